@@ -46,6 +46,33 @@ class Light:
     chip: Chip = "square"
 
 
+@dataclass(frozen=True)
+class Bump:
+    """A projector is pushed just before a pose, along and about its own axes, and stays there."""
+
+    projector: str
+    pose: int
+    turn_deg: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    shift_mm: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Site:
+    """How much each part moves. The defaults are an ideal room, where nothing does."""
+
+    sag_um: float = 0.0  # a camera's focus lens along its axis, for 1 g
+    decentre_um: float = 0.0  # and across it
+    camera_warming: float = 0.0  # share of a camera's focal length, over the run
+    bend_mrad: float = 0.0  # the board's slope 100 mm from its middle, for 1 g
+    drift_px: float = 0.0  # a projector's image, over the run
+    vibration_px: float = 0.0  # standard deviation of a projector's image at each pose, and again in each frame
+    pupil_travel_mm: float = 0.0  # of a typical projector
+    sway_mm: float = 0.0  # standard deviation of the board along each axis, during a pose
+    sway_deg: float = 0.0  # and about each
+    down: tuple[float, float, float] = (0.0, -1.0, 0.0)  # in the world
+    bumps: tuple[Bump, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class TrueCamera:
     lens: Lens
@@ -55,11 +82,7 @@ class TrueCamera:
 
     def pupil(self, board_points: ArrayLike) -> Array:
         """(..., 3) where light from those points enters. In a wide lens that moves forward as the angle grows."""
-        axis = self.board_from_camera.rotation[:, 2]
-        rays = np.asarray(board_points, float) - self.board_from_camera.translation
-        angle = np.arccos(np.clip(rays @ axis / np.linalg.norm(rays, axis=-1), 0, 1))
-        travel = self.pupil_travel_m * (1 / np.sinc(angle / np.pi) - 1)
-        return self.board_from_camera.translation + travel[..., None] * axis
+        return _pupil(self.board_from_camera, self.pupil_travel_m, board_points)
 
     def project(self, board_points: ArrayLike) -> Array:
         """(..., 3) to (..., 2) pixels, which are NaN far outside the view."""
@@ -75,14 +98,20 @@ class TrueProjector:
     # u and v frequencies in radians a pixel, and phase.
     ripple: Array = field(default_factory=lambda: np.zeros((0, 5)))
     light: Light = Light()
+    pupil_travel_m: float = 0.0
 
     @property
     def position(self) -> Array:
         return self.world_from_projector.translation
 
+    def pupil(self, world_points: ArrayLike) -> Array:
+        """(..., 3) where light for those points leaves. At small angles it travels `pupil_travel_m` × (1 - cos)."""
+        return _pupil(self.world_from_projector, 3 * self.pupil_travel_m, world_points)
+
     def project(self, world_points: ArrayLike) -> Array:
         """(..., 3) to (..., 2) pixels, which are NaN far outside the image."""
-        pixels = _project_nearby(self.lens, self.world_from_projector.inverse().apply(world_points))
+        rays = np.asarray(world_points, float) - self.pupil(world_points)
+        pixels = _project_nearby(self.lens, rays @ self.world_from_projector.rotation)
         return pixels + self._ripple_at(pixels)
 
     def rays(self, pixels: ArrayLike) -> Array:
@@ -98,11 +127,12 @@ class TrueProjector:
 class Scene:
     rig: Rig  # all that the product is told
     cameras: dict[str, TrueCamera]
-    projectors: dict[str, TrueProjector]
+    projectors: dict[str, TrueProjector]  # as they stand at the last pose
     poses: list[Transform]  # world_from_board; the first is the identity
     sun: Array | None = None  # direction towards it, in the world
     sun_klux: float = 70.0
-    seed: int = 0  # of the noise in its frames
+    seed: int = 0  # of the noise in its frames, and of what the site does
+    site: Site = Site()
 
     def with_light(self, *names: str, **changes: object) -> Scene:
         """A copy with those fields of `Light` changed in the projectors named, or in all."""
@@ -127,6 +157,12 @@ def pose_name(index: int) -> str:
 
 def _change(owner: Any, part: str, changes: dict[str, object]) -> Any:
     return replace(owner, **{part: replace(getattr(owner, part), **changes)})
+
+
+def _pupil(parent_from_lens: Transform, travel_m: float, points: ArrayLike) -> Array:
+    axis, rays = parent_from_lens.rotation[:, 2], np.asarray(points, float) - parent_from_lens.translation
+    angle = np.arccos(np.clip(rays @ axis / np.linalg.norm(rays, axis=-1), 0, 1))
+    return parent_from_lens.translation + travel_m * (1 / np.sinc(angle / np.pi) - 1)[..., None] * axis
 
 
 def _project_nearby(lens: Lens, points: Array) -> Array:

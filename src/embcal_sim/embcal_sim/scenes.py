@@ -17,12 +17,16 @@ from embcal_sim.parts import BOARD_SIZE_MM, flat_board, folded_board, glue_camer
 from embcal_sim.scene import Scene, TrueProjector
 from embcal_sim.sight import sight
 
-SCENES = ("trio", "close", "sun", "row", "corner", "array25")
+SCENES = ("trio", "close", "sun", "row", "corner", "hall", "array25")
 CAMERA_WIDTHS = (288, 4608)
 _RESOLUTIONS = ((1024, 768), (1280, 800), (1920, 1080), (1920, 1200), (3840, 2160))
 _ROW_PITCH_M = 1.2
 # Where the board is held along the row, in pitches: mostly where neighbours overlap, which links them.
 _ROW_STOPS = (0, -1, 1, -1, 1, -1.8, 1.8, 0, -0.5, 0.5, -1.6, 1.6)
+_HALL_STOPS: list[tuple[float, float, float]] = [
+    (0, 0, 0), (-2, 0.5, 1), (1.8, -0.6, -1.5), (0.6, 0.7, 1.8), (-1.2, -0.7, -1), (2.1, 0.4, 0.5), (-2.2, -0.3, -0.2),
+    (0.4, -0.6, 1.2),
+]  # fmt: skip
 
 Projectors = dict[str, TrueProjector]
 
@@ -35,14 +39,15 @@ def make_scene(
         return random_scene(seed, poses, camera_width, board_seed)
     rng = _rng(seed, 0)
     layouts: dict[str, Callable[[np.random.Generator], Projectors]]
-    layouts = {"trio": _trio, "close": _close, "sun": _trio, "row": _row, "corner": _trio}
+    layouts = {"trio": _trio, "close": _close, "sun": _trio, "row": _row, "corner": _trio, "hall": _hall}
     if array := re.fullmatch(r"array(\d{1,9})", name):
         projectors = _array(rng, int(array[1]))
     elif name in layouts:
         projectors = layouts[name](rng)
     else:
         raise EmbcalError(f"No scene is called '{name}'. {suggest(name, [*SCENES, 'random'])}")
-    stops = [(stop * _ROW_PITCH_M, 0, 0) for stop in _ROW_STOPS] if name == "row" else [(0, 0, 0)]
+    routes = {"row": [(stop * _ROW_PITCH_M, 0, 0) for stop in _ROW_STOPS], "hall": _HALL_STOPS}
+    stops = routes.get(name, [(0, 0, 0)])
     scene = build_scene(projectors, seed, poses, camera_width, board_seed, stops, folded=name == "corner")
     return in_sun(scene) if name == "sun" else scene
 
@@ -143,6 +148,15 @@ def _row(rng: np.random.Generator) -> Projectors:
     """Four along a wall. Each image is 2 m wide, so only neighbours overlap."""
     along = (np.arange(4) - 1.5) * _ROW_PITCH_M
     return {f"p{m:02d}": hang_projector(rng, (x, -0.3, 3.0), (x, 0, 0), throw=1.5) for m, x in enumerate(along)}
+
+
+def _hall(rng: np.random.Generator) -> Projectors:
+    """Four on a truss 11 m away. Their images are 7 m wide, and the board reaches only a band across the middle."""
+    places = {f"p{m:02d}": rng.normal((x, 3.0, 11.0), 0.2) for m, x in enumerate((-3.3, -1.0, 1.0, 3.3))}
+    return {
+        name: hang_projector(rng, at, rng.normal(0, 0.2, 3), (1920, 1200), 1.6, roll_deg=180)
+        for name, at in places.items()
+    }
 
 
 def _array(rng: np.random.Generator, count: int) -> Projectors:

@@ -23,10 +23,11 @@ class Sight:
 
 def sight(scene: Scene, world_from_board: Transform) -> Sight:
     cameras, projectors = list(scene.cameras.values()), list(scene.projectors.values())
-    sources = world_from_board.inverse().apply([projector.position for projector in projectors])
-    pupils = np.array([camera.pupil(sources) for camera in cameras])
+    holes = world_from_board.apply([camera.board_from_camera.translation for camera in cameras])
+    sources = world_from_board.inverse().apply(np.stack([projector.pupil(holes) for projector in projectors], axis=1))
+    pupils = np.array([camera.pupil(own) for camera, own in zip(cameras, sources, strict=True)])
     in_world = world_from_board.apply(pupils)
-    camera_px = np.array([camera.project(sources) for camera in cameras])
+    camera_px = np.array([camera.project(own) for camera, own in zip(cameras, sources, strict=True)])
     projector_px = np.stack([projector.project(in_world[:, m]) for m, projector in enumerate(projectors)], axis=1)
 
     rays = sources - pupils

@@ -10,6 +10,7 @@ from embcal_core.observations import XY, Observation, Pair
 from embcal_core.solving.cameras import face_axes
 from embcal_sim.scene import Scene, pose_name
 from embcal_sim.sight import sight
+from embcal_sim.site import at_pose
 
 _VOLUME_POINTS = 150
 
@@ -30,7 +31,7 @@ def observe(scene: Scene, rng: np.random.Generator, noise_px: float = 0.02) -> l
 
 
 def true_observations(scene: Scene, pose_index: int) -> list[Observation]:
-    seen = sight(scene, scene.poses[pose_index])
+    seen = sight(at_pose(scene, pose_index), scene.poses[pose_index])
     cameras, projectors = list(scene.cameras), list(scene.projectors)
     return [
         Observation(
