@@ -1,11 +1,13 @@
 """Measurements without rendering, and how far a calibration is from the truth."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from embcal_core.calibration import Calibration, ProjectorCalibration, Verdict
-from embcal_core.geometry import Array
+from embcal_core.geometry import Array, Transform
 from embcal_core.observations import XY, Observation, Pair
 from embcal_core.solving.cameras import face_axes
 from embcal_sim.scene import Scene, pose_name
@@ -17,17 +19,25 @@ _VOLUME_POINTS = 150
 
 def observe(scene: Scene, rng: np.random.Generator, noise_px: float = 0.02) -> list[Observation]:
     """What a flawless decoder would report, with that noise on every camera and projector coordinate."""
-    return [
-        Observation(
-            o.pose,
-            o.camera,
-            o.projector,
-            _xy(rng.normal(o.camera_px, noise_px)),
-            _xy(rng.normal(o.projector_px, noise_px)),
-        )
-        for index in range(len(scene.poses))
-        for o in true_observations(scene, index)
-    ]
+    cameras, projectors, observations = list(scene.cameras), list(scene.projectors), []
+    for index in range(len(scene.poses)):
+        swayed_px = _sway_px(scene, index, rng)
+        for true in true_observations(scene, index):
+            camera_px = rng.normal(true.camera_px, noise_px)
+            projector_px = rng.normal(true.projector_px, noise_px)
+            projector_px += swayed_px[cameras.index(true.camera), projectors.index(true.projector)]
+            observations.append(replace(true, camera_px=_xy(camera_px), projector_px=_xy(projector_px)))
+    return observations
+
+
+def _sway_px(scene: Scene, pose_index: int, rng: np.random.Generator) -> Array:
+    """(cameras, projectors, 2). A bearing is a mean over the pose, but u and v are each read at one moment of it."""
+    shifts, site, pose = np.zeros((len(scene.cameras), len(scene.projectors), 2)), scene.site, scene.poses[pose_index]
+    for axis in (0, 1) if site.sway_mm or site.sway_deg else ():
+        turn = Rotation.from_rotvec(rng.normal(0, site.sway_deg, 3), degrees=True).as_matrix()
+        swayed = pose @ Transform(turn, rng.normal(0, site.sway_mm / 1e3, 3))
+        shifts[..., axis] = (sight(scene, swayed).projector_px - sight(scene, pose).projector_px)[..., axis]
+    return shifts
 
 
 def true_observations(scene: Scene, pose_index: int) -> list[Observation]:

@@ -34,6 +34,11 @@ class Fit:
         return self.problem.rows
 
     @property
+    def camera_root(self) -> Array:
+        """Times its transpose, the covariance of the cameras' flattened optics."""
+        return self.covariance.shared[self.problem.layout.camera_optics]
+
+    @property
     def kept(self) -> Array:
         return np.isin(self.given.source, self.rows.source)
 
@@ -77,8 +82,9 @@ def adjust_finely(rig: Rig, board: Board | None, given: Rows, state: State) -> F
         noise = learn_noise(board, problem, state, covariance, redundancy)
         change = np.abs(np.log(noise.of(rows) / problem.sigmas)).max()
         ripples = np.log(noise.projector_ripple / problem.noise.projector_ripple)[rows.projectors]
+        levels = [np.abs(np.log(new / problem.noise.site[effect])).mean() for effect, new in noise.site.items()]
         outliers = _outliers(rows, errors(state, rows), noise.of(rows), redundancy) & (change < 0.5 or attempt > 3)
-        if not outliers.any() and max(change, np.abs(ripples).max()) < 0.15:
+        if not outliers.any() and max(change, np.abs(ripples).max(), *levels) < 0.15:
             break
         if attempt and np.median(noise.projector[rows.projectors]) > _LOST_PX:
             break

@@ -8,13 +8,14 @@ from embcal_core.geometry import Array
 from embcal_core.rig import Rig
 from embcal_core.solving import optics as op
 from embcal_core.solving.adjust import Fit
-from embcal_core.solving.movement import Move
+from embcal_core.solving.bumps import Bump
 from embcal_core.solving.rows import Rows, mean_by, resolutions, sum_by
 
 Verdicts = dict[int, Verdict]
 
 _SQUARE = 0.003  # how far fy / fx may be from 1, and the skew from 0
 _HOPELESS_WITH_BEARINGS, _HOPELESS_WITHOUT = 1 / 1280, 3 / 1280  # noise, in image widths
+AFTER_A_BUMP = "Fix it firmly, and take two or three more poses in its image."
 _STEADY = "Turn off keystone and warping, fix it firmly, leave zoom and focus alone, and calibrate again."
 
 
@@ -42,14 +43,27 @@ def behind_board(rows: Rows) -> Array:
     return np.bincount(rows.projector[rows.view_starts], turns)[rows.projectors] > 0
 
 
-def moved(rig: Rig, pose_names: list[str], moves: list[Move]) -> Verdicts:
-    verdicts: Verdicts = {}
-    for move in moves:
-        pose, names = pose_names[move.pose], [rig.projector_names[m] for m in move.suspects]
-        who = "It" if len(names) == 1 else f"One of {name_some(names)} (the poses cannot tell which)"
-        reason = f"{who} moved just before {pose}, by about {move.px:.1f} px."
-        advice = f"Fix it firmly, drop the poses before {pose}, and take more."
-        verdicts |= dict.fromkeys(move.suspects, Verdict("failed", "moved", reason, advice))
+def describe_bump(rig: Rig, pose_names: list[str], bump: Bump) -> str:
+    names = [rig.projector_names[m] for m in sorted((bump.projector, *bump.rivals))]
+    who = f"One of {name_some(names)} (the poses cannot tell which)" if bump.rivals else "It"
+    return f"{who} moved just before {pose_names[bump.pose]}, by about {bump.px:.1f} px."
+
+
+def unplaced_since_bump(rig: Rig, pose_names: list[str], bumps: list[Bump], group: Rows) -> Verdicts:
+    """Projectors of the group that were seen too little since their bump to be given a place."""
+    verdicts = {}
+    for bump in bumps:
+        if len(poses := group.pose[group.of(bump.projector)]) and poses.max() < bump.pose:
+            reason = f"{describe_bump(rig, pose_names, bump)} Too little was seen of it since."
+            verdicts[bump.projector] = Verdict("failed", "moved", reason, AFTER_A_BUMP)
+    return verdicts
+
+
+def loose(rig: Rig, pose_names: list[str], bumps: list[Bump]) -> Verdicts:
+    verdicts = {}
+    for bump in bumps:
+        reason = f"It keeps moving. {describe_bump(rig, pose_names, bump)}"
+        verdicts[bump.projector] = Verdict("failed", "moved", reason, _STEADY)
     return verdicts
 
 

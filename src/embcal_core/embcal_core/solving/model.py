@@ -10,6 +10,7 @@ import numpy as np
 from embcal_core.geometry import Array
 from embcal_core.solving import optics as op
 from embcal_core.solving.rows import Rows
+from embcal_core.solving.site import CHANNELS, OFFSET_PARAMETERS, SHIFT, TURN, Site
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,24 @@ class State:
     poses: Array  # (poses, 6): world_from_board, as a position and a rotation vector
     cameras: Array  # (cameras, CORE or FULL); no cameras for board points
     faces: Array  # (cameras, 3, 3): the fixed axes from which each camera's TURN starts
+    site: Site | None = None  # none: nothing moves but the board
+
+    @cached_property
+    def unknowns(self) -> tuple[Array, Array, Array]:
+        """Of each projector, each pose and each camera: its own parameters, and then its site coefficients."""
+        if not self.site:
+            return self.projectors, self.poses, self.cameras
+        return (
+            np.hstack([self.projectors, self.site.projectors]),
+            np.hstack([self.poses, self.site.poses]),
+            np.hstack([self.cameras, self.site.cameras]),
+        )
+
+    def with_unknowns(self, projectors: Array, poses: Array, cameras: Array) -> State:
+        own = {"projectors": projectors, "poses": poses, "cameras": cameras}
+        parts = {key: np.split(values, [getattr(self, key).shape[1]], axis=1) for key, values in own.items()}
+        site = self.site and replace(self.site, **{key: part[1] for key, part in parts.items()})
+        return replace(self, site=site, **{key: part[0] for key, part in parts.items()})
 
     @cached_property
     def projector_axes(self) -> Array:
@@ -46,7 +65,7 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Jacobian:
-    """Each is (n, 2 × sides, parameters): by the row's own projector, pose and camera."""
+    """Each is (n, 2 × sides, unknowns): by those of the row's own projector, pose and camera."""
 
     projector: Array
     pose: Array
@@ -60,9 +79,7 @@ class Jacobian:
 
 
 def board_points(state: State, rows: Rows) -> Array:
-    if not rows.has_bearings:
-        return rows.points
-    return state.cameras[rows.camera, op.POSITION] + state.cameras[rows.camera, op.PUPIL, None] * rows.points
+    return _on_board(_cameras(state, rows), rows) if rows.has_bearings else rows.points
 
 
 def world_points(state: State, rows: Rows) -> Array:
@@ -78,27 +95,44 @@ def errors(state: State, rows: Rows) -> Array:
 
 def jacobian(state: State, rows: Rows) -> Jacobian:
     rays = _Rays(state, rows)
-    sides = len(rays.sides)
-    by_projector = np.zeros((len(rows), 2 * sides, state.projectors.shape[1]))
-    by_camera = np.zeros((len(rows), 2 * sides, state.cameras.shape[1] if rows.has_bearings else 0))
+    shape = len(rows), 2 * len(rays.sides)
+    by_projector = np.zeros((*shape, state.projectors.shape[1]))
+    by_camera = np.zeros((*shape, state.cameras.shape[1] if rows.has_bearings else 0))
+    # By the board point's place in the world, and by small turns of the projector and the board about their own axes.
+    by_point, by_projector_turn, by_board_turn, by_nod = np.zeros((4, *shape, 3))
 
     by_local, by_projector[:, :2] = op.project_derivatives(*rays.sides[0])
-    rates = op.turn_rates(state.projectors[:, op.TURN])[rows.projector]
-    by_projector[:, :2, op.TURN] = by_local @ op.cross_matrices(rays.in_projector) @ rates
-    by_point = by_local @ rays.projector_axes.transpose(0, 2, 1)  # by the board point's place in the world
-    levers = op.cross_matrices(rays.on_board)
-    by_board_turn = -by_point @ rays.board_axes @ levers
+    by_nod[:, :2] = by_local @ op.cross_matrices(rays.sides[0][1]) @ op.turn_rates(rays.offsets[:, TURN])
+    by_local = by_local @ _transposed(rays.nods)
+    by_point[:, :2] = by_local @ _transposed(rays.projector_axes)
+    by_projector_turn[:, :2] = by_local @ op.cross_matrices(rays.in_projector)
+    by_board_turn[:, :2] = -by_point[:, :2] @ rays.board_axes @ op.cross_matrices(rays.on_board)
     if rows.has_bearings:
+        cameras, in_camera, _ = rays.sides[1]
         by_local, by_camera[:, 2:] = op.project_derivatives(*rays.sides[1])
-        rates = op.turn_rates(state.cameras[:, op.TURN])[rows.camera]
-        by_camera[:, 2:, op.TURN] = by_local @ op.cross_matrices(rays.in_camera) @ rates
-        by_source = by_local @ rays.camera_axes.transpose(0, 2, 1)  # by the projector's place in the board frame
-        by_board_turn = np.concatenate([by_board_turn, by_source @ op.cross_matrices(rays.source)], axis=1)
-        by_point = np.concatenate([by_point, -by_source @ rays.board_axes.transpose(0, 2, 1)], axis=1)
+        by_camera[:, 2:, op.TURN] = by_local @ op.cross_matrices(in_camera) @ op.turn_rates(cameras[:, op.TURN])
+        by_source = by_local @ _transposed(rays.camera_axes)  # by the projector's place in the board frame
+        by_point[:, 2:] = -by_source @ _transposed(rays.board_axes)
+        by_projector_turn[:, 2:] = by_point[:, 2:] @ rays.projector_axes @ op.cross_matrices(rays.exits)
+        by_board_turn[:, 2:] = by_source @ op.cross_matrices(rays.source)
         by_camera[:, :, op.POSITION] = by_point @ rays.board_axes
         by_camera[:, :, op.PUPIL] = _apply(by_camera[:, :, op.POSITION], rows.points)
+    by_exit = -by_point @ rays.projector_axes
     by_projector[:, :, op.POSITION] = -by_point
+    by_projector[:, :, op.TURN] = by_projector_turn @ op.turn_rates(state.projectors[:, op.TURN])[rows.projector]
+    by_projector[:, :, op.PUPIL] = by_exit[:, :, 2] * rays.obliqueness[:, None]
     by_pose = np.concatenate([by_point, by_board_turn @ op.turn_rates(state.poses[:, 3:])[rows.pose]], axis=2)
+    if not state.site:
+        return Jacobian(by_projector, by_pose, by_camera)
+
+    by_offset = by_projector[:, :, OFFSET_PARAMETERS]
+    by_offset[:, :, SHIFT], by_offset[:, :, TURN] = by_exit, by_nod
+    terms = state.site.projector_terms
+    by_projector = np.dstack([by_projector, by_offset[:, :, terms.channels] * terms.at(rows)[:, None]])
+    if rows.has_bearings:
+        by_offset = by_camera[:, :, OFFSET_PARAMETERS]
+        by_pose = np.dstack([by_pose, by_offset @ state.site.passing_terms.offsets[rows.pose, rows.camera]])
+        by_camera = np.dstack([by_camera, by_offset @ state.site.lasting_terms.offsets[rows.pose, rows.camera]])
     return Jacobian(by_projector, by_pose, by_camera)
 
 
@@ -106,18 +140,41 @@ class _Rays:
     """Each row is one ray from a projector to the board, which the projector and the camera see from its two ends."""
 
     def __init__(self, state: State, rows: Rows) -> None:
-        projectors = state.projectors[rows.projector]
-        self.projector_axes = state.projector_axes[rows.projector]
-        self.board_axes = state.board_axes[rows.pose]
-        self.on_board = board_points(state, rows)
+        site, projectors = state.site, state.projectors[rows.projector]
+        self.offsets = site.projector_offsets(rows) if site else np.zeros((len(rows), CHANNELS))
+        self.obliqueness = site.projector_terms.obliqueness(rows) if site else np.zeros(len(rows))
+        projectors[:, OFFSET_PARAMETERS[: SHIFT.start]] += self.offsets[:, : SHIFT.start]
+        self.nods = op.rotations(self.offsets[:, TURN]) if site else np.eye(3)[None]
+        self.exits = self.offsets[:, SHIFT].copy()  # where the ray starts, in the projector's frame
+        self.exits[:, 2] += projectors[:, op.PUPIL] * self.obliqueness
+
+        cameras = _cameras(state, rows) if rows.has_bearings else projectors[:0]
+        self.projector_axes, self.board_axes = state.projector_axes[rows.projector], state.board_axes[rows.pose]
+        self.on_board = _on_board(cameras, rows) if rows.has_bearings else rows.points
         away = projectors[:, op.POSITION] - state.poses[rows.pose, :3]
         self.in_projector = _unapply(self.projector_axes, _apply(self.board_axes, self.on_board) - away)
-        self.sides = [(projectors, self.in_projector, rows.terms[:, 0])]
+        self.sides = [(projectors, _unapply(self.nods, self.in_projector - self.exits), rows.terms[:, 0])]
         if rows.has_bearings:
-            self.camera_axes = state.camera_axes[rows.camera]
-            self.source = _unapply(self.board_axes, away)
-            self.in_camera = _unapply(self.camera_axes, self.source - self.on_board)
-            self.sides.append((state.cameras[rows.camera], self.in_camera, rows.terms[:, 1]))
+            turned = state.faces[rows.camera] @ op.rotations(cameras[:, op.TURN]) if site else None
+            self.camera_axes = state.camera_axes[rows.camera] if turned is None else turned
+            self.source = _unapply(self.board_axes, away + _apply(self.projector_axes, self.exits))
+            self.sides.append((cameras, _unapply(self.camera_axes, self.source - self.on_board), rows.terms[:, 1]))
+
+
+def _cameras(state: State, rows: Rows) -> Array:
+    """Each row's camera as it was at that pose."""
+    cameras = state.cameras[rows.camera]
+    if state.site:
+        cameras[:, OFFSET_PARAMETERS] += state.site.camera_offsets(rows)
+    return cameras
+
+
+def _on_board(cameras: Array, rows: Rows) -> Array:
+    return cameras[:, op.POSITION] + cameras[:, op.PUPIL, None] * rows.points
+
+
+def _transposed(matrices: Array) -> Array:
+    return matrices.swapaxes(1, 2)
 
 
 def _apply(matrices: Array, vectors: Array) -> Array:

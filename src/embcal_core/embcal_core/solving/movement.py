@@ -1,6 +1,6 @@
-"""Finds projectors that moved between poses."""
+"""Finds projectors that seem to have been bumped between poses. A fit that allows for it then decides."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,30 +9,22 @@ from embcal_core.geometry import Array
 from embcal_core.rig import Rig
 from embcal_core.solving import optics as op
 from embcal_core.solving.adjust import Fit
+from embcal_core.solving.bumps import LEAST_PX, SIGNIFICANT, Bump
 from embcal_core.solving.model import errors
 from embcal_core.solving.problem import Problem
 from embcal_core.solving.rows import Rows
 
-_SIGNIFICANT = 45.0  # of a chi-square with six degrees of freedom: one chance in twenty million
 _TIE = 12.0
-_LEAST_PX = 0.3
 
 
-@dataclass(frozen=True)
-class Move:
-    pose: int  # the first after it
-    px: float
-    suspects: tuple[int, ...]  # more than one if it cannot be told which of them moved
-
-
-def find_moves(rig: Rig, board: Board | None, fit: Fit) -> list[Move]:
+def find_bumps(rig: Rig, board: Board | None, fit: Fit) -> list[Bump]:
     """A lone projector's move cannot be told from the board's."""
-    if len(fit.given.projectors) < 2 or len(fit.given.poses) < 2:
+    if len(fit.given.projectors) < 2 or not fit.state.site or len(fit.given.poses) < 2:
         return []
     return _large_moves(fit) or _small_move(rig, board, fit)
 
 
-def _large_moves(fit: Fit) -> list[Move]:
+def _large_moves(fit: Fit) -> list[Bump]:
     """After a large move, the fit holds to one side of it and drops the first or the last views whole."""
     rows, starts = fit.given, fit.given.view_starts
     sizes = np.bincount(rows.view)
@@ -48,24 +40,25 @@ def _large_moves(fit: Fit) -> list[Move]:
         nearest_lost = views[split] if lost[views[-1]] else views[split - 1]
         others = (poses == poses[nearest_lost]) & (projectors != projector)
         px = float(np.median(lengths[rows.view == nearest_lost]))
-        if px > _LEAST_PX and (others.sum() == 1 or (others & ~lost).any()):  # else the pose itself is bad
+        if px > LEAST_PX and (others.sum() == 1 or (others & ~lost).any()):  # else the pose itself is bad
             rivals = projectors[others].tolist() if others.sum() == 1 else []
-            moves.append(Move(poses[views[split]], px, (projector, *rivals)))
+            moves.append(Bump(projector, poses[views[split]], px, tuple(rivals)))
     return moves
 
 
-def _small_move(rig: Rig, board: Board | None, fit: Fit) -> list[Move]:
+def _small_move(rig: Rig, board: Board | None, fit: Fit) -> list[Bump]:
     """A projector that is warped or blurred drags the poses once held to a strict standard, so ask again without."""
     moves = _likeliest_move(rig, board, fit, fit.rows.projectors)
-    return _likeliest_move(rig, board, fit, np.array(moves[0].suspects)) if moves else []
+    return _likeliest_move(rig, board, fit, np.array([moves[0].projector, *moves[0].rivals])) if moves else []
 
 
-def _likeliest_move(rig: Rig, board: Board | None, fit: Fit, suspects: Array) -> list[Move]:
+def _likeliest_move(rig: Rig, board: Board | None, fit: Fit, suspects: Array) -> list[Bump]:
     """Asks, for each projector and each time, how much better the fit would be had it moved then."""
     rows, noise = fit.rows, fit.problem.noise
     # A move passes for noise or ripple of its projector, so hold each suspect to the standard of the rest.
     white, ripple = (_capped(levels, rows, suspects) for levels in (noise.projector, noise.projector_ripple))
-    noise = replace(noise, projector=white, projector_ripple=ripple)
+    site = noise.site | {"vibration": _capped(noise.site["vibration"], rows, suspects)}
+    noise = replace(noise, projector=white, projector_ripple=ripple, site=site)
     problem = Problem(rig, board, rows, noise, fit.state)
     misfits = problem.misfits(fit.state)
     # The loss must not excuse what the stricter standard shows up.
@@ -82,16 +75,17 @@ def _likeliest_move(rig: Rig, board: Board | None, fit: Fit, suspects: Array) ->
         residuals += problem.layout.times_shared(weighted, own, shared_step[:, None])[:, :, 0]
         root = problem.layout.prediction_root(weighted, covariance, m, own)
         gains[m], pose, px = _best_split(rows[own], weighted.projector[own][:, :, op.POSE], root, residuals)
-        ripple = (misfits.projectors[m] + own_step[m] / problem.prior_sigma[m])[op.RIPPLE]
-        unexplained = np.sum(residuals**2) + ripple @ ripple - gains[m]
+        ripple_and_site = (misfits.projectors[m] + own_step[m] / problem.prior_sigma[m])[op.CORE :]
+        unexplained = np.sum(residuals**2) + np.sum(ripple_and_site**2) - gains[m]
         spreads[m] = max(1, unexplained / max(residuals.size - 20, 4))
-        moves[m] = Move(pose, px * noise.projector[projector], (projector,))
-    convincing = (gains > _SIGNIFICANT * spreads) & [move.px > _LEAST_PX for move in moves.values()]
+        moves[m] = Bump(projector, pose, px * noise.projector[projector])
+    convincing = (gains > SIGNIFICANT * spreads) & [move.px > LEAST_PX for move in moves.values()]
     if not convincing.any():
         return []
     best = int(np.argmax(gains * convincing))
     ties = np.abs(gains - gains[best]) < _TIE * spreads[best]
-    return [replace(moves[best], suspects=tuple(rows.projectors[ties]))]
+    ties[best] = False
+    return [replace(moves[best], rivals=tuple(rows.projectors[ties]))]
 
 
 def _capped(levels: Array, rows: Rows, suspects: Array) -> Array:

@@ -9,6 +9,7 @@ from embcal_core.solving.model import State, errors
 from embcal_core.solving.normal import Covariance
 from embcal_core.solving.problem import Noise, Problem
 from embcal_core.solving.rows import Rows, median_by, sum_by
+from embcal_core.solving.site_levels import first_levels, learn_levels
 
 ROUGH_FLOOR_PX = 0.05
 _FLOOR_PX = 0.003
@@ -32,7 +33,7 @@ def rough_noise(state: State, rows: Rows) -> Noise:
     cameras = levels(rows.camera, 1, len(state.cameras)) if rows.has_bearings else np.ones(rows.camera.max() + 1)
     # A large error is first taken for ripple. Taken for noise, a warp would stay so, and seem to average out.
     ripples = np.clip(4 * (projectors - ROUGH_FLOOR_PX), _USUAL_RIPPLE_PX, _MOST_RIPPLE_PX)
-    return Noise(projectors, cameras, ripples, np.full_like(cameras, _USUAL_RIPPLE_PX))
+    return Noise(projectors, cameras, ripples, np.full_like(cameras, _USUAL_RIPPLE_PX), first_levels(state))
 
 
 def learn_noise(
@@ -46,17 +47,18 @@ def learn_noise(
         rows.projector, residuals[:, :2], redundancy[:, :2], old.projector, _USUAL_NOISE_PX, _USUAL_WEIGHT
     )
     variances = np.tile(old.projector_ripple[:, None] ** 2, (1, state.projectors.shape[1]))
-    variances[rows.projectors] = covariance.projector_variances
+    variances[rows.projectors] = covariance.projector_variances[:, : state.projectors.shape[1]]
+    site = learn_levels(problem, state, covariance)
     projector_ripple = _ripple(state.projectors, variances, old.projector_ripple)
     if not rows.has_bearings:
-        return Noise(projector, old.camera, projector_ripple, old.camera_ripple)
+        return Noise(projector, old.camera, projector_ripple, old.camera_ripple, site)
 
     solved = board and board.solved
     usual = (solved.noise_px, _BOARD_FILE_WEIGHT) if solved else (_USUAL_NOISE_PX, _USUAL_WEIGHT)
     camera = _white(rows.camera, residuals[:, 2:], redundancy[:, 2:], old.camera, *usual)
-    variances = np.sum(covariance.shared[: state.cameras.size] ** 2, axis=1).reshape(state.cameras.shape)
+    variances = np.sum(covariance.shared[problem.layout.camera_optics] ** 2, axis=1).reshape(state.cameras.shape)
     camera_ripple = old.camera_ripple if solved else _ripple(state.cameras, variances, old.camera_ripple)
-    return Noise(projector, camera, projector_ripple, camera_ripple)
+    return Noise(projector, camera, projector_ripple, camera_ripple, site)
 
 
 def _white(keys: Array, residuals: Array, redundancy: Array, old: Array, usual: float, weight: float) -> Array:

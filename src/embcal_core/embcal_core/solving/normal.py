@@ -3,7 +3,7 @@ so each is eliminated alone and the work grows in step with their number."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
@@ -78,9 +78,15 @@ class Layout:
 
     def __init__(self, state: State, rows: Rows) -> None:
         self.projectors, self.poses = rows.projectors, rows.poses
-        self.camera_shape = state.cameras.shape if rows.has_bearings else (1, 0)
-        self.camera_size = state.cameras.size
-        self.shared_size = self.camera_size + 6 * len(self.poses)
+        _, poses, cameras = state.unknowns
+        self.camera_shape = cameras.shape if rows.has_bearings else (1, 0)
+        self.camera_size = cameras.size
+        self.shared_size = self.camera_size + poses[self.poses].size
+        # Where the cameras' optics stand among the shared unknowns, and where the site's coefficients do.
+        of_cameras = np.arange(self.camera_size).reshape(cameras.shape)
+        of_poses = np.arange(self.camera_size, self.shared_size).reshape(len(self.poses), -1)
+        self.camera_optics = of_cameras[:, : state.cameras.shape[1]].ravel()
+        self.board_site = np.append(of_cameras[:, state.cameras.shape[1] :], of_poses[:, 6:])
         self._numbers = {
             "m": (np.searchsorted(self.projectors, rows.projector), len(self.projectors)),
             "p": (np.searchsorted(self.poses, rows.pose), len(self.poses)),
@@ -103,8 +109,8 @@ class Layout:
             return blocks.transpose(0, 2, 1, 3).reshape(len(blocks), blocks.shape[2], -1)
 
         split, shared = self.camera_size, np.zeros((self.shared_size, self.shared_size))
-        poses = products("p") + 1e-6 * np.eye(6)
-        poses[0] += _PINNED * np.eye(6)
+        poses = products("p") + 1e-6 * np.eye(jacobian.pose.shape[2])
+        poses[0, :6, :6] += _PINNED * np.eye(6)
         _set_diagonal_blocks(shared[split:, split:], poses)
         coupling = side_by_side(products("mp"))
         if split:
@@ -118,16 +124,21 @@ class Layout:
         return Normal(products("m"), coupling, shared, gradients["m"], np.append(gradients["n"], gradients["p"]))
 
     def stepped(self, state: State, step: Split) -> State:
-        projectors, poses = state.projectors.copy(), state.poses.copy()
+        projectors, poses, cameras = (values.copy() for values in state.unknowns)
         projectors[self.projectors] += step[0]
-        poses[self.poses[1:]] += step[1][self.camera_size + 6 :].reshape(-1, 6)
-        cameras = state.cameras + step[1][: self.camera_size].reshape(state.cameras.shape)
-        return replace(state, projectors=projectors, poses=poses, cameras=cameras)
+        poses[self.poses] += step[1][self.camera_size :].reshape(len(self.poses), -1)
+        poses[self.poses[0], :6] = state.poses[self.poses[0]]
+        cameras += step[1][: self.camera_size].reshape(cameras.shape)
+        return state.with_unknowns(projectors, poses, cameras)
+
+    def shared_unknowns(self, state: State) -> Array:
+        _, poses, cameras = state.unknowns
+        return np.append(cameras, poses[self.poses])
 
     def times_shared(self, jacobian: Jacobian, chosen: Array, matrix: Array) -> Array:
         """(chosen, 2 × sides, k): some rows' derivatives by the shared unknowns, times a (shared, k) matrix."""
         by_camera = matrix[: self.camera_size].reshape(*self.camera_shape, matrix.shape[1])
-        by_pose = matrix[self.camera_size :].reshape(len(self.poses), 6, -1)
+        by_pose = matrix[self.camera_size :].reshape(len(self.poses), -1, matrix.shape[1])
         product = jacobian.pose[chosen] @ by_pose[self._numbers["p"][0][chosen]]
         for n, block in enumerate(by_camera):
             own = self._numbers["n"][0][chosen] == n

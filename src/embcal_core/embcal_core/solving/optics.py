@@ -10,7 +10,7 @@ from embcal_core.geometry import Array, Lens, Transform, intrinsic_matrix
 FOCAL, ASPECT, SKEW = 0, 1, 9
 CENTRE, DISTORTION = slice(2, 4), slice(4, 9)
 POSITION, TURN, POSE = slice(10, 13), slice(13, 16), slice(10, 16)  # TURN is a rotation vector
-PUPIL = 16  # cameras only: the entrance pupil moves forward by this many metres × (1 - cos of the ray's angle)
+PUPIL = 16  # the pupil moves forward by this many metres × (1 - cos of the ray's angle)
 CORE = 17
 
 # No real lens follows the polynomial. The ripple is what is left: a smooth shift in pixels over the image, as

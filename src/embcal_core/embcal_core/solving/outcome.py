@@ -10,7 +10,8 @@ from embcal_core.geometry import Transform
 from embcal_core.observations import XY
 from embcal_core.solving import optics as op
 from embcal_core.solving.adjust import Fit
-from embcal_core.solving.model import errors, world_points
+from embcal_core.solving.model import State, errors
+from embcal_core.solving.rows import Rows
 
 
 @dataclass
@@ -25,14 +26,11 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
 
 
-def residuals_of(fit: Fit, solved: dict[int, ProjectorCalibration]) -> dict[int, tuple[XY, str]]:
-    """Against the published lenses, by each row's place among the measurements."""
-    rows, points = fit.given, world_points(fit.state, fit.given)
+def residuals_of(fit: Fit, published: State) -> dict[int, tuple[XY, str]]:
+    """Against what is published, less the site's motion, by each row's place among the measurements."""
+    rows = fit.given
     misses = errors(fit.state, rows).reshape(len(rows), -1, 2)
     lengths, sigmas = np.linalg.norm(misses, axis=2), fit.problem.noise.of(rows)[:, ::2]
-    for m, projector in solved.items():
-        own = rows.of(m)
-        misses[own, 0] = projector.project(points[own]) - rows.pixels[own, 0]
     reasons = [""] * len(rows)
     for n in np.flatnonzero(~fit.kept):
         side = int(np.argmax(lengths[n] / sigmas[n]))
@@ -40,9 +38,9 @@ def residuals_of(fit: Fit, solved: dict[int, ProjectorCalibration]) -> dict[int,
         reasons[n] = f"its {where} is {lengths[n, side]:.2f} px off, where {sigmas[n, side]:.2g} px is usual"
         if rows.pose[n] not in fit.rows.poses:
             reasons[n] = "too little of its pose fitted"
-    errors_px = np.nan_to_num(misses[:, 0]).tolist()
+    errors_px = np.nan_to_num(errors(published, rows)[:, :2]).tolist()
     return {n: ((u, v), why) for n, (u, v), why in zip(rows.source.tolist(), errors_px, reasons, strict=True)}
 
 
-def poses_of(fit: Fit) -> dict[int, Transform]:
-    return {pose: op.as_transform(fit.state.poses[pose]) for pose in fit.rows.poses.tolist()}
+def poses_of(state: State, rows: Rows) -> dict[int, Transform]:
+    return {pose: op.as_transform(state.poses[pose]) for pose in rows.poses.tolist()}

@@ -3,20 +3,27 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import block_diag, solve_triangular
 
 from embcal_core.board import Board, SolvedCameras
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
 from embcal_core.solving import optics as op
 from embcal_core.solving.cameras import crossing_equations, drawn_cameras, face_axes
+from embcal_core.solving.model import State
 from embcal_core.solving.rows import resolutions
+from embcal_core.solving.site import Site
 
 USUAL_THROW = 1.2
 _FREE = 1e3
 _DRILLING_M = 1e-3
 _DEPTH_M, _COMMON_DEPTH_M = 1.5e-3, 3e-3  # cameras of one kind sit at much the same depth, whatever that is
 _RULER_M, _SHEET_M = 2e-4, 2e-5
+PUPIL_TRAVEL_M = 0.01  # of a projector: about the width of its aperture
+_UNALIKE = 0.25  # how far cameras of one kind differ in an effect of the site, against what they have in common
+
+# The size of each effect of the site, as a multiple of the usual: one for each projector, or one for the whole board.
+Levels = dict[str, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +37,9 @@ class Equations:
         return self.A @ cameras.ravel() - self.b
 
 
-def projector_prior(rig: Rig, projectors: Array, ripple_px: Array, rough: bool) -> tuple[Array, Array]:
-    """Means and deviations, shaped as `projectors`. A rough fit leaves the pixels' shape loose, so keystone shows."""
-    sizes = resolutions(rig)
+def projector_prior(rig: Rig, state: State, ripple_px: Array, levels: Levels, rough: bool) -> tuple[Array, Array]:
+    """Means and deviations of the projectors' unknowns. A rough fit leaves the pixels' shape loose, so keystone shows."""
+    sizes, projectors = resolutions(rig), state.projectors
     mean, sigma = np.zeros_like(projectors), np.full_like(projectors, _FREE)
     mean[:, op.FOCAL], sigma[:, op.FOCAL] = np.log(USUAL_THROW * sizes[:, 0]), 1.0
     mean[:, op.CENTRE], sigma[:, op.CENTRE] = (sizes - 1) / 2, 0.7 * sizes
@@ -42,7 +49,22 @@ def projector_prior(rig: Rig, projectors: Array, ripple_px: Array, rough: bool) 
     edge = np.clip(0.8 * sizes[:, 0] / np.exp(projectors[:, op.FOCAL]), 0.2, 1.0)[:, None]
     sigma[:, op.DISTORTION] = np.array([0.02, 0.008, 5e-4, 5e-4, 0.001]) / edge ** np.array([2, 4, 1, 1, 6])
     sigma[:, op.RIPPLE] = ripple_px[:, None]
-    return mean, sigma
+    if not state.site:
+        return mean, sigma
+    sigma[:, op.PUPIL] = PUPIL_TRAVEL_M * levels["pupil"]
+    of_site = np.column_stack([levels[effect] for effect in state.site.projector_terms.effects])
+    return np.hstack([mean, np.zeros_like(of_site)]), np.hstack([sigma, of_site])
+
+
+def board_site_prior(site: Site | None, pose_count: int, levels: Levels) -> tuple[Equations, Array]:
+    """On the cameras' site coefficients and then the poses'. Also gives the effect that each equation is about."""
+    if not site or not len(site.cameras):
+        return Equations(np.zeros((0, 0)), np.zeros(0)), np.zeros(0, str)
+    count, lasting, passing = len(site.cameras), site.lasting_terms.effects, site.passing_terms.effects
+    alike = np.linalg.inv(np.linalg.cholesky(1 + _UNALIKE**2 * np.eye(count)))
+    A = block_diag(np.kron(alike, np.eye(len(lasting))), np.eye(pose_count * len(passing)))
+    effects = np.append(np.tile(lasting, count), np.tile(passing, pose_count))
+    return Equations(A / np.array([levels[effect] for effect in effects])[:, None], np.zeros(len(A))), effects
 
 
 def camera_prior(rig: Rig, board: Board | None, cameras: Array, ripple_px: Array) -> Equations:

@@ -1,6 +1,6 @@
 """One robust least-squares problem, and Levenberg-Marquardt on it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from embcal_core.geometry import Array
 from embcal_core.rig import Rig
 from embcal_core.solving.model import Jacobian, State, errors, jacobian
 from embcal_core.solving.normal import Layout, Normal
-from embcal_core.solving.priors import Equations, camera_prior, projector_prior
+from embcal_core.solving.priors import Equations, Levels, board_site_prior, camera_prior, projector_prior
 from embcal_core.solving.rows import Rows
 
 # The loss is a square up to this many deviations and a logarithm beyond, so that good rows lose no weight, bad rows
@@ -26,6 +26,7 @@ class Noise:
     camera: Array
     projector_ripple: Array
     camera_ripple: Array
+    site: Levels = field(default_factory=dict)
 
     def of(self, rows: Rows) -> Array:
         """(n, 2 × sides)."""
@@ -40,6 +41,7 @@ class Misfits:
     rows: Array  # (n, 2 × sides)
     projectors: Array  # (projectors, size), from their priors
     cameras: Array  # from each equation of their prior
+    board_site: Array  # likewise, of the site's effects on the board and its cameras
 
     @property
     def squares(self) -> Array:
@@ -53,7 +55,7 @@ class Misfits:
 
     @cached_property
     def cost(self) -> float:
-        priors = np.append(self.projectors, self.cameras)
+        priors = np.concatenate([self.projectors.ravel(), self.cameras, self.board_site])
         return _loss(self.squares, _ROW_BEND) + _loss(priors**2, _PRIOR_BEND)
 
 
@@ -65,15 +67,20 @@ class Problem:
     ) -> None:
         self.rows, self.noise, self.sigmas = rows, noise, noise.of(rows)
         self.layout = Layout(state, rows)
-        mean, sigma = projector_prior(rig, state.projectors, noise.projector_ripple, rough)
+        mean, sigma = projector_prior(rig, state, noise.projector_ripple, noise.site, rough)
         self.prior_mean, self.prior_sigma = mean[rows.projectors], sigma[rows.projectors]
         self.camera_prior = Equations(np.zeros((0, 0)), np.zeros(0))
         if rows.has_bearings:
             self.camera_prior = camera_prior(rig, board, state.cameras, noise.camera_ripple)
+        self.board_site_prior, self.board_site_effects = board_site_prior(state.site, len(rows.poses), noise.site)
 
     def misfits(self, state: State) -> Misfits:
-        projectors = (state.projectors[self.rows.projectors] - self.prior_mean) / self.prior_sigma
-        return Misfits(errors(state, self.rows) / self.sigmas, projectors, self.camera_prior.misfit(state.cameras))
+        return Misfits(
+            errors(state, self.rows) / self.sigmas,
+            (state.unknowns[0][self.rows.projectors] - self.prior_mean) / self.prior_sigma,
+            self.camera_prior.misfit(state.cameras),
+            self.board_site_prior.misfit(self.layout.shared_unknowns(state)[self.layout.board_site]),
+        )
 
     def linearise(self, state: State, misfits: Misfits, weigh_by: Misfits | None = None) -> tuple[Jacobian, Normal]:
         """The Jacobian comes divided by the noise, and weighted as the loss would weigh the misfits, or `weigh_by`."""
@@ -86,10 +93,14 @@ class Problem:
         np.einsum("mii->mi", normal.own)[:] += weights / self.prior_sigma
         normal.own_gradient[:] += weights * misfits.projectors
 
-        roots, size = np.sqrt(_weights(weigh_by.cameras**2, _PRIOR_BEND)), self.layout.camera_size
-        A = self.camera_prior.A * roots[:, None]
-        normal.shared[:size, :size] += A.T @ A
-        normal.shared_gradient[:size] += (roots * misfits.cameras) @ A
+        for prior, columns, misfit, weighed in (
+            (self.camera_prior, self.layout.camera_optics, misfits.cameras, weigh_by.cameras),
+            (self.board_site_prior, self.layout.board_site, misfits.board_site, weigh_by.board_site),
+        ):
+            roots = np.sqrt(_weights(weighed**2, _PRIOR_BEND))
+            A = prior.A * roots[:, None]
+            normal.shared[np.ix_(columns, columns)] += A.T @ A
+            normal.shared_gradient[columns] += (roots * misfit) @ A
         return weighted, normal
 
     def minimise(self, state: State, most_steps: int, damping: float, enough: float) -> tuple[State, float]:

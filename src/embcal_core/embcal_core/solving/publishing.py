@@ -1,6 +1,6 @@
 """From a fit to OpenCV's lens model, with the error that is to be expected of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from embcal_core.geometry import Array
 from embcal_core.rig import Rig
 from embcal_core.solving import optics as op
 from embcal_core.solving.adjust import Fit
-from embcal_core.solving.model import board_points, world_points
+from embcal_core.solving.drift import unexplained_last_shift_px
+from embcal_core.solving.model import State, board_points, errors, jacobian, world_points
+from embcal_core.solving.normal import Covariance
+from embcal_core.solving.rows import sum_by
 
 _GRID = 8, 12
 _REFITTED = np.r_[0 : op.SKEW, op.TURN]
@@ -29,30 +32,51 @@ class _Probe:
     information: Array  # (FULL, FULL): a change of the optics to its mean square in the volume
 
 
-def publish(rig: Rig, fit: Fit, free_scale: bool) -> dict[int, ProjectorCalibration]:
-    """The predicted errors leave out one rigid motion of the whole world, and one scale if that is free."""
-    rows, covariance = fit.rows, fit.covariance
+def publish(rig: Rig, fit: Fit, free_scale: bool) -> tuple[State, dict[int, ProjectorCalibration]]:
+    """The state as it is published, and its projectors.
+
+    The predicted errors leave out one rigid motion of the whole world, and one scale if that is free.
+    """
+    rows, size = fit.rows, fit.state.projectors.shape[1]
+    covariance = replace(fit.covariance, own=fit.covariance.own[:, :size], link=fit.covariance.link[:, :size])
     points, variances = world_points(fit.state, rows), covariance.projector_variances
     corners = _board_corners(rig, fit)
     probes = []
     for m, projector in enumerate(rows.projectors):
         own, optics = rows.of(projector), fit.state.projectors[projector]
-        size = np.array(rig.projectors[projector].resolution)
-        probes.append(_probe(optics, variances[m], size, points[own], np.vstack(corners[np.unique(rows.pose[own])])))
+        resolution, visited = np.array(rig.projectors[projector].resolution), corners[np.unique(rows.pose[own])]
+        probes.append(_probe(optics, variances[m], resolution, points[own], np.vstack(visited), bool(fit.state.site)))
     plain = covariance.own @ covariance.own.swapaxes(1, 2) + covariance.link @ covariance.link.swapaxes(1, 2)
-    relative = _less_common_motion(fit, plain, probes, 6 + free_scale)
+    relative = _less_common_motion(fit.state.projectors[rows.projectors], covariance, plain, probes, 6 + free_scale)
+
+    plain_lenses = fit.state.projectors[:, : op.CORE].copy()
+    plain_lenses[rows.projectors] = [probe.published for probe in probes]
+    state = replace(fit.state, projectors=plain_lenses)
+    state = state if rows.has_bearings else _with_poses_refitted(fit, state)
+    misses, last_shifts = errors(state, rows)[:, :2], unexplained_last_shift_px(fit)
 
     published = {}
     for m, (projector, probe) in enumerate(zip(rows.projectors, probes, strict=True)):
         squares = np.sum((probe.derivatives @ relative[m] * probe.derivatives).sum(axis=2) + probe.bias**2, axis=1)
-        volume, image = np.split(np.abs(squares), [probe.in_volume])
+        volume, image = np.split(np.abs(squares) + last_shifts[projector] ** 2, [probe.in_volume])
         sigma = _sigmas(probe.published, fit.state.projectors[projector], plain[m])
         uncertainty = Uncertainty(sigma, float(np.sqrt(volume.mean())), np.sqrt(image.reshape(2, *_GRID).mean(axis=0)))
         lens = op.as_lens(probe.published, rig.projectors[projector].resolution)
-        pose, own = op.as_transform(probe.published[op.POSE]), rows.of(projector)
-        misses = lens.project(pose.inverse().apply(points[own])) - rows.pixels[own, 0]
-        published[projector] = ProjectorCalibration(lens, pose, float(np.sqrt(2 * np.mean(misses**2))), uncertainty)
-    return published
+        pose, rms_px = state.projectors[projector, op.POSE], np.sqrt(2 * np.mean(misses[rows.of(projector)] ** 2))
+        published[projector] = ProjectorCalibration(lens, op.as_transform(pose), float(rms_px), uncertainty)
+    return state, published
+
+
+def _with_poses_refitted(fit: Fit, published: State) -> State:
+    """Points let a board pose trade against the ripple, so the poses must follow once the ripple is left out."""
+    rows, weights = fit.rows, 1 / fit.problem.sigmas[:, :, None]
+    for _ in range(3):  # Gauss-Newton, from very near
+        by_pose, misfits = jacobian(published, rows).pose * weights, errors(published, rows)[:, :, None] * weights
+        normal, gradient = (
+            sum_by(rows.pose, by_pose.swapaxes(1, 2) @ each, len(published.poses)) for each in (by_pose, misfits)
+        )
+        published = replace(published, poses=published.poses - (np.linalg.pinv(normal, 1e-12) @ gradient)[:, :, 0])
+    return published.anchored(rows.poses[0])
 
 
 def _board_corners(rig: Rig, fit: Fit) -> Array:
@@ -66,17 +90,24 @@ def _board_corners(rig: Rig, fit: Fit) -> Array:
     return corners @ fit.state.board_axes.swapaxes(1, 2) + fit.state.poses[:, None, :3]
 
 
-def _probe(optics: Array, variances: Array, size: Array, measured: Array, corners: Array) -> _Probe:
+def _probe(optics: Array, variances: Array, size: Array, measured: Array, corners: Array, on_site: bool) -> _Probe:
     points, in_volume = _sample(optics, size, measured, corners)
     each, local = _seen(optics, points)
+    obliqueness = (1 - op.unit(local)[:, 2]) * on_site  # only the site model has a travelling pupil
+    local[:, 2] -= optics[op.PUPIL] * obliqueness
     terms = op.ripple_terms(pixels := op.project(each, local), size)
     fitted, derivatives = pixels + op.ripple(each, terms), _derivatives(optics, local, terms)
+    axis = op.rotations(optics[op.TURN])[:, 2]
+    derivatives[:, :, op.PUPIL] = derivatives[:, :, op.POSITION] @ axis * obliqueness[:, None]
 
-    # OpenCV's model has no ripple or skew: take the lens and turn that come closest, above all where the board was.
+    # OpenCV's model has no ripple or skew, and one pupil. Put that where it usually is, and
+    # take the lens and turn that come closest, above all where the board was.
     weights = np.where(np.arange(len(points)) < in_volume, 1 / in_volume, _IMAGE_WEIGHT / (len(points) - in_volume))
     A = derivatives[:, :, _REFITTED].reshape(-1, len(_REFITTED))
     weighted, restraint = A.T * np.repeat(weights, 2), 0.003**2 / variances[_REFITTED]
-    published = optics[: op.CORE] * (np.arange(op.CORE) != op.SKEW)
+    published = optics[: op.CORE].copy()
+    published[op.POSITION] += axis * optics[op.PUPIL] * (weights @ obliqueness) / weights.sum()
+    published[[op.SKEW, op.PUPIL]] = 0
     for _ in range(2):
         gradient = weighted @ (op.project(*_seen(published, points)) - fitted).ravel()
         gradient += restraint * (published - optics[: op.CORE])[_REFITTED]
@@ -114,9 +145,11 @@ def _derivatives(optics: Array, local: Array, terms: Array) -> Array:
     return by_optics
 
 
-def _less_common_motion(fit: Fit, plain: Array, probes: list[_Probe], freedoms: int) -> Array:
+def _less_common_motion(
+    optics: Array, covariance: Covariance, plain: Array, probes: list[_Probe], freedoms: int
+) -> Array:
     """Each projector's covariance once the shift, turn and scale that best fit all of them are taken out."""
-    optics, own, link = fit.state.projectors[fit.rows.projectors], fit.covariance.own, fit.covariance.link
+    own, link = covariance.own, covariance.link
     motion = np.zeros((*optics.shape, 7))
     motion[:, op.POSITION, :3] = np.eye(3)
     motion[:, op.POSITION, 3:6] = -op.cross_matrices(optics[:, op.POSITION])

@@ -42,7 +42,7 @@ def refined(rig: Rig, board: Board | None, fit: Fit, rows: Rows) -> Board:
     # Lenses and glue creep, so no run of solves may make the cameras ever more certain.
     creep = np.zeros_like(cameras)
     creep[:, op.FOCAL], creep[:, op.POSITION], creep[:, op.TURN] = 5e-5, 5e-6, 2e-5
-    root = np.hstack([fit.covariance.shared[: cameras.size], np.diag(creep.ravel())])
+    root = np.hstack([fit.camera_root, np.diag(creep.ravel())])
     seen = (*(board.solved.fingerprints if board and board.solved else ()), *fingerprints(rows))[-_REMEMBERED_POSES:]
     noise = float(np.median(fit.problem.noise.camera))
     solved = SolvedCameras(cameras, triangular_root(root), noise, scale_source(rig, board), seen)
@@ -55,7 +55,7 @@ def scale_sigma(fit: Fit) -> float:
         return 0.0
     growth = np.zeros_like(cameras)
     growth[:, op.POSITION] = cameras[:, op.POSITION] - cameras[:, op.POSITION].mean(axis=0)
-    return float(np.linalg.norm(growth.ravel() @ fit.covariance.shared[: cameras.size]) / np.sum(growth**2))
+    return float(np.linalg.norm(growth.ravel() @ fit.camera_root) / np.sum(growth**2))
 
 
 def changes(rig: Rig, board: Board, fit: Fit) -> str:
@@ -70,7 +70,7 @@ def changes(rig: Rig, board: Board, fit: Fit) -> str:
         return f"{name_some(names[off])} did not see as it says"
     if board.solved:
         prior = earlier_solve(board.solved)
-        misfit, absorbed = prior.misfit(cameras), prior.A @ fit.covariance.shared[: cameras.size]
+        misfit, absorbed = prior.misfit(cameras), prior.A @ fit.camera_root
         if misfit @ misfit > 4 * max(cameras.size - np.sum(absorbed**2), 0) + 40:
             return "a camera has shifted or turned, or its focus has changed"
         by_shifts = prior.A.reshape(-1, *cameras.shape)[:, :, op.POSITION].swapaxes(0, 1)

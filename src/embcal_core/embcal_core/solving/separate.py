@@ -32,27 +32,27 @@ def solve_separately(
         if len((own := usable[usable.of(m)]).poses) < MIN_POSES:
             continue
         fit = _fit(rig, own, len(pose_names), uncompensated)
-        solved = publish(rig, fit, free_scale=False)
+        published, solved = publish(rig, fit, free_scale=False)
         verdict = judge(fit, solved, True, _USELESS, doubt)[m]
         if verdict.cause not in ("degenerate_poses", "uncompensated"):
             verdict = faults.faults_of_fit(rig, fit).get(m, verdict)
         if verdict.grade == "failed":
             failed[m] = verdict
         else:
-            fits[m] = fit, solved[m]
+            fits[m] = fit, published, solved[m]
 
-    kept = np.concatenate([rows.source[:0], *(fit.rows.source for fit, _ in fits.values())])
+    kept = np.concatenate([rows.source[:0], *(fit.rows.source for fit, _, _ in fits.values())])
     group, *others = groups(rows[np.isin(rows.source, kept)]) or [rows[:0]]
     outcome = Outcome(faults.left_out(rig, rows, others) | failed)
     if len(group):
-        world = in_one_world(group, {m: fit.state for m, (fit, _) in fits.items()})
+        world = in_one_world(group, {m: published for m, (_, published, _) in fits.items()})
         outcome.poses = {pose: op.as_transform(world.poses[pose]) for pose in group.poses.tolist()}
         outcome.scale_source = board.scale_source if board else "drawing"
     for m in group.projectors.tolist():
-        fit, alone = fits[m]
-        placed = outcome.projectors[m] = _placed(world, fit, alone)
+        fit, published, alone = fits[m]
+        placed = outcome.projectors[m] = _placed(world, published, fit.rows, alone)
         outcome.verdicts |= judge(fit, {m: replace(alone, uncertainty=placed.uncertainty)}, True, _USELESS, doubt)
-        outcome.residuals |= residuals_of(fit, {m: alone})
+        outcome.residuals |= residuals_of(fit, published)
     return outcome
 
 
@@ -63,11 +63,11 @@ def _fit(rig: Rig, rows: Rows, pose_count: int, uncompensated: bool) -> Fit:
     return adjust_finely(rig, None, rows, state if uncompensated else with_ripple(None, state))
 
 
-def _placed(world: State, fit: Fit, alone: ProjectorCalibration) -> ProjectorCalibration:
+def _placed(world: State, own_world: State, rows: Rows, alone: ProjectorCalibration) -> ProjectorCalibration:
     """In the common world. Its predicted error grows by how far it disagrees with the others about the poses."""
-    there, here = (op.as_transform(state.projectors[fit.rows.projector[0], op.POSE]) for state in (world, fit.state))
+    there, here = (op.as_transform(state.projectors[rows.projector[0], op.POSE]) for state in (world, own_world))
     placed = replace(alone, world_from_projector=there @ here.inverse() @ alone.world_from_projector)
-    apart = placed.project(world_points(world, fit.rows)) - alone.project(world_points(fit.state, fit.rows))
+    apart = placed.project(world_points(world, rows)) - alone.project(world_points(own_world, rows))
     own, px = alone.uncertainty, np.sqrt(2 * np.mean(apart**2))
     assert own
     widened = replace(own, volume_px=float(np.hypot(own.volume_px, px)), image_px=np.hypot(own.image_px, px))

@@ -5,14 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from embcal_core.calibration import ProjectorCalibration, Verdict
+from embcal_core.rig import Rig
 from embcal_core.solving.adjust import Fit
+from embcal_core.solving.bumps import Bump
 from embcal_core.solving.coverage import Coverage
 from embcal_core.solving.doubts import degenerate
+from embcal_core.solving.drift import drift_px
+from embcal_core.solving.faults import AFTER_A_BUMP, describe_bump
 from embcal_core.solving.image_size import smaller_image
 from embcal_core.solving.links import MIN_POSES
 
 GOOD_PX = 1 / 3  # of predicted error, so that the true error is all but surely under a pixel
 _MOST_DROPPED = 0.25
+_NOTABLE_DRIFT_PX = 0.3
+_POSES_AFTER_A_BUMP = 2  # one alone may merely be spoilt
 _WARPED_PX, _WARPED_RATIO = 0.3, 4.0  # of ripple: in itself, and against the rig's usual
 # Spare degrees of freedom in a projector's pixels. With fewer, a wrong fit can look as close as a right one.
 _SPARE_WITH_BEARINGS, _SPARE_WITHOUT = 4, 30
@@ -40,6 +46,35 @@ def judge(
         if not error < useless * projector.lens.resolution[0]:
             verdict, expected = replace(verdict, grade="failed"), "The poses leave it undetermined."
         verdicts[m] = replace(verdict, reason=f"{verdict.reason} {expected}".strip())
+    return verdicts
+
+
+def with_motion(
+    rig: Rig, pose_names: list[str], fit: Fit, bumps: list[Bump], verdicts: dict[int, Verdict]
+) -> dict[int, Verdict]:
+    """Adds what each projector did during the run. Drift costs no grade, nor does a bump with enough poses after it."""
+    verdicts, drifts = dict(verdicts), drift_px(fit)
+    for m, verdict in verdicts.items():
+        if drifts[m] >= _NOTABLE_DRIFT_PX and verdict.grade != "failed":
+            reason = f"It drifted by about {drifts[m]:.1f} px, and is given as it stood at the last pose."
+            advice = "Let it warm up for half an hour before calibrating, or it will drift on."
+            verdicts[m] = replace(
+                verdict, reason=f"{verdict.reason} {reason}", advice=f"{verdict.advice} {advice}".strip()
+            )
+    for bump in bumps:
+        for m in verdicts.keys() & {bump.projector, *bump.rivals}:
+            verdict, poses = verdicts[m], np.unique(fit.rows.pose[fit.rows.of(m)])
+            verdict = replace(verdict, reason=f"{describe_bump(rig, pose_names, bump)} {verdict.reason}")
+            unsure = bump.rivals or np.sum(poses >= bump.pose) < _POSES_AFTER_A_BUMP
+            if verdict.cause == "imprecise" or (unsure and not verdict.cause):
+                grade = "failed" if verdict.grade == "failed" else "weak"
+                advice = (
+                    f"Fix both firmly, and drop the poses before {pose_names[bump.pose]}."
+                    if bump.rivals
+                    else AFTER_A_BUMP
+                )
+                verdict = Verdict(grade, "moved", verdict.reason, advice)
+            verdicts[m] = verdict
     return verdicts
 
 
