@@ -8,17 +8,17 @@ from scipy.spatial.transform import Rotation
 
 from embcal_core.errors import EmbcalError, suggest
 from embcal_core.geometry import Transform
-from embcal_sim.scene import Scene
+from embcal_sim.scene import Scene, Sensor
 
 FaultKind = Literal["stale", "mixed", "covered", "knocked"]
-IMPERFECTIONS = ("clipped", "gamma", "iris", "diamond", "shifted", "merged")
+IMPERFECTIONS = ("clipped", "gamma", "iris", "diamond", "shifted", "resampled", "sharp", "merged", "cloned")
 
 
 @dataclass(frozen=True)
 class Fault:
     """Happens once. Offline, `at_grab` is the step's index; live, it counts a camera's frames from the injection.
 
-    A "stale" frame has the light of the frame before, and a "mixed" one has half of each. A "covered" camera
+    A "stale" frame has the light of the frame before, and a "mixed" one has a share of it. A "covered" camera
     gets no light. A "knocked" board stays where it was pushed until it is next moved.
     """
 
@@ -28,6 +28,7 @@ class Fault:
     grabs: int = 1  # how many frames it lasts, unless it is a knock
     projector: str = ""  # none: all. Otherwise only this one is late, or hidden.
     knock_mm: float = 3.0
+    old_share: float = 0.5  # of the frame before, in a mixed one
 
     def affects(self, camera: str, grab: int) -> bool:
         if self.kind == "knocked":
@@ -59,11 +60,23 @@ def imperfect(scene: Scene, kind: str) -> Scene:
         return scene.with_light(iris=0.6)
     if kind in ("diamond", "shifted"):
         return scene.with_light(chip=kind)
-    if kind != "merged":
+    if kind == "resampled":  # small projectors often have both
+        return scene.with_light(chip=kind, iris=0.6)
+    if kind == "sharp":
+        return sharp(scene, times_over=50)
+    if kind not in IMPERFECTIONS:
         raise EmbcalError(f"No imperfection is called '{kind}'. {suggest(kind, IMPERFECTIONS)}")
     if len(names) < 2:
-        raise EmbcalError("One projector has no other spot to merge with. Choose a scene with more.")
+        raise EmbcalError(f"One projector cannot be {kind} with another. Choose a scene with more.")
+    if kind == "cloned":
+        return scene.with_light(names[1], clone_of=names[0])
     return beside(scene, names[1], names[0], degrees=0.2)
+
+
+def sharp(scene: Scene, times_over: float, spot_px: float = 0.35) -> Scene:
+    """Pi cameras in focus, with spots about that far over their range."""
+    veil = Sensor.veil * (spot_px / Sensor.spot_px) ** 2  # the same share of a spot's light as before
+    return scene.with_sensor(spot_px=spot_px, bayer=True, veil=veil).with_light(level=times_over)
 
 
 def beside(scene: Scene, name: str, other: str, degrees: float) -> Scene:

@@ -33,7 +33,7 @@ def render_pose(
     """Step by step. `aim` gives the step to show for an index, and is asked once all earlier frames are consumed."""
     for fault in faults:
         fault.check(scene)
-    renderers = {name: Renderer(scene, name) for name in scene.cameras}
+    renderers = {name: Renderer(scene, name, len(sequence.steps)) for name in scene.cameras}
     for index, planned in enumerate(sequence.steps):
         step = aim(index) if aim else planned
         shown = [[(1.0, screen_of(draw(step, m, spec)))] for m, spec in enumerate(sequence.projectors)]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from embcal_core.geometry import Array, Lens, Transform
 from embcal_core.rig import Rig
 
-Chip = Literal["square", "diamond", "shifted"]
+Chip = Literal["square", "diamond", "shifted", "resampled"]
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Sensor:
     """How a camera turns light into frames. Levels are shares of its range."""
 
     spot_px: float = 1.1  # standard deviation of a point's image
+    defocus_dioptres: float = 0.0  # how much nearer than the projectors its lens is focused
     glare: float = 0.05  # share of a spot's light that is scattered into a halo
     veil: float = 1e-4  # share of a spot's peak that is added to every pixel
     ghost: float = 0.04  # share of its light that reappears opposite the image's centre
@@ -27,6 +28,7 @@ class Sensor:
     read_noise: float = 0.0006
     gamma: float = 1.0  # 2.2 for frames encoded for a display
     eight_bit: bool = False  # else the converter's ten bits fill a uint16
+    bayer: bool = False  # each pixel is the mean of four coloured sites, and is clipped when any of them is
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,12 @@ class Light:
     blur_px: float = 0.35  # standard deviation in focus
     aperture_mm: float = 6.0  # sets the blur away from focus
     flicker: float = 0.004  # standard deviation from frame to frame
+    shimmer: float = 0.025  # on a site, a faster flicker too, which each camera catches at another moment
     lag_ms: float = 20.0
     dlp: bool = False  # shows its colours in turn
     iris: float = 0.0  # share of the light that a dynamic iris takes from an all-black image
     chip: Chip = "square"
+    clone_of: str = ""  # the projector whose signal it is fed instead of its own
 
 
 @dataclass(frozen=True)
