@@ -49,7 +49,7 @@ class Footprint:
             light = self._by_row @ LIGHT_OF_LEVEL[pixels[self._rows, 0]]
         else:
             light = (self._weights * LIGHT_OF_LEVEL[pixels[self._rows, self._columns]]).sum(axis=(1, 2))
-        return light.reshape(self._shape)
+        return light.reshape(self._shape)[()]
 
 
 def _square(u: Array, v: Array, centres: Array, blurs: Array, width: float = 1) -> Array:

@@ -31,7 +31,7 @@ def test_a_stale_or_mixed_frame_at_any_step(windows, old_share):
         blend = old_share * windows[index - 1].pixels[-1:] + (1 - old_share) * windows[index].pixels
         spoiled = list(windows)
         spoiled[index] = dataclasses.replace(windows[index], pixels=rng.normal(blend, 30).clip(0, 65535).astype("u2"))
-        pose = decode_windows("pose", book, {"cam0": spoiled})
+        pose = decode_windows("pose", SCENE.rig, book, {"cam0": spoiled})
         found = score(SCENE, 1, pose.observations)
         assert found.wrong == 0
         assert pose.needs_retake or (len(pose.observations) == 4 and found.rms_px < 0.05)
@@ -43,7 +43,7 @@ def test_a_buffer_delivered_twice_is_noticed_even_with_no_parity():
     sequence, cutter = make_sequence(SCENE.rig, "compact"), WindowCutter(4)
     windows = [cutter.cut(s.step_index, s.frame) for s in render_pose(SCENE, 1, sequence) if s.camera == "cam0"]
     windows[9] = windows[8]
-    pose = decode_windows("pose", Codebook(sequence), {"cam0": windows})
+    pose = decode_windows("pose", SCENE.rig, Codebook(sequence), {"cam0": windows})
     assert (pose.observations, kinds(pose)) == ([], {"stale"})
 
 

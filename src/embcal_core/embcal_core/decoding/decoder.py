@@ -88,7 +88,7 @@ class PoseDecoder:
                 raise self._error(camera, "its windows changed partway through. Take the pose again.")
         sequence = dataclasses.replace(self._sequence, steps=tuple(self._shown[:count]))
         with one_blas_thread():
-            return decode_pose(self._name, Codebook(sequence), windows)
+            return decode_pose(self._name, self._rig, Codebook(sequence), windows)
 
     def _aim(self) -> list[tuple[tuple[int, ...], ...]]:
         found = self._decode([step.kind for step in self._sequence.steps].index("target")).observations

@@ -51,20 +51,3 @@ def repeats_a_frame(pixels: Array) -> bool:
     frames = [frame.tobytes() for frame in pixels]
     runs = [frame for frame, _ in groupby(frames)]
     return len(set(runs)) == len(runs) < len(frames)
-
-
-def travel(book: Codebook, readings: Readings) -> Array:
-    """How far each spot jumped during the sequence, in its own radii; zero where noise explains it."""
-    # Only fully lit steps count: at a stripe's edge, the camera sees half of the projector's lens.
-    lit = readings.traces > 0.8 * book.stripe_level(readings.traces)[:, None]
-    shifts = np.where(lit[..., None], readings.shifts_px / np.maximum(readings.traces, 0.1)[..., None], 0)
-    before, sums = np.cumsum(lit, axis=1), np.cumsum(shifts, axis=1)
-    count = before[:, -1:]
-    after = count - before
-    jump = sums / np.maximum(before, 1)[..., None] - (sums[:, -1:] - sums) / np.maximum(after, 1)[..., None]
-    explained = (jump**2).sum(axis=-1) * before * after / np.maximum(count, 1)
-    spots, split = np.arange(len(lit)), explained.argmax(axis=1)
-    total = (shifts**2).sum(axis=(1, 2)) - (sums[:, -1] ** 2).sum(axis=1) / np.maximum(count[:, 0], 1)
-    variance = (total - explained[spots, split]) / np.maximum(2 * count[:, 0] - 4, 1)
-    significant = (explained[spots, split] > 40 * variance) & (count[:, 0] > 4)
-    return np.where(significant, np.linalg.norm(jump[spots, split], axis=-1) / readings.radius_px, 0)

@@ -111,13 +111,13 @@ def measure_traces(stack: Stack, shapes: Shapes) -> tuple[Array, Array]:
     return traces, np.where(enough, pixel_noise * np.linalg.norm(weights, axis=1) / span, np.inf)
 
 
-def separate(stack: Stack, traces: Array) -> tuple[Array, Array]:
-    """Splits each window among the (spots, sources, steps) traces.
+def separate(stack: Stack, traces: Array, counted: Array | None = None) -> tuple[Array, Array]:
+    """Splits each window among the (spots, sources, steps) traces, going by the (spots, steps) that are counted.
 
     Gives the (spots, pixels) image of the first source, and the (spots, steps, pixels) light that none explains.
     """
     basis = np.concatenate([traces, np.ones_like(traces[:, :1])], axis=1).astype(np.float32)
-    images = _least_squares_filter(basis, np.ones((1, 1), bool)) @ stack.values
+    images = _least_squares_filter(basis, np.ones((1, 1), bool) if counted is None else counted) @ stack.values
     return images[:, 0], stack.values - basis.swapaxes(1, 2) @ images
 
 

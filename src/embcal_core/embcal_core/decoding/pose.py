@@ -6,17 +6,18 @@ import numpy as np
 
 from embcal_core.decoding import findings
 from embcal_core.decoding.codebook import Codebook
-from embcal_core.decoding.faults import repeats_a_frame, stale_share, travel, was_covered, witnesses
+from embcal_core.decoding.faults import repeats_a_frame, stale_share, was_covered, witnesses
 from embcal_core.decoding.ghosts import dimmer_than_elsewhere, mark_ghosts
-from embcal_core.decoding.reading import Readings, read_spots, with_known_blur
+from embcal_core.decoding.motion import Motion, measure_motion, steadied_px
+from embcal_core.decoding.reading import Readings, read_spots, refitted
 from embcal_core.decoding.results import DecodedPose, Spot, View
 from embcal_core.decoding.screening import screen_spots
+from embcal_core.decoding.unrest import shared_unrest
 from embcal_core.decoding.windows import Windows
 from embcal_core.geometry import Array
 from embcal_core.observations import Observation
+from embcal_core.rig import CameraSpec, Rig
 
-_KNOCK_RADII = 0.04  # most spots jump at least this far when the board moves enough to matter
-_MOVED_RADII = 0.15  # one spot alone must jump further to be believed
 _STALE_SHARE = 0.15  # of a camera's spots
 _BLUR_SPREAD = 0.08  # between cameras, in the log of one projector's blur
 
@@ -28,12 +29,15 @@ class _Sight:
     readings: Readings
     status: Array
     fault: str
+    motion: Motion
     moved: bool
 
 
-def decode_pose(name: str, book: Codebook, windows: dict[str, list[Windows]]) -> DecodedPose:
+def decode_pose(name: str, rig: Rig, book: Codebook, windows: dict[str, list[Windows]]) -> DecodedPose:
     """`windows` holds every step, by camera."""
-    sights = {camera: _look(book, steps) for camera, steps in windows.items() if len(steps[1].corners)}
+    sights = {
+        camera: _look(book, rig.camera(camera), own, windows[camera]) for camera, own in _read(book, windows).items()
+    }
     _drop_faint_copies(book, sights, windows)
     _blame_frames(list(sights.values()))
     _share_blur(book, list(sights.values()))
@@ -55,17 +59,34 @@ def decode_pose(name: str, book: Codebook, windows: dict[str, list[Windows]]) ->
     return pose
 
 
-def _look(book: Codebook, steps: list[Windows]) -> _Sight:
-    pixels = np.concatenate([windows.pixels for windows in steps[1:]])
-    readings = read_spots(book, steps[1].corners, pixels, steps[1].resolution)
+def _read(book: Codebook, windows: dict[str, list[Windows]]) -> dict[str, Readings]:
+    """First as if all held still, which shows how much it did not."""
+    cameras = {
+        camera: read_spots(book, steps[1].corners, _pixels(steps), steps[1].resolution)
+        for camera, steps in windows.items()
+        if len(steps[1].corners)
+    }
+    if not cameras:
+        return {}
+    real = [witnesses(own, screen_spots(book, own)) & own.named for own in cameras.values()]
+    unrest = shared_unrest(list(cameras.values()), real, len(book.resolutions))
+    return {camera: refitted(book, own, unrest[own.numbers]) for camera, own in cameras.items()}
+
+
+def _pixels(steps: list[Windows]) -> Array:
+    return np.concatenate([windows.pixels for windows in steps[1:]])
+
+
+def _look(book: Codebook, camera: CameraSpec, readings: Readings, steps: list[Windows]) -> _Sight:
     status = mark_ghosts(readings, screen_spots(book, readings), steps[1])
-    jumps, seen = travel(book, readings), witnesses(readings, status)
+    focal_px = camera.resolution[0] / 2 / np.tan(np.radians(camera.fov_deg) / 2)
+    motion, seen = measure_motion(book, readings, focal_px), witnesses(readings, status)
     # Merged spots jump about as their projectors take turns, but they end as bright as they began.
     seen &= (status != "merged") | ((readings.traces[:, -1] < 0.9) & (book.kinds[-1] == "white"))
-    moved = bool(seen.any() and (jumps[seen] > _KNOCK_RADII).mean() >= 0.5)
-    status[(status == "accepted") & (jumps > _MOVED_RADII)] = "unsteady"
-    fault = "covered" if was_covered(book, readings, status) else "stale" if repeats_a_frame(pixels) else ""
-    return _Sight(readings, status, fault, moved)
+    moved = bool(seen.any() and motion.too_much[seen].mean() >= 0.5)
+    status[(status == "accepted") & motion.too_much] = "unsteady"
+    fault = "covered" if was_covered(book, readings, status) else "stale" if repeats_a_frame(_pixels(steps)) else ""
+    return _Sight(readings, status, fault, motion, moved)
 
 
 def _blame_frames(sights: list[_Sight]) -> None:
@@ -112,7 +133,7 @@ def _share_blur(book: Codebook, sights: list[_Sight]) -> None:
     for row, sight in enumerate(sights):
         others = np.maximum(weights.sum(axis=0) - weights[row], 1e-9)
         known = np.column_stack([(sums.sum(axis=0) - sums[row]) / others, others / (1 + others * _BLUR_SPREAD**2)])
-        sight.readings = with_known_blur(book, sight.readings, known[sight.readings.numbers])
+        sight.readings = refitted(book, sight.readings, sight.readings.fit.unrest, known[sight.readings.numbers])
 
 
 def _spots(book: Codebook, sight: _Sight) -> list[Spot]:
@@ -136,7 +157,9 @@ def _observations(pose: str, camera: str, book: Codebook, sight: _Sight) -> list
     readings = sight.readings
     accepted = np.flatnonzero(sight.status == "accepted")
     sigma_px = np.minimum(readings.fit.sigma_px, 0.3)  # no worse than rounding to a whole pixel
-    values = np.column_stack([readings.camera_px, readings.fit.pixel, sigma_px]).round(6).tolist()
+    sigma_px = np.hypot(sigma_px, sight.motion.sway_px)
+    camera_px = steadied_px(readings, sight.status == "accepted")
+    values = np.column_stack([camera_px, readings.fit.pixel, sigma_px]).round(6).tolist()
     return [
         Observation(
             pose,

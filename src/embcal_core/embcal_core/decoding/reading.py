@@ -8,11 +8,12 @@ from scipy.spatial import cKDTree
 
 from embcal_core.decoding.codebook import Codebook, Guess
 from embcal_core.decoding.photometry import Stack, fit_shapes, make_stack, measure_traces, separate
-from embcal_core.decoding.subpixel import Fit, find_crosstalk, fit_pixels
+from embcal_core.decoding.subpixel import Fit, Unrest, find_crosstalk, fit_pixels
 from embcal_core.geometry import Array
 
 _DISPLAY_GAMMA = 2.2
 _CROSSTALK_ROUNDS = 2
+_WHOLE = 0.99  # of a spot's light; the missing hundredth moves its centroid by under 0.03 radii
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Readings:
     clipped: Array
     traces: Array  # (spots, steps)
     noise: Array  # of a trace
+    whole: Array  # (spots, steps): no stripe's edge is near, so the spot is all lit or all dark
     shifts_px: Array  # (spots, steps, 2): how far the spot lay from its place, times its trace
     numbers: Array  # of the projector; -1 for a number that none has
     id_misfit: Array  # (spots, ID steps)
@@ -53,8 +55,9 @@ def read_spots(book: Codebook, corners: Array, pixels: Array, resolution: tuple[
     return curved if np.median(_misfit(curved)[clear] / _misfit(linear)[clear]) < 0.7 else linear
 
 
-def with_known_blur(book: Codebook, readings: Readings, known_blur: Array) -> Readings:
-    fit = fit_pixels(book, readings.traces, readings.noise, readings.guess, known_blur)
+def refitted(book: Codebook, readings: Readings, unrest: Unrest, known_blur: Array | None = None) -> Readings:
+    """With what the other cameras have shown."""
+    fit = fit_pixels(book, readings.traces, readings.noise, readings.guess, unrest, known_blur)
     return dataclasses.replace(readings, fit=fit)
 
 
@@ -83,9 +86,12 @@ def _read(book: Codebook, stack: Stack) -> Readings:
         numbers, _ = book.read_ids(traces)
         guess = book.guess(traces, numbers)
         fit = fit_pixels(book, traces, noise, guess)
-    # Every frame helps to place the spot, and the other projectors' light is left out of it.
+    # A spot is a small picture of the pattern, so at a stripe's edge it is lopsided. All other frames help to place
+    # it, and the other projectors' light is left out of it.
+    whole = np.ones(traces.shape, bool)
+    whole[:, book.stripe_steps] = np.abs(fit.lit - 0.5) > _WHOLE - 0.5
     others = [traces[spots] * (spots >= 0)[:, None] for spots in mixed_in]
-    own_light, unexplained = separate(stack, np.stack([traces, *others], axis=1))
+    own_light, unexplained = separate(stack, np.stack([traces, *others], axis=1), whole)
     shapes = fit_shapes(stack, own_light, shapes)
     brightest = (own_light * stack.usable).max(axis=1)  # a fit to a lone pixel can have any height
     camera_px = stack.middles + shapes.offset_px
@@ -101,6 +107,7 @@ def _read(book: Codebook, stack: Stack) -> Readings:
         clipped=stack.clipped,
         traces=traces,
         noise=noise,
+        whole=whole,
         shifts_px=unexplained @ shapes.shift_filter.swapaxes(1, 2),
         numbers=numbers,
         id_misfit=book.read_ids(traces)[1],

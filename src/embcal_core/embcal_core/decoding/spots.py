@@ -20,6 +20,7 @@ def find_spots(black: Array, white: Array, projector_count: int) -> tuple[Array,
     gained = _binned(white, binning) - dark
     scale = max(1.0, gained.shape[1] / _SHARP_WIDTH_PX)
     peaks = _peaks(gained, dark, scale, count_size(white))[: 16 * projector_count + 256]
+    peaks = _onto_discs(gained, peaks, round(32 * scale))
     flat_tops, flat_radii = _flat_tops(white[::binning, ::binning], gained)
     centres = np.vstack([flat_tops, peaks])
     radii = np.append(flat_radii, _half_widths(gained, peaks, round(32 * scale)))
@@ -85,15 +86,33 @@ def _flat_tops(white: Array, gained: Array) -> tuple[Array, Array]:
     return centres[1:][order].round().astype(int), radii[order]
 
 
+def _onto_discs(gained: Array, peaks: Array, reach: int) -> Array:
+    """Out of focus a spot is an even disc, whose peaks lie round its rim. Each goes to the middle of its chords."""
+    middles = peaks
+    for _ in range(2):
+        half = _falls_to(0.5, gained, middles, reach)
+        middles = middles + np.rint((half[:, ::2] - half[:, 1::2]) / 2).astype(int)
+    middles = np.clip(middles, 0, np.array(gained.shape[::-1]) - 1)
+    half, top = (_falls_to(share, gained, middles, reach) for share in (0.5, 0.8))
+    # A bell is 0.57 times as wide at its top, and two bells side by side are flat in one direction only.
+    flat = (top[:, ::2] + top[:, 1::2] > 0.68 * (half[:, ::2] + half[:, 1::2])).all(axis=1)
+    return np.where((flat & (half.min(axis=1) > 2))[:, None], middles, peaks)
+
+
 def _half_widths(gained: Array, centres: Array, reach: int) -> Array:
-    """How far each spot takes to fall to half. The median of four directions ignores a neighbour."""
+    """The median of four directions ignores a neighbour."""
+    return np.median(_falls_to(0.5, gained, centres, reach), axis=1)
+
+
+def _falls_to(share: float, gained: Array, centres: Array, reach: int) -> Array:
+    """(spots, 4): how far each spot takes to fall to that share, to the right, left, down and up."""
     directions = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
     at = centres[:, None, None] + directions[:, None] * np.arange(reach)[:, None]  # (spots, 4, reach, 2)
     u, v = np.moveaxis(np.clip(at, 0, np.array(gained.shape[::-1]) - 1), -1, 0)
-    above_half = gained[v, u] - gained[v, u][..., :1] / 2
-    first = np.maximum((above_half <= 0).argmax(axis=-1), 1)[..., None]
-    inside, outside = (np.take_along_axis(above_half, first - back, -1) for back in (1, 0))
-    return np.median((first - 1 + np.clip(inside / np.maximum(inside - outside, 1e-6), 0, 1))[..., 0], axis=1)
+    above = gained[v, u] - gained[v, u][..., :1] * share
+    first = np.maximum((above <= 0).argmax(axis=-1), 1)[..., None]
+    inside, outside = (np.take_along_axis(above, first - back, -1) for back in (1, 0))
+    return (first - 1 + np.clip(inside / np.maximum(inside - outside, 1e-6), 0, 1))[..., 0]
 
 
 def _distinct(centres: Array, radii: Array) -> Array:

@@ -13,9 +13,20 @@ from embcal_core.geometry import Array
 _PRIOR_MEAN = np.array([0, 0, np.log(0.6), 0.005, 0.01, 1, 0, 0])
 _PRIOR_SIGMA = np.array([2, 2, 0.7, 0.05, 0.05, 0.3, 0.4, 0.4])
 _BLUR_RANGE_PX = (0.15, REACH_PX / 3)
-_FLICKER = 0.015  # of a projector's brightness from frame to frame; it only weighs bright steps against dark ones
+_LEAST_FLICKER = 0.015
 _ITERATIONS = 8
 _SIGNIFICANT = 16.0  # squared standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class Unrest:
+    """Standard deviations from step to step, for each spot or each projector."""
+
+    jitter_px: Array  # of where a stripe's edge falls: vibration, sway, or a chip that resamples the image
+    flicker: Array  # of the brightness
+
+    def __getitem__(self, numbers: Array) -> "Unrest":
+        return Unrest(self.jitter_px[numbers], self.flicker[numbers])
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +37,29 @@ class Fit:
     blur_weight: Array  # (spots,): one over the variance of the log of the blur, from the trace alone
     gain: Array  # (spots,): the least contrast that any kind of stripe had
     lit: Array  # (spots, stripe steps): the share of white that the fitted pixel gets
+    slopes: Array  # (spots, stripe steps): how much the trace changes for each pixel of a shift
     misfit: Array  # (spots, stripe steps): trace minus model
     weights: Array  # (spots, stripe steps): one over the standard deviation
     jacobian: Array  # (spots, stripe steps, unknowns), weighted
     covariance: Array  # (spots, unknowns, unknowns)
+    unrest: Unrest  # that was allowed for
+
+    @property
+    def leverage(self) -> Array:
+        """(spots, stripe steps): the share of an error at each step that the fit absorbs."""
+        return np.minimum(((self.jacobian @ self.covariance) * self.jacobian).sum(axis=-1), 0.9)
 
 
-def fit_pixels(book: Codebook, traces: Array, noise: Array, guess: Guess, known_blur: Array | None = None) -> Fit:
+def fit_pixels(
+    book: Codebook,
+    traces: Array,
+    noise: Array,
+    guess: Guess,
+    unrest: Unrest | None = None,
+    known_blur: Array | None = None,
+) -> Fit:
     """`known_blur` is (spots, 2): the log of the blur as other cameras saw it, and the weight of that."""
+    unrest = unrest or Unrest(*np.zeros((2, len(traces))))
     levels = traces[:, book.stripe_steps]
     unknowns = np.tile(_PRIOR_MEAN, (len(traces), 1))
     prior_mean, prior_weight = unknowns.copy(), np.tile(_PRIOR_SIGMA**-2.0, (len(traces), 1))
@@ -42,10 +68,15 @@ def fit_pixels(book: Codebook, traces: Array, noise: Array, guess: Guess, known_
         prior_weight[:, 2] += known_blur[:, 1]
         prior_mean[:, 2] += (known_blur[:, 0] - prior_mean[:, 2]) * known_blur[:, 1] / prior_weight[:, 2]
     # An iris follows the white share by a curve that we do not know, so lopsided images count for less.
-    unsteady = np.hypot(_FLICKER, 0.1 * np.where(guess.white_share > 0.1, guess.white_share - 0.5, 0))
-    weights = 1 / np.sqrt(np.minimum(noise, 1)[:, None] ** 2 + 0.003**2 + unsteady**2 * np.clip(levels, 0, 1))
+    lopsided = 0.1 * np.where(guess.white_share > 0.1, guess.white_share - 0.5, 0)
+    unsteady = np.hypot(np.maximum(unrest.flicker, _LEAST_FLICKER)[:, None], lopsided)
+    variances = np.minimum(noise, 1)[:, None] ** 2 + 0.003**2 + unsteady**2 * np.clip(levels, 0, 1)
     for iteration in range(_ITERATIONS + 1):
         model, jacobian, lit = stripe_model(book.axes, guess, unknowns)
+        # An edge that shakes into a step changes it by more than the slope at rest foretells; its level shows that.
+        at_rest = np.abs(jacobian[..., :2]).sum(axis=-1)
+        slopes = np.maximum(at_rest, (at_rest + _edge_slopes(levels, lit, unknowns)) / 2)
+        weights = 1 / np.sqrt(variances + (unrest.jitter_px[:, None] * slopes) ** 2)
         jacobian *= weights[..., None]
         normal = jacobian.swapaxes(1, 2) @ jacobian + prior_weight[..., None] * np.eye(len(_PRIOR_MEAN))
         if iteration == _ITERATIONS:
@@ -68,10 +99,12 @@ def fit_pixels(book: Codebook, traces: Array, noise: Array, guess: Guess, known_
             unknowns[:, 5], _gains(guess, unknowns)[:, book.kinds[book.stripe_steps] != "gray"].min(axis=1, initial=9)
         ),
         lit=lit,
+        slopes=slopes,
         misfit=levels - model,
         weights=weights,
         jacobian=jacobian,
         covariance=covariance,
+        unrest=unrest,
     )
 
 
@@ -87,6 +120,12 @@ def stripe_model(axes: Array, guess: Guess, unknowns: Array) -> tuple[Array, Arr
     linear = [np.ones_like(lit), excess, lit, lit * excess, lit * (guess.white_share < 0.1)]
     jacobian = np.stack([gains * by_shift * (axes == 0), gains * by_shift * (axes == 1), gains * by_blur, *linear], -1)
     return np.einsum("stk,sk->st", jacobian[..., 3:], unknowns[:, 3:]), jacobian, lit
+
+
+def _edge_slopes(levels: Array, lit: Array, unknowns: Array) -> Array:
+    """Of an edge that gives the measured level, at the steps that have one near."""
+    share = np.clip(levels / np.maximum(unknowns[:, 5:6], 0.1), 0, 1)
+    return 1.6 * share * (1 - share) * unknowns[:, 5:6] / np.exp(unknowns[:, 2:3]) * (lit * (1 - lit) > 1e-3)
 
 
 def _gains(guess: Guess, unknowns: Array) -> Array:
