@@ -1,4 +1,4 @@
-"""How often the truth lies within the 95 % intervals of the joint solve, over random simulated rigs."""
+"""How often the truth lies within the 95 % intervals of the joint solve, over random simulated sites."""
 
 import argparse
 from collections import defaultdict
@@ -10,6 +10,7 @@ from tqdm import trange
 from embcal_core.board import fit_board
 from embcal_core.solving.solve import solve
 from embcal_sim.scenes import random_scene
+from embcal_sim.site import on_site, random_site
 from embcal_sim.truth import image_errors, measure_pairs, observe, volume_errors
 
 GROUPS = {
@@ -39,11 +40,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rigs", type=int, default=50)
     parser.add_argument("--unmeasured", action="store_true", help="give no board measurement")
+    parser.add_argument("--ideal", action="store_true", help="rooms in which nothing moves")
     args = parser.parse_args()
 
     within = defaultdict(list)
     for seed in trange(args.rigs, disable=None):
         scene, rng = random_scene(1000 + seed), np.random.default_rng(seed)
+        scene = scene if args.ideal else on_site(scene, random_site(rng))
         board = None if args.unmeasured else fit_board(scene.rig, measure_pairs(scene, rng))
         calibration = solve(scene.rig, observe(scene, rng), board).calibration
         volume, image = (errors(scene, calibration, args.unmeasured) for errors in (volume_errors, image_errors))

@@ -11,6 +11,7 @@ from embcal_core.geometry import Transform
 from embcal_core.observations import BoardPoint
 from embcal_core.solving.solve import solve
 from embcal_sim.scenes import make_scene
+from embcal_sim.site import at_pose
 from embcal_sim.truth import measure_pairs, observe
 
 scene_of = cache(make_scene)
@@ -35,7 +36,7 @@ def board_points(scene, noise_px=0.05):
     rng, points = np.random.default_rng(0), []
     grid = np.mgrid[-200:201:100, -140:141:70].reshape(2, -1).T
     for index, pose in enumerate(scene.poses):
-        for name, projector in scene.projectors.items():
+        for name, projector in at_pose(scene, index).projectors.items():
             pixels = projector.project(pose.apply(np.insert(grid / 1e3, 2, 0, axis=1)))
             points += [
                 BoardPoint(f"pose_{index:02d}", name, tuple(mm), tuple(rng.normal(pixel, noise_px)))
@@ -56,12 +57,8 @@ def turn(*degrees):
     return Transform(Rotation.from_rotvec(np.radians(degrees)).as_matrix())
 
 
-def with_move(scene, name, pose, motion, measure=seen):
-    """Measurements in which the projector makes that motion, in its own frame, just before the pose."""
-    projector = scene.projectors[name]
-    moved = replace(projector, world_from_projector=projector.world_from_projector @ motion)
-    after = measure(replace(scene, projectors=scene.projectors | {name: moved}))
-    return [each for each in measure(scene) if each.pose < pose] + [each for each in after if each.pose >= pose]
+def bumped(scene, *bumps):
+    return replace(scene, site=replace(scene.site, bumps=bumps))
 
 
 def outcomes(calibration):

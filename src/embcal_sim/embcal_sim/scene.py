@@ -83,6 +83,7 @@ class TrueCamera:
     board_from_camera: Transform  # at the pupil for rays along the axis
     pupil_travel_m: float = 0.0
     sensor: Sensor = Sensor()
+    springs: tuple[float, ...] = (1.0, 1.0, 1.0, 1.0)  # against `Site`: its decentre along x and y, sag and warming
 
     def pupil(self, board_points: ArrayLike) -> Array:
         """(..., 3) where light from those points enters. In a wide lens that moves forward as the angle grows."""

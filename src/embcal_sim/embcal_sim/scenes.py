@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from embcal_core.errors import EmbcalError, suggest
@@ -17,16 +16,19 @@ from embcal_sim.parts import BOARD_SIZE_MM, flat_board, folded_board, glue_camer
 from embcal_sim.scene import Scene, TrueProjector
 from embcal_sim.sight import sight
 
-SCENES = ("trio", "close", "sun", "row", "corner", "hall", "array25")
+SCENES = ("trio", "close", "sun", "row", "corner", "hall", "ring", "array25")
 CAMERA_WIDTHS = (288, 4608)
 _RESOLUTIONS = ((1024, 768), (1280, 800), (1920, 1080), (1920, 1200), (3840, 2160))
 _ROW_PITCH_M = 1.2
 # Where the board is held along the row, in pitches: mostly where neighbours overlap, which links them.
 _ROW_STOPS = (0, -1, 1, -1, 1, -1.8, 1.8, 0, -0.5, 0.5, -1.6, 1.6)
-_HALL_STOPS: list[tuple[float, float, float]] = [
+_HALL_STOPS = [
     (0, 0, 0), (-2, 0.5, 1), (1.8, -0.6, -1.5), (0.6, 0.7, 1.8), (-1.2, -0.7, -1), (2.1, 0.4, 0.5), (-2.2, -0.3, -0.2),
     (0.4, -0.6, 1.2),
 ]  # fmt: skip
+_RING_CENTRE = np.array([0, 0, 2.8])
+_RING_STOPS_DEG = (0, -14, 14, 30, 30)  # from each projector's axis: three in its image, two in the overlap
+_ONE_STOP = (Transform(),)
 
 Projectors = dict[str, TrueProjector]
 
@@ -39,15 +41,19 @@ def make_scene(
         return random_scene(seed, poses, camera_width, board_seed)
     rng = _rng(seed, 0)
     layouts: dict[str, Callable[[np.random.Generator], Projectors]]
-    layouts = {"trio": _trio, "close": _close, "sun": _trio, "row": _row, "corner": _trio, "hall": _hall}
+    layouts = {"trio": _trio, "close": _close, "sun": _trio, "row": _row, "corner": _trio, "hall": _hall, "ring": _ring}
     if array := re.fullmatch(r"array(\d{1,9})", name):
         projectors = _array(rng, int(array[1]))
     elif name in layouts:
         projectors = layouts[name](rng)
     else:
         raise EmbcalError(f"No scene is called '{name}'. {suggest(name, [*SCENES, 'random'])}")
-    routes = {"row": [(stop * _ROW_PITCH_M, 0, 0) for stop in _ROW_STOPS], "hall": _HALL_STOPS}
-    stops = routes.get(name, [(0, 0, 0)])
+    routes = {
+        "row": [Transform(translation=np.array([stop * _ROW_PITCH_M, 0, 0])) for stop in _ROW_STOPS],
+        "hall": [Transform(translation=np.array(stop, float)) for stop in _HALL_STOPS],
+        "ring": [_round_the_ring(60 * m + degrees) for m in range(6) for degrees in _RING_STOPS_DEG],
+    }
+    stops = routes.get(name, _ONE_STOP)
     scene = build_scene(projectors, seed, poses, camera_width, board_seed, stops, folded=name == "corner")
     return in_sun(scene) if name == "sun" else scene
 
@@ -77,7 +83,7 @@ def build_scene(
     poses: int = 8,
     camera_width: int = 1152,
     board_seed: int | None = None,
-    stops: Sequence[ArrayLike] = ((0, 0, 0),),
+    stops: Sequence[Transform] = _ONE_STOP,
     folded: bool = False,
 ) -> Scene:
     """Adds a board, held upright at the origin and then tilted near each of `stops` in turn."""
@@ -89,6 +95,7 @@ def build_scene(
     specs = folded_board(camera_width) if folded else flat_board(camera_width)
     rng = _rng(seed if board_seed is None else board_seed, 1)
     cameras = {spec.name: glue_camera(spec, rng) for spec in specs}
+    cameras = {name: replace(each, springs=tuple(rng.uniform(0.7, 1.3, 4).tolist())) for name, each in cameras.items()}
     rig = Rig(tuple(ProjectorSpec(name, p.lens.resolution) for name, p in projectors.items()), specs, BOARD_SIZE_MM)
     scene = Scene(rig, cameras, projectors, [Transform()], seed=seed)
     held = [_hold_board(scene, index, stops[index % len(stops)]) for index in range(1, poses)]
@@ -108,20 +115,20 @@ def _rng(seed: int, *purpose: int) -> np.random.Generator:
     return np.random.default_rng([seed, *purpose])
 
 
-def _hold_board(scene: Scene, index: int, stop: ArrayLike) -> Transform:
+def _hold_board(scene: Scene, index: int, stop: Transform) -> Transform:
     """As an operator does: another tilt and place each time, with less of both until the cameras are lit."""
     rng = _rng(scene.seed, 2, index)
     names = list(scene.projectors)
     if len(names) > 30:  # the outermost are the first to be lost
         names = sorted(names, key=lambda name: -np.linalg.norm(scene.projectors[name].position[:2]))[:8]
     watched = replace(scene, projectors={name: scene.projectors[name] for name in names})
-    wanted = sight(watched, Transform(translation=np.asarray(stop, float))).lit.sum()
+    wanted = sight(watched, stop).lit.sum()
     wanted *= 1.0 if len({spec.facing for spec in scene.rig.cameras}) == 1 else 0.75
     for boldness in np.linspace(1, 0.3, 40):
         heading = 2.4 * index + rng.normal(0, 0.4)  # the golden angle spreads any number of tilts
         tilt = np.radians(rng.uniform(18, 32)) * boldness * np.array([np.cos(heading), np.sin(heading), 0])
         rotation = Rotation.from_rotvec(tilt) * Rotation.from_rotvec([0, 0, rng.uniform(-0.4, 0.4)])
-        pose = Transform(rotation.as_matrix(), stop + rng.uniform(-1, 1, 3) * (0.45, 0.3, 0.45) * boldness)
+        pose = stop @ Transform(rotation.as_matrix(), rng.uniform(-1, 1, 3) * (0.45, 0.3, 0.45) * boldness)
         if sight(watched, pose).lit.sum() >= wanted:
             break
     return pose
@@ -157,6 +164,20 @@ def _hall(rng: np.random.Generator) -> Projectors:
         name: hang_projector(rng, at, rng.normal(0, 0.2, 3), (1920, 1200), 1.6, roll_deg=180)
         for name, at in places.items()
     }
+
+
+def _ring(rng: np.random.Generator) -> Projectors:
+    """Six hung from the middle of a round room, facing outwards. It takes 30 poses to go round."""
+    walls = {f"p{m:02d}": _round_the_ring(60 * m) for m in range(6)}
+    return {
+        name: hang_projector(rng, wall.apply((0, 0.9, 2.6)), wall.translation, (1920, 1080), 0.7, (0, 0.3))
+        for name, wall in walls.items()
+    }
+
+
+def _round_the_ring(degrees: float) -> Transform:
+    turn = Rotation.from_rotvec([0, degrees, 0], degrees=True).as_matrix()
+    return Transform(turn, _RING_CENTRE - turn @ _RING_CENTRE)
 
 
 def _array(rng: np.random.Generator, count: int) -> Projectors:

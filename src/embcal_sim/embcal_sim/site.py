@@ -70,13 +70,12 @@ def _warming_to_come(scene: Scene, index: int, time_constant: float) -> float:
 def _camera_at(scene: Scene, name: str, index: int) -> TrueCamera:
     site, camera, number = scene.site, scene.cameras[name], list(scene.cameras).index(name)
     down = np.array(site.down) @ scene.poses[index].rotation  # in the board frame
-    springs = np.random.default_rng([scene.seed, 8, number]).uniform(0.7, 1.3, 4)
     pull = down @ camera.board_from_camera.rotation
     pull += np.random.default_rng([scene.seed, 9, number, index]).normal(0, _FRICTION, 3)
-    slide = pull * springs[:3] * [site.decentre_um, site.decentre_um, site.sag_um] / _CAMERA_FOCAL_UM
+    slide = pull * camera.springs[:3] * [site.decentre_um, site.decentre_um, site.sag_um] / _CAMERA_FOCAL_UM
     K = camera.lens.K.copy()
     K[:2, 2] += K[0, 0] * slide[:2]
-    K[:2, :2] *= 1 + slide[2] - springs[3] * site.camera_warming * _warming_to_come(scene, index, 0.6)
+    K[:2, :2] *= 1 + slide[2] - camera.springs[3] * site.camera_warming * _warming_to_come(scene, index, 0.6)
     bent = _bending(scene, index, down, camera.board_from_camera.translation) @ camera.board_from_camera
     return replace(camera, lens=replace(camera.lens, K=K), board_from_camera=bent)
 

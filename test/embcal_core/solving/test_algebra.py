@@ -7,14 +7,16 @@ from support.solving import board_points, measured_board, scene_of, seen
 
 from embcal_core.solving import optics as op
 from embcal_core.solving.adjust import with_ripple
+from embcal_core.solving.bumps import Bump, count_to_come
 from embcal_core.solving.model import errors, jacobian
 from embcal_core.solving.noise import rough_noise
 from embcal_core.solving.problem import Problem
-from embcal_core.solving.rows import make_rows, order_poses
+from embcal_core.solving.rows import make_rows, order_poses, resolutions
+from embcal_core.solving.site_terms import lay_out_site
 from embcal_core.solving.views import first_state, guess_cameras
 
 
-def rough_problem(name, points=False):
+def rough_problem(name, points=False, site=False):
     """A state with every parameter away from zero."""
     scene, rng = scene_of(name, poses=3), np.random.default_rng(0)
     rows = make_rows(scene.rig, seen(scene), order_poses(seen(scene)))
@@ -23,17 +25,27 @@ def rough_problem(name, points=False):
     if points:
         rows = make_rows(scene.rig, board_points(scene), order_poses(seen(scene)))
         state = replace(state, cameras=state.cameras[:0], faces=state.faces[:0])
+    if site:
+        to_come = count_to_come([Bump(0, 1, 0), Bump(0, 2, 0), Bump(2, 2, 0)], 3, 3)
+        state = replace(state, site=lay_out_site(state, rows, resolutions(scene.rig), to_come, cameras_known=True))
+        state = state.with_unknowns(*(rng.normal(values, 0.01) for values in state.unknowns))
     return scene, rows, state
 
 
+def nudged(state, block, column, step):
+    unknowns = [values.copy() for values in state.unknowns]
+    unknowns[block][:, column] += step
+    return state.with_unknowns(*unknowns)
+
+
+@pytest.mark.parametrize("site", [False, True])
 @pytest.mark.parametrize(("name", "points"), [("corner", False), ("trio", True)])
-def test_every_derivative_matches_finite_differences(name, points):
-    _, rows, state = rough_problem(name, points)
+def test_every_derivative_matches_finite_differences(name, points, site):
+    _, rows, state = rough_problem(name, points, site)
     analytic = jacobian(state, rows)
-    for key, part in (("projectors", analytic.projector), ("poses", analytic.pose), ("cameras", analytic.camera)):
+    for block, part in enumerate((analytic.projector, analytic.pose, analytic.camera)):
         for column in range(part.shape[2]):
-            values, step = getattr(state, key), 1e-6 * np.eye(part.shape[2])[column]
-            ahead, behind = (errors(replace(state, **{key: values + sign * step}), rows) for sign in (1, -1))
+            ahead, behind = (errors(nudged(state, block, column, step), rows) for step in (1e-6, -1e-6))
             np.testing.assert_allclose(part[:, :, column], (ahead - behind) / 2e-6, rtol=1e-5, atol=1e-4)
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.solving import board_points, outcomes, scene_of, seen, solved, turn, warped, with_move
+from support.solving import board_points, outcomes, scene_of, seen, solved, warped
 
 from embcal_core.calibration_file import read_calibration, write_calibration
 from embcal_core.geometry import Transform
@@ -40,41 +40,6 @@ def test_a_keystone_that_only_rescales_lines_is_named_and_spares_the_others(narr
     observations = warped(seen(scene), "left", lambda u, v: (640 + (u - 640) * (1 - narrowing * (0.5 - v / 800)), v))
     calibration = solve(scene.rig, observations).calibration
     assert [verdict.cause for verdict in calibration.verdicts.values()] == ["keystone", "", ""]
-
-
-@pytest.mark.parametrize(
-    ("pose", "motion"),
-    [
-        ("pose_04", turn(0.03, 0, 0)),
-        ("pose_01", turn(0, 0.1, 0)),
-        ("pose_07", turn(2, 1, 0)),
-        ("pose_04", Transform(translation=np.array([0.1, 0, 0]))),
-        ("pose_01", Transform(translation=np.array([0.003, 0, 0]))),
-        ("pose_07", Transform(translation=np.array([0.003, 0, 0]))),
-        ("pose_07", Transform(translation=np.array([0.02, 0, 0]))),
-        ("pose_07", Transform(translation=np.array([0, 0, 0.02]))),
-    ],
-)
-def test_a_projector_that_moved_is_named_with_the_time(pose, motion):
-    calibration = solve(scene_of("trio").rig, with_move(scene_of("trio"), "left", pose, motion)).calibration
-    assert_only_left_fails(calibration, "moved")
-    assert f"before {pose}" in calibration.verdicts["left"].reason
-
-
-def test_several_that_moved_are_all_found():
-    scene = scene_of("array9")
-    observations = [o for o in with_move(scene, "p02", "pose_03", turn(0, 0.05, 0)) if o.projector != "p07"]
-    observations += [o for o in with_move(scene, "p07", "pose_04", turn(3, 0, 0)) if o.projector == "p07"]
-    found = outcomes(solve(scene.rig, observations).calibration)
-    assert {name: text for name, text in found.items() if text != "good"} == dict.fromkeys(
-        ("p02", "p07"), "failed moved"
-    )
-
-
-def test_of_two_projectors_neither_is_trusted_when_one_moved():
-    scene = scene_of("close")
-    calibration = solve(scene.rig, with_move(scene, "right", "pose_05", turn(0.05, 0, 0))).calibration
-    assert set(outcomes(calibration).values()) == {"failed moved"}
 
 
 def test_a_resolution_larger_than_the_projectors_is_noticed():

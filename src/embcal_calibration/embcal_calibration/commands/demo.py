@@ -1,6 +1,7 @@
-"""Calibrates a simulated room live, over ROS 2, and compares the result with the truth.
+"""Calibrates a simulated site live, over ROS 2, and compares the result with the truth.
 
 Projector, capture and calibration nodes run in separate processes, on a ROS domain that stays on this machine.
+As on a real site, the projectors drift and shake, the cameras' lenses sag, and the board bends and sways.
 
 examples:
   embcal demo
@@ -26,15 +27,19 @@ from embcal_core.errors import EmbcalError
 from embcal_core.rig_file import parse_rig, read_rig
 from embcal_sim.room import create_room
 from embcal_sim.scenes import make_scene
+from embcal_sim.site import on_site
 from embcal_sim.truth import measure_pairs, volume_errors
 
 _ROOM_FOLDER = "room"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--scene", default="trio", help="trio, close, sun, row, corner or arrayN (default: trio)")
+    parser.add_argument(
+        "--scene", default="trio", help="trio, close, sun, row, corner, hall, ring or arrayN (default: trio)"
+    )
     parser.add_argument("--poses", type=int, default=8, metavar="N", help="of the board (default: 8)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="picks the room and its noise")
+    parser.add_argument("--ideal", action="store_true", help="a room in which nothing drifts, sags or shakes")
     parser.add_argument("--camera-width", type=int, default=1152, metavar="PX", help="of its frames (default: 1152)")
     parser.add_argument(
         "--out", type=Path, default=Path("out/demo"), metavar="DIR", help="replaces an earlier demo (default: out/demo)"
@@ -46,6 +51,7 @@ def run(args: argparse.Namespace) -> int:
     from embcal_calibration.live.operating import operate, simulated
 
     scene = make_scene(args.scene, args.seed, args.poses, args.camera_width)
+    scene = scene if args.ideal else on_site(scene)
     _clear(args.out)
     room = create_room(args.out / _ROOM_FOLDER, scene)
     board = room.folder / "measured_board.yaml"

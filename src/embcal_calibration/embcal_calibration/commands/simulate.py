@@ -7,7 +7,7 @@ examples:
   embcal simulate --out trial
   embcal solve trial/rig.yaml trial/capture --out trial/result
   embcal simulate --scene array25 --scheme compact --poses 4 --seed 2 --out array
-  embcal simulate --light clipped --light iris --out hard
+  embcal simulate --light clipped --light iris --site --out hard
 """
 
 import argparse
@@ -31,6 +31,7 @@ from embcal_sim.faults import IMPERFECTIONS, imperfect
 from embcal_sim.offline import render_pose
 from embcal_sim.scene import Scene, pose_name
 from embcal_sim.scenes import SCENES, make_scene
+from embcal_sim.site import on_site
 from embcal_sim.truth import measure_pairs, true_calibration, true_observations
 
 _RESULTS = ("rig.yaml", "capture", "pairs.csv", "truth.yaml", "truth.csv")
@@ -45,6 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheme", choices=SCHEMES, help="default: lines")
     parser.add_argument("--camera-width", type=int, default=1152, metavar="PIXELS", help="default: 1152")
     parser.add_argument("--bits", type=int, choices=(8, 10), default=8, help="10 takes far more disk; default: 8")
+    parser.add_argument("--site", action="store_true", help="parts drift, sag and shake, as on a real site")
     parser.add_argument("--light", choices=IMPERFECTIONS, action="append", default=[], help="an imperfection to add")
 
 
@@ -53,7 +55,7 @@ def run(args: argparse.Namespace) -> int:
         raise EmbcalError("A capture folder cannot hold where 'targeted' aimed its lines. Choose another --scheme.")
     protect(args, *(args.out / name for name in _RESULTS))
     scene = make_scene(args.scene, args.seed, args.poses, args.camera_width, args.board_seed)
-    scene = scene.with_sensor(eight_bit=args.bits == 8)
+    scene = (on_site(scene) if args.site else scene).with_sensor(eight_bit=args.bits == 8)
     for kind in args.light:
         scene = imperfect(scene, kind)
     sequence, poses = make_sequence(scene.rig, args.scheme), range(len(scene.poses))

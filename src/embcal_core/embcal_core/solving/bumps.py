@@ -8,11 +8,13 @@ from embcal_core.geometry import Array, Transform
 from embcal_core.rig import Rig
 from embcal_core.solving import optics as op
 from embcal_core.solving.adjust import Fit
+from embcal_core.solving.drift import drift_px
 from embcal_core.solving.model import State, jacobian, world_points
 from embcal_core.solving.rows import Rows
 
 # A bump is believed if its chi-square, of six degrees of freedom, has one chance in 200,000, and if it matters.
 SIGNIFICANT, LEAST_PX = 35.0, 0.3
+_UNEVEN_DRIFT = 0.3  # a long pause between two poses puts a step of up to this share into a projector's drift
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,8 @@ def rejoin_placements(split: State, split_rows: Rows, count: int) -> tuple[State
 def confirmed(fit: Fit, bumps: list[Bump]) -> list[Bump]:
     """Those that the fit, which allowed for them all, bears out. Each gets the size that was fitted."""
     sized = [(bump, *_size(fit, bump)) for bump in bumps if bump.projector in fit.rows.projectors]
-    return [replace(bump, px=px) for bump, px, chi_square in sized if px > LEAST_PX and chi_square > SIGNIFICANT]
+    least_px = np.maximum(LEAST_PX, _UNEVEN_DRIFT * drift_px(fit))
+    return [replace(b, px=px) for b, px, chi_square in sized if px > least_px[b.projector] and chi_square > SIGNIFICANT]
 
 
 def _size(fit: Fit, bump: Bump) -> tuple[float, float]:

@@ -10,14 +10,25 @@ from embcal_core.solving.model import errors
 from embcal_core.solving.rows import mean_by
 from embcal_core.solving.site_terms import VIBRATION_PX
 
+_SIGNIFICANT = 20.0  # of a chi-square with about four degrees of freedom: one chance in 2,000
 _USUAL_SQUARES = 6.0  # vibration of unit deviation on two axes passes this square once in twenty poses
 
 
 def drift_px(fit: Fit) -> Array:
-    """For each projector of the rig, the farthest that drift had its image from where it is at the last pose."""
+    """For each projector of the rig, the farthest that drift had its image from where it is at the last pose.
+
+    Zero where noise could explain it.
+    """
     farthest = np.zeros(len(fit.state.projectors))
+    if not fit.state.site:
+        return farthest
     shifts = mean_by(fit.rows.view, _shifts_by(fit, "drift"))
     np.maximum.at(farthest, fit.rows.projector[fit.rows.view_starts], np.linalg.norm(shifts, axis=1))
+    columns = fit.state.projectors.shape[1] + np.flatnonzero(fit.state.site.projector_terms.effects == "drift")
+    for m, projector in enumerate(fit.rows.projectors):
+        root = np.hstack([fit.covariance.own[m, columns], fit.covariance.link[m, columns]])
+        drift = fit.state.unknowns[0][projector, columns]
+        farthest[projector] *= drift @ np.linalg.solve(root @ root.T, drift) > _SIGNIFICANT
     return farthest
 
 
@@ -38,7 +49,7 @@ def unexplained_last_shift_px(fit: Fit) -> Array:
 
 def _shifts_by(fit: Fit, effect: str) -> Array:
     """(n, 2): how far that effect moves each row's projector pixel."""
-    if not (site := fit.state.site):
-        return np.zeros((len(fit.rows), 2))
+    site = fit.state.site
+    assert site
     without = replace(site, projectors=site.projectors * (site.projector_terms.effects != effect))
     return (errors(fit.state, fit.rows) - errors(replace(fit.state, site=without), fit.rows))[:, :2]

@@ -50,11 +50,11 @@ def describe_bump(rig: Rig, pose_names: list[str], bump: Bump) -> str:
 
 
 def unplaced_since_bump(rig: Rig, pose_names: list[str], bumps: list[Bump], group: Rows) -> Verdicts:
-    """Projectors of the group that were seen too little since their bump to be given a place."""
+    """Projectors of the group that have no usable pose since their bump."""
     verdicts = {}
     for bump in bumps:
         if len(poses := group.pose[group.of(bump.projector)]) and poses.max() < bump.pose:
-            reason = f"{describe_bump(rig, pose_names, bump)} Too little was seen of it since."
+            reason = f"{describe_bump(rig, pose_names, bump)} No pose since then gives its new place."
             verdicts[bump.projector] = Verdict("failed", "moved", reason, AFTER_A_BUMP)
     return verdicts
 

@@ -26,7 +26,6 @@ from embcal_core.solving.zhang import start_from_points
 
 _USELESS = 0.005  # a predicted error that fails, in image widths
 _FEW = 4  # projectors, among which one that was bumped can drag the fit far enough to frame another
-_DRAGGING_PX = 0.0
 _MOST_BUMPS = 2  # of one projector. With more it is loose, and may well move again.
 
 
@@ -58,13 +57,17 @@ def solve_jointly(rig: Rig, board: Board | None, rows: Rows, pose_names: list[st
             failed |= dict.fromkeys(group.projectors.tolist(), doubts.too_few_poses(group))
             return Outcome(faults.left_out(rig, rows, others) | failed, board=board)
         attempt = _fit_unless_board_changed(rig, prior, group, bumps, len(pose_names))
-        bumps = confirmed(attempt.fit, bumps)
-        suspected = [bump for bump in _suspected_bumps(rig, attempt) if (bump.projector, bump.pose) not in tried]
-        tried |= {(bump.projector, bump.pose) for bump in suspected}
-        loose = [bump for bump in suspected if sum(b.projector == bump.projector for b in bumps) >= _MOST_BUMPS]
-        if not loose and (suspected or len(bumps) < len(attempt.bumps)):
-            bumps += suspected
-        elif found := faults.loose(rig, pose_names, loose) | _faults(rig, attempt):
+        bumps, suspected = confirmed(attempt.fit, bumps), _suspected_bumps(rig, attempt)
+        untried = [bump for bump in suspected if (bump.projector, bump.pose) not in tried]
+        tried |= {(bump.projector, bump.pose) for bump in untried}
+        loose = [bump for bump in untried if sum(b.projector == bump.projector for b in bumps) >= _MOST_BUMPS]
+        if not loose and (untried or len(bumps) < len(attempt.bumps)):
+            bumps += untried
+            continue
+        found = faults.loose(rig, pose_names, loose) | faults.unplaced_since_bump(
+            rig, pose_names, suspected, attempt.fit.rows
+        )
+        if found := found | _faults(rig, attempt):
             failed |= found
         else:
             break
@@ -136,7 +139,7 @@ def _suspected_bumps(rig: Rig, attempt: _Attempt) -> list[Bump]:
     """In a small rig each projector is left out in turn. If the rest agree without just one, that one was bumped."""
     rows = attempt.fit.given
     suspected = [] if _is_degenerate(attempt) else find_bumps(rig, attempt.board, attempt.fit)
-    if not suspected or not 2 < len(rows.projectors) <= _FEW or max(bump.px for bump in suspected) < _DRAGGING_PX:
+    if not suspected or not 2 < len(rows.projectors) <= _FEW:
         return suspected
 
     def rest_agree(suspect: int) -> bool:

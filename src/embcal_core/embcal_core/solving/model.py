@@ -35,10 +35,11 @@ class State:
         )
 
     def with_unknowns(self, projectors: Array, poses: Array, cameras: Array) -> State:
-        own = {"projectors": projectors, "poses": poses, "cameras": cameras}
-        parts = {key: np.split(values, [getattr(self, key).shape[1]], axis=1) for key, values in own.items()}
-        site = self.site and replace(self.site, **{key: part[1] for key, part in parts.items()})
-        return replace(self, site=site, **{key: part[0] for key, part in parts.items()})
+        if not self.site:
+            return replace(self, projectors=projectors, poses=poses, cameras=cameras)
+        m, n = self.projectors.shape[1], self.cameras.shape[1]
+        site = replace(self.site, projectors=projectors[:, m:], poses=poses[:, 6:], cameras=cameras[:, n:])
+        return replace(self, projectors=projectors[:, :m], poses=poses[:, :6], cameras=cameras[:, :n], site=site)
 
     @cached_property
     def projector_axes(self) -> Array:

@@ -21,7 +21,14 @@ def find_bumps(rig: Rig, board: Board | None, fit: Fit) -> list[Bump]:
     """A lone projector's move cannot be told from the board's."""
     if len(fit.given.projectors) < 2 or not fit.state.site or len(fit.given.poses) < 2:
         return []
-    return _large_moves(fit) or _small_move(rig, board, fit)
+    return [_with_lone_witness(bump, fit.given) for bump in _large_moves(fit) or _small_move(rig, board, fit)]
+
+
+def _with_lone_witness(bump: Bump, rows: Rows) -> Bump:
+    """If just one other projector was seen both before and after, its opposite move gives the very same data."""
+    spanning = np.intersect1d(rows.projector[rows.pose < bump.pose], rows.projector[rows.pose >= bump.pose])
+    witnesses = tuple(m for m in spanning.tolist() if m != bump.projector)
+    return replace(bump, rivals=witnesses) if len(witnesses) == 1 else bump
 
 
 def _large_moves(fit: Fit) -> list[Bump]:
@@ -57,7 +64,10 @@ def _likeliest_move(rig: Rig, board: Board | None, fit: Fit, suspects: Array) ->
     rows, noise = fit.rows, fit.problem.noise
     # A move passes for noise or ripple of its projector, so hold each suspect to the standard of the rest.
     white, ripple = (_capped(levels, rows, suspects) for levels in (noise.projector, noise.projector_ripple))
-    site = noise.site | {"vibration": _capped(noise.site["vibration"], rows, suspects)}
+    vibration = _capped(noise.site["vibration"], rows, suspects)
+    if len(rows.projectors) == 2:  # they share the blame for a move, so neither is a standard for the other
+        vibration = np.minimum(vibration, 1)
+    site = noise.site | {"vibration": vibration}
     noise = replace(noise, projector=white, projector_ripple=ripple, site=site)
     problem = Problem(rig, board, rows, noise, fit.state)
     misfits = problem.misfits(fit.state)

@@ -38,7 +38,7 @@ class Equations:
 
 
 def projector_prior(rig: Rig, state: State, ripple_px: Array, levels: Levels, rough: bool) -> tuple[Array, Array]:
-    """Means and deviations of the projectors' unknowns. A rough fit leaves the pixels' shape loose, so keystone shows."""
+    """Means and deviations of the projectors' unknowns. A rough fit leaves the skew loose, so keystone shows."""
     sizes, projectors = resolutions(rig), state.projectors
     mean, sigma = np.zeros_like(projectors), np.full_like(projectors, _FREE)
     mean[:, op.FOCAL], sigma[:, op.FOCAL] = np.log(USUAL_THROW * sizes[:, 0]), 1.0

@@ -9,7 +9,7 @@ from embcal_core.solving.rows import Rows
 from embcal_core.solving.site import CHANNELS, IMAGE_SHIFT, SHIFT, TURN, ZOOM, CameraTerms, ProjectorTerms, Site
 
 # Makers give 1 to 2 px of drift in the first half hour. The other sizes are estimates, which the data then correct.
-DRIFT_PX, VIBRATION_PX = 0.3, 0.03  # along each axis of the image
+DRIFT_PX, VIBRATION_PX = 0.3, 0.05  # along each axis of the image
 _SAG, _DECENTRE_RAD, _BEND_RAD = 0.01, 1e-3, 5e-4  # for 1 g. Sag is a share of the focal length.
 _WARMING = 3e-4  # of a camera's focal length, over the run
 _FRICTION_G = 0.01  # how far a lens sticks from where gravity would put it

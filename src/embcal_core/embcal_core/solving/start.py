@@ -17,6 +17,7 @@ from embcal_core.solving import optics as op
 from embcal_core.solving.adjust import adjust_roughly
 from embcal_core.solving.links import linking
 from embcal_core.solving.model import State, errors, world_points
+from embcal_core.solving.priors import USUAL_THROW
 from embcal_core.solving.rows import Rows, median_by, sum_by
 from embcal_core.solving.views import board_rays, first_state, guess_cameras
 
@@ -30,10 +31,14 @@ def find_start(rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tu
     seeds = rows[np.isin(rows.projector, _choose_seeds(rows))]
     tried: list[tuple[State, float]] = []
     score = np.inf
-    for cameras in guess_cameras(rig, board, seeds):
-        tried.append(adjust_roughly(rig, board, seeds, first_state(rig, cameras, seeds, pose_count), 1e-4, score))
+    guesses = guess_cameras(rig, board, seeds)
+    # Cameras glued askew can make parallax give distances several times too long. A ring then does not close.
+    starts = [(cameras, None) for cameras in guesses[:2]] + [(cameras, USUAL_THROW) for cameras in guesses]
+    for cameras, throw in starts:
+        first = first_state(rig, cameras, seeds, pose_count, throw)
+        tried.append(adjust_roughly(rig, board, seeds, first, 1e-4, score))
         state, score = min(tried, key=lambda attempt: attempt[1])
-        if len(tried) >= 2 and np.median(np.abs(errors(state, seeds))) < _CLEAN_PX:
+        if len(tried) >= len(guesses[:2]) and _fits_every_pose(state, seeds):
             break
     ambiguous = any(other < score + _DECISIVE and _differ(state, rival) for rival, other in tried)
     return _with_all_projectors(rig, state, rows, seeds), ambiguous
@@ -51,6 +56,12 @@ def _choose_seeds(rows: Rows) -> list[int]:
             cover[poses] += 1
             labels[np.isin(labels, labels[poses])] = labels[poses[0]]
     return seeds
+
+
+def _fits_every_pose(state: State, rows: Rows) -> bool:
+    misses = np.abs(errors(state, rows))
+    worst_pose = np.nanmax(median_by(rows.pose, misses.max(axis=1), len(state.poses)))
+    return bool(np.median(misses) < _CLEAN_PX and worst_pose < 10 * _CLEAN_PX)
 
 
 def _differ(one: State, other: State) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from embcal_core.calibration import ProjectorCalibration, Verdict
+from embcal_core.calibration import Grade, ProjectorCalibration, Verdict
 from embcal_core.rig import Rig
 from embcal_core.solving.adjust import Fit
 from embcal_core.solving.bumps import Bump
@@ -67,7 +67,7 @@ def with_motion(
             verdict = replace(verdict, reason=f"{describe_bump(rig, pose_names, bump)} {verdict.reason}")
             unsure = bump.rivals or np.sum(poses >= bump.pose) < _POSES_AFTER_A_BUMP
             if verdict.cause == "imprecise" or (unsure and not verdict.cause):
-                grade = "failed" if verdict.grade == "failed" else "weak"
+                grade: Grade = "failed" if verdict.grade == "failed" else "weak"
                 advice = (
                     f"Fix both firmly, and drop the poses before {pose_names[bump.pose]}."
                     if bump.rivals

@@ -46,15 +46,18 @@ def mirrored(rig: Rig, board: Board | None, rows: Rows) -> Array:
     return np.flatnonzero(np.bincount(views.projector, (np.sign(areas) + 0.6) * clear) < 0)
 
 
-def first_state(rig: Rig, cameras: Array, rows: Rows, pose_count: int) -> State:
-    """Takes each principal point to be central, which a turn of the projector nearly makes up for."""
+def first_state(rig: Rig, cameras: Array, rows: Rows, pose_count: int, throw: float | None = None) -> State:
+    """Takes each principal point to be central, which a turn of the projector nearly makes up for.
+
+    Without a `throw` ratio for all, each focal length comes from the parallax between the cameras.
+    """
     rows = linking(rows)
     views, sizes = _Views(rig, cameras, rows), resolutions(rig)
     baselines = views.total(views.across**2) + 1e-12
     nearness = -views.total((views.rays - views.towards[rows.view]) * views.across) / baselines
     pixels_per_metre = np.sqrt(views.total(views.steps**2) / baselines)
     focals = median_by(views.projector, pixels_per_metre / np.maximum(nearness, 0.01), len(sizes))
-    focals = np.clip(np.nan_to_num(focals), 0.4 * sizes[:, 0], 4 * sizes[:, 0])
+    focals = throw * sizes[:, 0] if throw else np.clip(np.nan_to_num(focals), 0.4 * sizes[:, 0], 4 * sizes[:, 0])
 
     projectors = np.zeros((len(sizes), op.CORE))
     projectors[:, op.FOCAL], projectors[:, op.CENTRE] = np.log(focals), (sizes - 1) / 2

@@ -1,0 +1,99 @@
+"""A projector that moves in mid-run. The truth is each projector as it stands at the last pose."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.solving import board_points, bumped, outcomes, scene_of, seen
+
+from embcal_core.solving.solve import solve
+from embcal_sim.scene import Bump
+from embcal_sim.site import on_site
+from embcal_sim.truth import volume_errors
+
+
+def moved_before(calibration):
+    found = {name: re.search(r"moved just before (\w+)", each.reason) for name, each in calibration.verdicts.items()}
+    return {name: match[1] for name, match in found.items() if match}
+
+
+@pytest.mark.parametrize(
+    ("bump", "outcome"),
+    [
+        (Bump("left", 4, turn_deg=(0.06, 0, 0)), "good"),
+        (Bump("left", 4, shift_mm=(100, 0, 0)), "good"),
+        (Bump("left", 1, shift_mm=(3, 0, 0)), "good"),
+        (Bump("left", 7, turn_deg=(2, 1, 0)), "weak moved"),
+        (Bump("left", 7, shift_mm=(3, 0, 0)), "weak moved"),
+        (Bump("left", 7, shift_mm=(0, 0, 20)), "weak moved"),
+    ],
+)
+def test_it_is_named_with_the_time_and_published_where_it_now_stands(bump, outcome):
+    scene = bumped(scene_of("trio"), bump)
+    calibration = solve(scene.rig, seen(scene)).calibration
+    assert outcomes(calibration) == {"left": outcome, "middle": "good", "right": "good"}
+    assert moved_before(calibration) == {"left": f"pose_{bump.pose:02d}"}
+    assert max(volume_errors(scene, calibration, free_scale=True).values()) < 0.15
+    assert not calibration.dropped
+
+
+@pytest.mark.parametrize("pose", [4, 7])
+def test_one_too_small_to_tell_from_the_site_is_within_the_predicted_error(pose):
+    scene = bumped(on_site(scene_of("trio")), Bump("left", pose, turn_deg=(0.025, 0, 0)))
+    calibration = solve(scene.rig, seen(scene)).calibration
+    for name, error in volume_errors(scene, calibration, free_scale=True).items():
+        assert error < 2.5 * calibration.projectors[name].uncertainty.volume_px < 1.5
+
+
+def test_several_are_all_found_on_a_site():
+    bumps = Bump("p02", 3, turn_deg=(0, 0.15, 0)), Bump("p04", 5, turn_deg=(3, 0, 0))
+    scene = bumped(on_site(scene_of("array6")), *bumps)
+    calibration = solve(scene.rig, seen(scene)).calibration
+    assert set(outcomes(calibration).values()) == {"good"}
+    assert moved_before(calibration) == {"p02": "pose_03", "p04": "pose_05"}
+    assert max(volume_errors(scene, calibration, free_scale=True).values()) < 0.3
+
+
+def test_of_two_projectors_neither_is_good_but_they_still_agree():
+    scene = bumped(scene_of("close"), Bump("right", 5, turn_deg=(0.05, 0, 0)))
+    calibration = solve(scene.rig, seen(scene)).calibration
+    assert set(outcomes(calibration).values()) == {"weak moved"}
+    assert max(volume_errors(scene, calibration, free_scale=True).values()) < 0.2
+
+
+def test_one_that_keeps_moving_fails_and_spares_the_others():
+    scene = bumped(scene_of("array5"), *(Bump("p01", pose, turn_deg=(0.5, 0.2, 0)) for pose in (2, 4, 6)))
+    calibration = solve(scene.rig, seen(scene)).calibration
+    assert calibration.failed == ["p01"]
+    assert max(volume_errors(scene, calibration, free_scale=True).values()) < 0.15
+
+
+def test_one_that_was_hardly_seen_since_fails():
+    scene = bumped(scene_of("array5"), Bump("p01", 7, turn_deg=(0.5, 0, 0)))
+    hidden = {("p01", "pose_07", "cam0"), ("p01", "pose_07", "cam1")}
+    calibration = solve(
+        scene.rig, [o for o in seen(scene) if (o.projector, o.pose, o.camera) not in hidden]
+    ).calibration
+    assert outcomes(calibration)["p01"] == "failed moved"
+
+
+@pytest.mark.parametrize(("pose", "zoom"), [("pose_07", 1.02), ("pose_06", 1.003), ("pose_04", 1.01)])
+def test_one_that_was_zoomed_is_never_good_and_wrong(pose, zoom):
+    scene = scene_of("array5")
+    projector = scene.projectors["p01"]
+    wider = replace(projector.lens, K=projector.lens.K @ np.diag([zoom, zoom, 1]))
+    after = replace(scene, projectors=scene.projectors | {"p01": replace(projector, lens=wider)})
+    observations = [o for o in seen(scene) if o.pose < pose] + [o for o in seen(after) if o.pose >= pose]
+    calibration = solve(scene.rig, observations).calibration
+    errors = volume_errors(after, calibration, free_scale=True)
+    good = [name for name, outcome in outcomes(calibration).items() if outcome == "good"]
+    assert len(good) >= 4
+    assert max(errors[name] for name in good) < 0.5
+
+
+def test_points_show_a_bump_too():
+    scene = bumped(scene_of("trio"), Bump("left", 4, turn_deg=(0.3, 0, 0)))
+    calibration = solve(scene.rig, board_points(scene)).calibration
+    assert moved_before(calibration) == {"left": "pose_04"}
+    assert max(volume_errors(scene, calibration).values()) < 0.2
