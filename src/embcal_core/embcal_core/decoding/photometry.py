@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
+from embcal_core.decoding.clipping import clipped_peaks
 from embcal_core.decoding.spots import clip_level, count_size
 from embcal_core.geometry import Array
 
@@ -22,6 +23,7 @@ class Stack:
     values: Array  # (spots, steps, pixels), as shares of the camera's range
     usable: Array  # (spots, pixels): never clipped, inside the frame, and not a neighbour's
     clipped: Array  # (spots,)
+    clipped_peak: Array  # (spots,): in ranges, for those that are
     rounding: float  # the least noise that a value has, even where JPEG has smoothed the rest away
 
 
@@ -61,7 +63,9 @@ def make_stack(corners: Array, pixels: Array, resolution: tuple[int, int], expon
     usable = ~at_top & ((at >= 0) & (at < resolution)).all(axis=-1) & _own_pixels(middles, offsets, values[:, 1])
     # The sun and hot pixels reach the top on black too.
     clipped = (at_top & (gained > 0.25 * values[:, 1]) & (np.abs(offsets).max(axis=1) <= 0.8 * (side // 2))).any(axis=1)
-    return Stack(resolution, middles, offsets.astype(np.float32), values, usable, clipped, rounding)
+    peak = np.ones(count)
+    peak[clipped] = clipped_peaks(values[clipped], at_top[clipped])
+    return Stack(resolution, middles, offsets.astype(np.float32), values, usable, clipped, peak, rounding)
 
 
 def _own_pixels(middles: Array, offsets: Array, white: Array) -> Array:

@@ -100,7 +100,7 @@ def _read(book: Codebook, stack: Stack) -> Readings:
         camera_px=camera_px,
         cut_off=np.minimum(camera_px, np.subtract(stack.resolution, 1) - camera_px).min(axis=1) < shapes.radius_px,
         astray=np.abs(shapes.offset_px).max(axis=1) > stack.offsets.max() / 2,
-        peak=np.where(stack.clipped, shapes.peak, np.minimum(shapes.peak, 1.3 * brightest)),
+        peak=np.where(stack.clipped, stack.clipped_peak, np.minimum(shapes.peak, 1.3 * brightest)),
         on_black=stack.values[:, 0].max(axis=1) - floor,
         backdrop=floor - floor.min(),
         radius_px=shapes.radius_px,

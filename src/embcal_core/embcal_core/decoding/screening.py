@@ -18,8 +18,7 @@ _SHOULDER_RADII = 0.05
 def screen_spots(book: Codebook, readings: Readings) -> Array:
     """A status for each spot, as in `Spot.status`; "stray" is light that is no projector's."""
     fit, noise = readings.fit, np.minimum(readings.noise, 1)
-    # One trace's estimate is rough, so it must be well over the limit.
-    flickers = (fit.unrest.flicker >= MOST_FLICKER) & (flicker(readings) > 1.5 * MOST_FLICKER)
+    flickers = flicker(readings) > 1.7 * MOST_FLICKER  # one trace's estimate is rough
     leaky = row_quantile(np.abs(fit.misfit), fit.lit < 0.03, 0.7) > 0.05 + 2.5 * noise
     faulty = _has_wrong_step(readings) | _has_lone_outlier(fit) | leaky | (readings.numbers < 0)
     misfits = faulty | flickers

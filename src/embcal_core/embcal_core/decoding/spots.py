@@ -10,6 +10,7 @@ from embcal_core.geometry import Array
 
 _SIGNIFICANT = 6.0  # standard deviations; noise alone does not reach it in a whole frame
 _SHARP_WIDTH_PX = 1200  # frames up to this wide have spots of about a pixel's radius
+_DISC_RADIUS = 3.0  # of those radii; a smaller disc is rounded off by the lens
 _SEARCH_WIDTH_PX = 2400  # wider frames are searched binned, to bound memory
 
 
@@ -20,10 +21,14 @@ def find_spots(black: Array, white: Array, projector_count: int) -> tuple[Array,
     gained = _binned(white, binning) - dark
     scale = max(1.0, gained.shape[1] / _SHARP_WIDTH_PX)
     peaks = _peaks(gained, dark, scale, count_size(white))[: 16 * projector_count + 256]
-    peaks = _onto_discs(gained, peaks, round(32 * scale))
+    # Out of focus a spot is an even disc, with peaks all round its rim. Seen more coarsely, it has one.
+    disc_radius = _typical_radius(white[::binning, ::binning], gained, peaks[:projector_count], round(32 * scale))
+    if disc_radius > _DISC_RADIUS * scale:
+        peaks = _peaks(gained, dark, disc_radius / 1.5, count_size(white))[: 16 * projector_count + 256]
     flat_tops, flat_radii = _flat_tops(white[::binning, ::binning], gained)
     centres = np.vstack([flat_tops, peaks])
-    radii = np.append(flat_radii, _half_widths(gained, peaks, round(32 * scale)))
+    # The median of four directions ignores a neighbour.
+    radii = np.append(flat_radii, np.median(_falls_to_half(gained, peaks, round(32 * scale)), axis=1))
     # Each projector may bring a few ghosts.
     kept = _distinct(centres, radii)[: 4 * projector_count + 16]
     if not len(kept):
@@ -86,32 +91,25 @@ def _flat_tops(white: Array, gained: Array) -> tuple[Array, Array]:
     return centres[1:][order].round().astype(int), radii[order]
 
 
-def _onto_discs(gained: Array, peaks: Array, reach: int) -> Array:
-    """Out of focus a spot is an even disc, whose peaks lie round its rim. Each goes to the middle of its chords."""
-    middles = peaks
-    for _ in range(2):
-        half = _falls_to(0.5, gained, middles, reach)
-        middles = middles + np.rint((half[:, ::2] - half[:, 1::2]) / 2).astype(int)
-    middles = np.clip(middles, 0, np.array(gained.shape[::-1]) - 1)
-    half, top = (_falls_to(share, gained, middles, reach) for share in (0.5, 0.8))
-    # A bell is 0.57 times as wide at its top, and two bells side by side are flat in one direction only.
-    flat = (top[:, ::2] + top[:, 1::2] > 0.68 * (half[:, ::2] + half[:, 1::2])).all(axis=1)
-    return np.where((flat & (half.min(axis=1) > 2))[:, None], middles, peaks)
+def _typical_radius(white: Array, gained: Array, peaks: Array, reach: int) -> float:
+    """Of the spots that are not clipped. The shorter of two chords is not lengthened by a neighbour."""
+    peaks = peaks[white[peaks[:, 1], peaks[:, 0]] < clip_level(white)]
+    levels = gained[peaks[:, 1], peaks[:, 0]]
+    peaks = peaks[levels > 0.1 * levels.max(initial=0)]
+    ways = _falls_to_half(gained, peaks, reach)
+    middles = peaks + np.rint((ways[:, ::2] - ways[:, 1::2]) / 2).astype(int)
+    chords = _falls_to_half(gained, middles, reach).reshape(-1, 2, 2).sum(axis=2)
+    return float(np.median(chords.min(axis=1))) / 2 if len(chords) else 0.0
 
 
-def _half_widths(gained: Array, centres: Array, reach: int) -> Array:
-    """The median of four directions ignores a neighbour."""
-    return np.median(_falls_to(0.5, gained, centres, reach), axis=1)
-
-
-def _falls_to(share: float, gained: Array, centres: Array, reach: int) -> Array:
-    """(spots, 4): how far each spot takes to fall to that share, to the right, left, down and up."""
+def _falls_to_half(gained: Array, centres: Array, reach: int) -> Array:
+    """(spots, 4): how far each spot takes to, on the right, on the left, below and above."""
     directions = np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
     at = centres[:, None, None] + directions[:, None] * np.arange(reach)[:, None]  # (spots, 4, reach, 2)
     u, v = np.moveaxis(np.clip(at, 0, np.array(gained.shape[::-1]) - 1), -1, 0)
-    above = gained[v, u] - gained[v, u][..., :1] * share
-    first = np.maximum((above <= 0).argmax(axis=-1), 1)[..., None]
-    inside, outside = (np.take_along_axis(above, first - back, -1) for back in (1, 0))
+    above_half = gained[v, u] - gained[v, u][..., :1] / 2
+    first = np.maximum((above_half <= 0).argmax(axis=-1), 1)[..., None]
+    inside, outside = (np.take_along_axis(above_half, first - back, -1) for back in (1, 0))
     return (first - 1 + np.clip(inside / np.maximum(inside - outside, 1e-6), 0, 1))[..., 0]
 
 

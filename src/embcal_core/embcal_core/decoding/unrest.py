@@ -22,10 +22,13 @@ def shared_unrest(cameras: list[Readings], real: list[Array], projector_count: i
 
     def pooled(values: list[Array], most: float) -> Array:
         asked = np.concatenate([each[own] for each, own in zip(values, real, strict=True)])
-        levels = np.full(projector_count, np.median(asked) if len(asked) else 0.0)
+        usual = min(np.median(asked), most) if len(asked) else 0.0
+        levels = np.full(projector_count, usual)
         for number in np.unique(numbers):
-            levels[number] = max(levels[number], np.median(asked[numbers == number]))
-        return np.minimum(levels, most)
+            own = np.median(asked[numbers == number])
+            # Far more than the others have, and more than can be allowed for, is a fault.
+            levels[number] = np.clip(own, usual, most) if own < max(most, 2 * usual) else usual
+        return levels
 
     return Unrest(
         jitter_px=pooled([_jitter_px(each.fit) for each in cameras], MOST_JITTER_PX),

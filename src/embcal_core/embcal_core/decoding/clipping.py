@@ -1,0 +1,35 @@
+"""How far over its range a camera is, which a clipped spot's top no longer shows."""
+
+import math
+
+import numpy as np
+
+from embcal_core.geometry import Array
+
+_WANTED = 0.3  # of the range: room for the board to come nearer, and for a Bayer cell's brightest site
+_DENSITY_STEP = 0.3  # filters are sold in halvings of the light
+
+
+def clipped_peaks(values: Array, at_top: Array) -> Array:
+    """Each spot's peak on white, in ranges. It errs low, and far low if even black is clipped.
+
+    `values` is (spots, steps, pixels), opening with black and white; `at_top` marks the pixels that ever clip.
+    Black leaks light, so the dark steps show the same spot with its top, and the skirt tells how much darker they are.
+    """
+    light = values - np.median(values, axis=2, keepdims=True)
+    skirt = np.maximum(light[:, 1], 0) * ~at_top
+    strength = np.maximum((skirt**2).sum(axis=1), 1e-12)
+    shares = (light @ skirt[..., None])[..., 0] / strength[:, None]
+    dark = shares < shares[:, :1] + 0.03
+    count = dark.sum(axis=1)
+    image = (dark[:, None] @ light)[:, 0] / count[:, None]
+    noise = 1.48 * np.median(np.abs(image), axis=1)
+    top = (image * at_top).max(axis=1) - 2 * noise
+    share = np.maximum((shares * dark).sum(axis=1) / count, 2 * noise / np.sqrt(strength))
+    return np.maximum(top / np.maximum(share, 1e-4), 1)
+
+
+def filter_advice(peak: float) -> str:
+    """For spots that are `peak` times the camera's range."""
+    density = _DENSITY_STEP * math.ceil(math.log10(peak / _WANTED) / _DENSITY_STEP)
+    return f"Fit a stronger filter: add an optical density of {density:.1f}"
