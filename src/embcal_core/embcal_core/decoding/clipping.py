@@ -24,12 +24,15 @@ def clipped_peaks(values: Array, at_top: Array) -> Array:
     count = dark.sum(axis=1)
     image = (dark[:, None] @ light)[:, 0] / count[:, None]
     noise = 1.48 * np.median(np.abs(image), axis=1)
-    top = (image * at_top).max(axis=1) - 2 * noise
+    side = math.isqrt(values.shape[2])
+    middle = slice(side // 2 - 1, side // 2 + 2)  # a hot pixel elsewhere in the window is no part of the spot
+    top = image.reshape(-1, side, side)[:, middle, middle].max(axis=(1, 2)) - 2 * noise
     share = np.maximum((shares * dark).sum(axis=1) / count, 2 * noise / np.sqrt(strength))
     return np.maximum(top / np.maximum(share, 1e-4), 1)
 
 
-def filter_advice(peak: float) -> str:
-    """For spots that are `peak` times the camera's range."""
+def overexposure(peak: float) -> str:
+    """The cause and the remedy, for spots that are `peak` times the camera's range."""
     density = _DENSITY_STEP * math.ceil(math.log10(peak / _WANTED) / _DENSITY_STEP)
-    return f"Fit a stronger filter: add an optical density of {density:.1f}"
+    size = f"{peak:.{1 if peak < 10 else 0}f}"
+    return f"the light is at least {size} times the range. Strengthen the filter by an optical density of {density:.1f}"

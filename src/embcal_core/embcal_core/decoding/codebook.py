@@ -38,7 +38,7 @@ class Codebook:
         self.kinds = np.array([step.kind for step in sequence.steps])
         self.stripe_steps = np.flatnonzero(np.isin(self.kinds, STRIPE_KINDS))
         self.axes = np.array([sequence.steps[index].axis for index in self.stripe_steps])
-        self._wide_steps = np.flatnonzero([step.kind == "gray" and step.period >= 16 for step in sequence.steps])
+        self.wide_steps = np.flatnonzero([step.kind == "gray" and step.period >= 16 for step in sequence.steps])
         self.id_steps = np.flatnonzero(self.kinds == "id")
         self.resolutions = np.array([spec.resolution for spec in sequence.projectors])
         ids = [sequence.steps[index] for index in self.id_steps]
@@ -60,7 +60,7 @@ class Codebook:
 
     def wide_levels(self, traces: Array) -> Array:
         """At stripes too wide to blur, where one projector gives 0 or 1 unless an edge falls on the camera."""
-        return traces[:, self._wide_steps] / self.stripe_level(traces)[:, None]
+        return traces[:, self.wide_steps] / self.stripe_level(traces)[:, None]
 
     def spells_bits(self, traces: Array) -> Array:
         levels = self.wide_levels(traces)

@@ -28,7 +28,8 @@ def was_covered(book: Codebook, readings: Readings, status: Array) -> bool:
     all_dark = (traces < _DARK).all(axis=0)
     # Black leaks light, and a hand does not.
     below_black = np.median(traces + 5 * noise[:, None] / np.sqrt(len(noise)), axis=0) < -0.005
-    edges = np.flatnonzero(np.diff(all_dark[1:], append=False))  # from white on, each dark run's start and end
+    unforeseen = all_dark & (book.kinds != "target")  # most of those lines miss every camera
+    edges = np.flatnonzero(np.diff(unforeseen[1:], append=False))  # from white on, each dark run's start and end
     failed = np.isin(verdicts, ("stale", "unsteady", "duplicate", "blurred")).mean()
     # With no closing white, the last sign is more dark bits at the end than chance gives.
     unchecked = book.kinds[-1] != "white"
@@ -43,7 +44,7 @@ def was_covered(book: Codebook, readings: Readings, status: Array) -> bool:
 
 def stale_share(readings: Readings, status: Array) -> float:
     verdicts = status[witnesses(readings, status)]
-    return float(np.isin(verdicts, ("stale", "duplicate")).sum() / max(len(verdicts), 1))
+    return float((verdicts == "stale").sum() / max(len(verdicts), 1))
 
 
 def repeats_a_frame(pixels: Array) -> bool:

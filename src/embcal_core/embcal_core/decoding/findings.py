@@ -1,5 +1,6 @@
 """Puts what went wrong in a pose into words."""
 
+from embcal_core.decoding.clipping import overexposure
 from embcal_core.decoding.results import Finding, Spot
 from embcal_core.errors import name_some
 
@@ -13,7 +14,7 @@ _OF_SPOTS = {
     "covered": "{} went dark partway through. Keep out of the beam, and take the pose again.",
     "stale": "{} showed a stale or mixed pattern. Take the pose again; if this recurs, allow more lag.",
     "merged": "{} holds merged spots. Move the board nearer or aside, so that the projectors lie further apart.",
-    "duplicate": "{} appears twice. Cover any mirror or window, and check that no two outputs are cloned.",
+    "duplicate": "{} appears twice. Check that no two outputs are cloned, and cover any mirror or window.",
     "unsteady": "{} flickers or moved. Fix it in place, and expose for whole frame periods.",
     "blurred": "{} is too blurred to decode. Focus it at the board.",
     "dim": "{} is too dim to decode. Turn the board towards it, or lengthen the exposure.",
@@ -29,18 +30,26 @@ def of_camera(pose: str, camera: str, kind: str) -> Finding:
     return Finding(kind, camera, f"Pose {pose}, camera {camera}: {_OF_CAMERA[kind]}")
 
 
-def of_spots(pose: str, camera: str, spots: list[Spot]) -> list[Finding]:
+def of_spots(pose: str, camera: str, spots: list[Spot], projectors: list[str]) -> list[Finding]:
     """Spots far fainter than the accepted ones are scattered light, and not worth a word."""
     accepted = sorted(spot.brightness for spot in spots if spot.status == "accepted")
     faint = min(accepted[len(accepted) // 2], 1) / 8 if accepted else 0
     place, findings = f"Pose {pose}, camera {camera}", []
     for kind, text in _OF_SPOTS.items():
         if names := [_describe(spot) for spot in spots if spot.status == kind and spot.brightness > faint]:
-            findings.append(Finding(kind, camera, f"{place}: {text.format(name_some(dict.fromkeys(names), 4))}"))
-    if clipped := [_describe(spot) for spot in spots if spot.brightness > _CLIPPED and spot.status != "ghost"]:
-        advice = "is clipped, which costs accuracy. Shorten the exposure, or fit a stronger filter."
-        findings.append(Finding("clipped", camera, f"{place}: {name_some(clipped, 4)} {advice}"))
+            message = f"{place}: {text.format(name_some(dict.fromkeys(names), 4))}"
+            findings.append(Finding(kind, camera, message + _unseen(spots, projectors) * (kind == "duplicate")))
+    if clipped := [spot for spot in spots if spot.brightness > _CLIPPED and spot.status != "ghost"]:
+        peak = max(spot.brightness for spot in clipped)
+        message = f"{name_some(map(_describe, clipped), 4)} is clipped, which costs accuracy: {overexposure(peak)}"
+        findings.append(Finding("clipped", camera, f"{place}: {message}, or shorten the exposure as much."))
     return findings
+
+
+def _unseen(spots: list[Spot], projectors: list[str]) -> str:
+    seen = {spot.projector for spot in spots}
+    unseen = [name for name in projectors if name not in seen]
+    return f" Not seen, so perhaps showing that signal: {name_some(unseen, 4)}." if unseen else ""
 
 
 def _describe(spot: Spot) -> str:

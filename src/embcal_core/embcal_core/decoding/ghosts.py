@@ -8,34 +8,38 @@ from embcal_core.decoding.windows import Windows
 from embcal_core.geometry import Array
 
 _MUCH_BRIGHTER = 5.0
+_CLONE_DIMMER = 10.0  # a reflection from a window or a floor is dimmer still
 _FAINT = 0.12  # of the camera's range: the most that a ghost of an unclipped spot reaches
 _AXIS_TOLERANCE = 0.05  # of the frame's width: twice the most that a lens's axis lies from the frame's middle
 
 
-def mark_ghosts(readings: Readings, status: Array, first: Windows) -> Array:
+def mark_ghosts(readings: Readings, status: Array, first: Windows, projector_count: int) -> Array:
     """Within one camera. `first` is the white step's windows, which hold the previews."""
-    status = _keep_brightest_of_each(readings, status)
+    status = _keep_brightest_of_each(readings, status, projector_count)
     return np.where(_mirrors_brighter_light(readings, status, first), "ghost", status)
 
 
-def _keep_brightest_of_each(readings: Readings, status: Array) -> Array:
+def _keep_brightest_of_each(readings: Readings, status: Array, projector_count: int) -> Array:
     """A projector has one spot, even if that spot was rejected."""
     status = status.copy()
     readable = (status != "stray") & readings.named
-    for number in np.unique(readings.numbers[readable]):
+    numbers = np.unique(readings.numbers[readable])
+    for number in numbers:
         twins = np.flatnonzero(readable & (readings.numbers == number))
         if len(twins) == 1:
             continue
-        clipped = readings.clipped[twins]
-        strength = readings.on_black[twins] if clipped.sum() > 1 else readings.peak[twins]
-        best = np.lexsort((strength, clipped))[-1]
+        strength = readings.peak[twins]
+        best = strength.argmax()
         apart = np.linalg.norm(readings.camera_px[twins] - readings.camera_px[twins[best]], axis=1)
-        rivals = (strength > strength[best] / 2.5) & (apart > 2 * readings.radius_px[twins[best]])
-        rivals &= clipped | (clipped.sum() < 2)
-        # A rival that fails by itself is two merged spots that happen to spell this number.
+        # A ghost copies its spot's pixel. A light with its own may be a projector that is missing, fed this signal.
+        elsewhere = np.linalg.norm(readings.fit.pixel[twins] - readings.fit.pixel[twins[best]], axis=1) > 2
+        clones = elsewhere & (status[twins] == "accepted") & (len(numbers) < projector_count)
+        rivals = strength > strength[best] / np.where(clones, _CLONE_DIMMER, 2.5)
+        rivals &= apart > 2 * readings.radius_px[twins[best]]
+        # A rival that fails by itself is two merged spots, or a late projector, that happens to spell this number.
         fainter = ~rivals & (twins != twins[best])
         status[twins[fainter]] = "ghost"
-        contenders = twins[~fainter & ~np.isin(status[twins], ("merged", "dim"))]
+        contenders = twins[~fainter & ~np.isin(status[twins], ("merged", "dim", "stale"))]
         if len(contenders) > 1:
             status[contenders[status[contenders] == "accepted"]] = "duplicate"
     return status
@@ -46,7 +50,7 @@ def _mirrors_brighter_light(readings: Readings, status: Array, first: Windows) -
     size = np.array(first.resolution)
     tolerance = _AXIS_TOLERANCE * size[0]
     mirrors = size - 1 - readings.camera_px
-    peak = np.where(readings.clipped, np.maximum(readings.peak, 1), readings.peak)
+    peak = readings.peak
     real = ~np.isin(status, ("stray", "ghost"))
     suspect = np.zeros(len(status), bool)
     for n, near in enumerate(cKDTree(readings.camera_px).query_ball_point(mirrors, tolerance)):

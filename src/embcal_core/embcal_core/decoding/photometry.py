@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 from scipy.spatial import cKDTree
 
 from embcal_core.decoding.clipping import clipped_peaks
@@ -11,6 +12,8 @@ from embcal_core.geometry import Array
 
 _SHAPE_ITERATIONS = 7
 _NEIGHBOURS = 4
+# A spot this far over the range, on this few pixels, has a rim too steep to sample. Its halo is read instead.
+_STEEP_PEAK, _STEEP_PIXELS = 8.0, 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +65,13 @@ def make_stack(corners: Array, pixels: Array, resolution: tuple[int, int], expon
     gained = values[:, 1] - values[:, 0]
     usable = ~at_top & ((at >= 0) & (at < resolution)).all(axis=-1) & _own_pixels(middles, offsets, values[:, 1])
     # The sun and hot pixels reach the top on black too.
-    clipped = (at_top & (gained > 0.25 * values[:, 1]) & (np.abs(offsets).max(axis=1) <= 0.8 * (side // 2))).any(axis=1)
+    tops = at_top & (gained > 0.25 * values[:, 1]) & (np.abs(offsets).max(axis=1) <= 0.8 * (side // 2))
+    # A warm pixel may reach it only on white, but alone, and it is far from dark on black.
+    clipped = (tops.sum(axis=1) > 1) | (tops & (gained > 0.85 * values[:, 1])).any(axis=1)
     peak = np.ones(count)
     peak[clipped] = clipped_peaks(values[clipped], at_top[clipped])
+    rims = binary_dilation(at_top.reshape(count, side, side), np.ones((1, 3, 3), bool)).reshape(count, -1)
+    usable &= ~(rims & ((peak > _STEEP_PEAK) & (at_top.sum(axis=1) <= _STEEP_PIXELS))[:, None])
     return Stack(resolution, middles, offsets.astype(np.float32), values, usable, clipped, peak, rounding)
 
 

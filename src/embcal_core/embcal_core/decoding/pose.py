@@ -12,7 +12,8 @@ from embcal_core.decoding.motion import Motion, measure_motion, steadied_px
 from embcal_core.decoding.reading import Readings, read_spots, refitted
 from embcal_core.decoding.results import DecodedPose, Spot, View
 from embcal_core.decoding.screening import screen_spots
-from embcal_core.decoding.unrest import shared_unrest
+from embcal_core.decoding.twins import settle_duplicates
+from embcal_core.decoding.unrest import lone_outlier_px, shared_unrest
 from embcal_core.decoding.windows import Windows
 from embcal_core.geometry import Array
 from embcal_core.observations import Observation
@@ -39,6 +40,7 @@ def decode_pose(name: str, rig: Rig, book: Codebook, windows: dict[str, list[Win
         camera: _look(book, rig.camera(camera), own, windows[camera]) for camera, own in _read(book, windows).items()
     }
     _drop_faint_copies(book, sights, windows)
+    settle_duplicates(book, [s.readings for s in sights.values()], [s.status for s in sights.values()])
     _blame_frames(list(sights.values()))
     _share_blur(book, list(sights.values()))
     knocked = _was_knocked(list(sights.values()))
@@ -55,7 +57,7 @@ def decode_pose(name: str, rig: Rig, book: Codebook, windows: dict[str, list[Win
         if not knocked and (fault := sight.fault if sight and spots else "dark"):
             pose.findings.append(findings.of_camera(name, camera, fault))
         elif not knocked:
-            pose.findings.extend(findings.of_spots(name, camera, spots))
+            pose.findings.extend(findings.of_spots(name, camera, spots, rig.projector_names))
     return pose
 
 
@@ -68,9 +70,13 @@ def _read(book: Codebook, windows: dict[str, list[Windows]]) -> dict[str, Readin
     }
     if not cameras:
         return {}
-    real = [witnesses(own, screen_spots(book, own)) & own.named for own in cameras.values()]
+    real = [_single_spots(own, screen_spots(book, own)) for own in cameras.values()]
     unrest = shared_unrest(list(cameras.values()), real, len(book.resolutions))
     return {camera: refitted(book, own, unrest[own.numbers]) for camera, own in cameras.items()}
+
+
+def _single_spots(readings: Readings, status: Array) -> Array:
+    return witnesses(readings, status) & readings.named & (status != "merged")
 
 
 def _pixels(steps: list[Windows]) -> Array:
@@ -78,7 +84,7 @@ def _pixels(steps: list[Windows]) -> Array:
 
 
 def _look(book: Codebook, camera: CameraSpec, readings: Readings, steps: list[Windows]) -> _Sight:
-    status = mark_ghosts(readings, screen_spots(book, readings), steps[1])
+    status = mark_ghosts(readings, screen_spots(book, readings), steps[1], len(book.resolutions))
     focal_px = camera.resolution[0] / 2 / np.tan(np.radians(camera.fov_deg) / 2)
     motion, seen = measure_motion(book, readings, focal_px), witnesses(readings, status)
     # Merged spots jump about as their projectors take turns, but they end as bright as they began.
@@ -96,7 +102,7 @@ def _blame_frames(sights: list[_Sight]) -> None:
     """
     shares = [stale_share(sight.readings, sight.status) for sight in sights]
     for sight, share in zip(sights, shares, strict=True):
-        one_lags = np.count_nonzero(shares) > 1 and np.isin(sight.status, ("stale", "duplicate")).sum() == 1
+        one_lags = np.count_nonzero(shares) > 1 and (sight.status == "stale").sum() == 1
         if share >= _STALE_SHARE and not one_lags:
             sight.fault = sight.fault or "stale"
 
@@ -138,13 +144,12 @@ def _share_blur(book: Codebook, sights: list[_Sight]) -> None:
 
 def _spots(book: Codebook, sight: _Sight) -> list[Spot]:
     readings, named = sight.readings, sight.readings.named
-    brightness = np.where(readings.clipped, np.maximum(readings.peak, 1.01), readings.peak)
     return [
         Spot(
             camera_px=tuple(readings.camera_px[n].tolist()),
             projector=book.sequence.projectors[readings.numbers[n]].name if named[n] else "",
             status=str(sight.status[n]),
-            brightness=float(brightness[n]),
+            brightness=float(readings.peak[n]),
             clipped=bool(readings.clipped[n]),
             radius_px=float(readings.radius_px[n]),
         )
@@ -157,7 +162,7 @@ def _observations(pose: str, camera: str, book: Codebook, sight: _Sight) -> list
     readings = sight.readings
     accepted = np.flatnonzero(sight.status == "accepted")
     sigma_px = np.minimum(readings.fit.sigma_px, 0.3)  # no worse than rounding to a whole pixel
-    sigma_px = np.hypot(sigma_px, sight.motion.sway_px)
+    sigma_px = np.sqrt(sigma_px**2 + sight.motion.sway_px**2 + lone_outlier_px(readings.fit) ** 2 / 2)
     camera_px = steadied_px(readings, sight.status == "accepted")
     values = np.column_stack([camera_px, readings.fit.pixel, sigma_px]).round(6).tolist()
     return [

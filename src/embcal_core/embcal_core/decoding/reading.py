@@ -24,7 +24,7 @@ class Readings:
     cut_off: Array  # its middle is within a radius of the frame's border
     astray: Array  # it was placed far from the peak that was found, so on a flank of some other light
     peak: Array  # white minus black, as a share of the camera's range
-    on_black: Array  # the window's top above its floor on black, which ranks spots that clip on white
+    on_black: Array  # the window's top above its floor on black
     backdrop: Array  # the window's floor on black, above the darkest window's
     radius_px: Array
     clipped: Array

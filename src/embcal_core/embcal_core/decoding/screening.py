@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from embcal_core.decoding.codebook import Codebook
+from embcal_core.decoding.codebook import REACH_PX, Codebook
 from embcal_core.decoding.reading import Readings
-from embcal_core.decoding.subpixel import Fit
-from embcal_core.decoding.unrest import MOST_FLICKER, flicker, row_quantile
+from embcal_core.decoding.unrest import MOST_FLICKER, flicker, lone_outlier_px, row_quantile
 from embcal_core.geometry import Array
 
 _MAX_NOISE = 0.07  # of a trace; a wrong bit then lies seven standard deviations away
 _MAX_SIGMA_PX = 0.2
 _MIN_GAIN = 0.12
-_OUTLIER_SIGMAS = 10
+_MOST_PULL_PX = 1.5  # of one step on the pixel: a mirror of a chip that resamples its image
+_MOST_OLD_SHARE = 0.04  # of the pattern before, which moves the pixel by about as much
 _SHOULDER_RADII = 0.05
+_ASIDE_RADII = 0.035  # more than a stand's sway gives a half-lit spot
 
 
 def screen_spots(book: Codebook, readings: Readings) -> Array:
@@ -20,7 +21,9 @@ def screen_spots(book: Codebook, readings: Readings) -> Array:
     fit, noise = readings.fit, np.minimum(readings.noise, 1)
     flickers = flicker(readings) > 1.7 * MOST_FLICKER  # one trace's estimate is rough
     leaky = row_quantile(np.abs(fit.misfit), fit.lit < 0.03, 0.7) > 0.05 + 2.5 * noise
-    faulty = _has_wrong_step(readings) | _has_lone_outlier(fit) | leaky | (readings.numbers < 0)
+    # Only lines give enough edges to tell a bad frame from an uneven chip. Otherwise the step widens the uncertainty.
+    pulled = lone_outlier_px(fit) > (0 if book.sequence.scheme == "lines" else _MOST_PULL_PX)
+    faulty = _has_wrong_step(readings) | _trails(book, readings) | pulled | leaky | (readings.numbers < 0)
     misfits = faulty | flickers
     crowded = _has_a_shoulder(book, readings) | readings.astray
     # Beside its image, a projector's lens glows with the mean of each pattern.
@@ -49,30 +52,38 @@ def screen_spots(book: Codebook, readings: Readings) -> Array:
 def _has_wrong_step(readings: Readings) -> Array:
     fit, noise = readings.fit, np.minimum(readings.noise, 1)[:, None]
     lit, flicker, jitter_px = fit.lit, fit.unrest.flicker[:, None], fit.unrest.jitter_px[:, None]
-    # Blur is never quite Gaussian, which shows at edges; an iris shows in lopsided images.
-    model_error = 0.1 + 0.3 * lit * (1 - lit) + 0.3 * lit * np.abs(readings.guess.white_share - 0.5)
+    # Blur is never quite Gaussian, and a chip that resamples may drop a column: both show only where an edge is near,
+    # and cost less than a pixel. An iris shows in lopsided images.
+    around = readings.guess.stripes[..., REACH_PX - 2 : REACH_PX + 3]
+    near_edge = (np.ptp(around, axis=-1) > 0) | (lit * (1 - lit) > 0.05)
+    model_error = 0.1 + 0.2 * near_edge + 0.3 * lit * np.abs(readings.guess.white_share - 0.5)
     chance = np.sqrt(noise**2 + (flicker * lit) ** 2 + (jitter_px * fit.slopes) ** 2)
     stripes = np.abs(fit.misfit) > model_error + 4.5 * chance
     ids = readings.id_misfit > np.minimum(0.25 + 4.5 * np.hypot(noise, flicker), 0.45)
     return stripes.any(axis=1) | ids.any(axis=1)
 
 
-def _has_lone_outlier(fit: Fit) -> Array:
-    """The fit absorbs much of a mixed frame at a stripe's edge. It shows once each step is left out in turn."""
-    leverage = fit.leverage
-    squares = (fit.misfit * fit.weights) ** 2
-    explained = squares / (1 - leverage)
-    left = np.maximum((squares.sum(axis=1, keepdims=True) - explained) / (squares.shape[1] - 6), 1)
-    return ((explained > _OUTLIER_SIGMAS**2 * left) & (np.abs(fit.misfit) > 0.15 * (1 - leverage))).any(axis=1)
+def _trails(book: Codebook, readings: Readings) -> Array:
+    """Frames that all hold a little of the pattern before: dark steps are brighter after a lit one."""
+    dark, misfit = readings.fit.lit < 0.01, readings.fit.misfit
+    after_lit = readings.traces[:, book.stripe_steps - 1] > 0.6 * book.stripe_level(readings.traces)[:, None]
+    old_share = row_quantile(misfit, dark & after_lit, 0.3) - row_quantile(misfit, dark & ~after_lit, 0.5)
+    return (old_share > _MOST_OLD_SHARE + 2 * readings.noise) & ((dark & after_lit).sum(axis=1) >= 3)
 
 
 def _has_two_sources(book: Codebook, readings: Readings) -> Array:
-    """A second projector leaves wide stripes and IDs half lit. An edge or a mixed frame does that to one step."""
+    """A second projector leaves wide stripes and IDs half lit, and draws the spot aside as the two take turns.
+
+    An edge does that to one step only, and a share of the pattern before leaves the spot where it is.
+    """
     least = 0.07 + 3 * np.minimum(readings.noise, 1)[:, None]
     levels = book.wide_levels(readings.traces)
-    half_lit = ((levels > least) & (levels < 0.85 - least)).sum(axis=1)
-    half_spelt = ((readings.id_misfit > least) & (readings.id_misfit < 1 - least)).sum(axis=1)
-    return (half_lit >= 4) | (half_lit + 2 * half_spelt >= 4)
+    half_lit = (levels > least) & (levels < 0.85 - least)
+    half_spelt = (readings.id_misfit > least) & (readings.id_misfit < 1 - least)
+    steps = np.concatenate([book.wide_steps, book.id_steps])
+    aside = np.linalg.norm(readings.shifts_px[:, steps], axis=-1) / readings.radius_px[:, None]
+    drawn_aside = row_quantile(aside, np.hstack([half_lit, half_spelt]), 0.7) > _ASIDE_RADII + 2 * readings.noise
+    return (half_lit.sum(axis=1) + 2 * half_spelt.sum(axis=1) >= 4) & drawn_aside
 
 
 def _has_a_shoulder(book: Codebook, readings: Readings) -> Array:

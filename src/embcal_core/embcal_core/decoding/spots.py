@@ -36,7 +36,7 @@ def find_spots(black: Array, white: Array, projector_count: int) -> tuple[Array,
     bright = kept[:projector_count]
     levels = gained[centres[bright, 1], centres[bright, 0]]
     typical = np.median(radii[bright][levels >= 0.1 * levels.max()]) if levels.max() > 0 else 0
-    radius = max(3.4 * typical if not len(flat_tops) else 2.5 * typical, 1.3 * flat_radii.max(initial=0) + 2 * scale)
+    radius = max(3.4 * typical if not len(flat_tops) else 2.5 * typical, 1.3 * flat_radii.max(initial=0) + 4 * scale)
     return centres[kept] * binning + binning // 2, math.ceil(np.clip(radius, 4 * scale, 24 * scale)) * binning
 
 

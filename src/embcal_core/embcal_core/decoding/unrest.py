@@ -9,6 +9,7 @@ from embcal_core.geometry import Array
 # More than this is no longer allowed for, so that a spoilt trace cannot excuse itself.
 MOST_JITTER_PX = 0.22  # five times this is still about a pixel, within which a trace has no rival
 MOST_FLICKER = 0.12
+_OUTLIER_SIGMAS = 10
 _UNTRIMMED = 1.5  # makes up for leaving out the worst of a trace's half-dozen edges
 
 
@@ -50,6 +51,19 @@ def _jitter_px(fit: Fit) -> Array:
     elsewhere = 1.48 * row_quantile(np.abs(misfit * fit.weights), steep <= np.median(steep, axis=1)[:, None], 0.5)
     excess = np.sum(steep * (misfit**2 - freedom * (elsewhere[:, None] / fit.weights) ** 2), axis=1)
     return _UNTRIMMED * np.sqrt(np.maximum(excess, 0) / np.maximum(np.sum(steep**2 * freedom, axis=1), 1e-9))
+
+
+def lone_outlier_px(fit: Fit) -> Array:
+    """How far one step that is far worse than all others has moved each pixel; zero where there is none.
+
+    The fit absorbs much of a mixed frame at a stripe's edge. It shows once each step is left out in turn.
+    """
+    whitened, freedom = fit.misfit * fit.weights, 1 - fit.leverage
+    explained = whitened**2 / freedom
+    left = np.maximum(((whitened**2).sum(axis=1, keepdims=True) - explained) / (whitened.shape[1] - 6), 1)
+    outliers = (explained > _OUTLIER_SIGMAS**2 * left) & (np.abs(fit.misfit) > 0.15 * freedom)
+    pulls_px = np.linalg.norm(fit.jacobian @ fit.covariance[..., :2], axis=-1) * np.abs(whitened) / freedom
+    return (pulls_px * outliers).max(axis=1)
 
 
 def _without_worst_step(fit: Fit) -> tuple[Array, Array]:
