@@ -3,10 +3,14 @@
 import math
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from embcal_core.geometry import Array
 
 _WANTED = 0.3  # of the range: room for the board to come nearer, and for a Bayer cell's brightest site
+# A halo holds some hundredths of a spot's light. So it is worth reading from this peak and this light, in ranges
+# and in pixels' worth of them. Past the second peak, the rim is halo already.
+_HALO_PEAKS, _HALO_LIGHT = (2.5, 70.0), 20.0
 _DENSITY_STEP = 0.3  # filters are sold in halvings of the light
 
 
@@ -29,6 +33,14 @@ def clipped_peaks(values: Array, at_top: Array) -> Array:
     top = image.reshape(-1, side, side)[:, middle, middle].max(axis=(1, 2)) - 2 * noise
     share = np.maximum((shares * dark).sum(axis=1) / count, 2 * noise / np.sqrt(strength))
     return np.maximum(top / np.maximum(share, 1e-4), 1)
+
+
+def steep_rims(at_top: Array, peaks: Array) -> Array:
+    """(spots, pixels) next to clipped ones. They see only the edge of the projector's aperture, but the halo sees all."""
+    side = math.isqrt(at_top.shape[1])
+    rims = binary_dilation(at_top.reshape(-1, side, side), np.ones((1, 3, 3), bool)).reshape(at_top.shape)
+    bright_halo = (peaks > _HALO_PEAKS[0]) & (peaks * at_top.sum(axis=1) > _HALO_LIGHT)
+    return rims & (bright_halo & (peaks < _HALO_PEAKS[1]))[:, None]
 
 
 def overexposure(peak: float) -> str:

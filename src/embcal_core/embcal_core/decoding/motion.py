@@ -13,7 +13,7 @@ from embcal_core.geometry import Array
 # by all of that angle. A stand sways about a point that is some ten times nearer than the projector, so by a tenth.
 _SWAY_SHARE = 0.1
 _THROW = 1.5  # a typical projector's focal length, in widths of its image
-_SUDDEN = 6.0  # a jump over the scatter around it; no smooth motion gives much more than four
+_STEPLIKE, _SUDDEN = 3.0, 6.0  # a jump over the scatter around it; no smooth motion gives much more than four
 _MOST_JUMP_PX = 0.5
 _MOST_SWAY_PX = 0.35  # a standard deviation, so that three of them are about a pixel
 
@@ -23,6 +23,7 @@ class Motion:
     """Arrays over one camera's spots."""
 
     sway_px: Array  # the standard deviation that it gives each coordinate of the projector pixel
+    jumped: Array  # its track is more like a step than like a sway, however small
     too_much: Array  # it may cost half a pixel or more
 
 
@@ -40,10 +41,10 @@ def measure_motion(book: Codebook, readings: Readings, camera_focal_px: float) -
     noise = 2 * np.minimum(readings.noise, 1) * readings.radius_px  # of a centroid
     sway = np.sqrt(np.maximum(total / (2 * count) - noise**2, 0))
     cost = _THROW * book.resolutions[readings.numbers, 0] / camera_focal_px  # of a slide by one camera pixel
-    sudden = (jump > _SUDDEN * np.maximum(scatter, noise)) & (count > 4) & _leaps(lit, shifts)
-    knocked = sudden & (cost * jump > _MOST_JUMP_PX)
+    sharpness = jump / np.maximum(scatter, noise + 1e-9) * (count > 4)
+    knocked = (sharpness > _SUDDEN) & _leaps(lit, shifts) & (cost * jump > _MOST_JUMP_PX)
     sway_px = _SWAY_SHARE * cost * sway
-    return Motion(sway_px, knocked | (sway_px > _MOST_SWAY_PX))
+    return Motion(sway_px, sharpness > _STEPLIKE, knocked | (sway_px > _MOST_SWAY_PX))
 
 
 def steadied_px(readings: Readings, accepted: Array) -> Array:

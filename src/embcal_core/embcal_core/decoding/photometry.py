@@ -3,17 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import binary_dilation
 from scipy.spatial import cKDTree
 
-from embcal_core.decoding.clipping import clipped_peaks
+from embcal_core.decoding.clipping import clipped_peaks, steep_rims
 from embcal_core.decoding.spots import clip_level, count_size
 from embcal_core.geometry import Array
 
 _SHAPE_ITERATIONS = 7
 _NEIGHBOURS = 4
-# A spot this far over the range, on this few pixels, has a rim too steep to sample. Its halo is read instead.
-_STEEP_PEAK, _STEEP_PIXELS = 8.0, 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +67,7 @@ def make_stack(corners: Array, pixels: Array, resolution: tuple[int, int], expon
     clipped = (tops.sum(axis=1) > 1) | (tops & (gained > 0.85 * values[:, 1])).any(axis=1)
     peak = np.ones(count)
     peak[clipped] = clipped_peaks(values[clipped], at_top[clipped])
-    rims = binary_dilation(at_top.reshape(count, side, side), np.ones((1, 3, 3), bool)).reshape(count, -1)
-    usable &= ~(rims & ((peak > _STEEP_PEAK) & (at_top.sum(axis=1) <= _STEEP_PIXELS))[:, None])
+    usable &= ~steep_rims(at_top, peak)
     return Stack(resolution, middles, offsets.astype(np.float32), values, usable, clipped, peak, rounding)
 
 

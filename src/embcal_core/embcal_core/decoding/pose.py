@@ -31,7 +31,7 @@ class _Sight:
     status: Array
     fault: str
     motion: Motion
-    moved: bool
+    clear: Array  # the spots that show how the board moved
 
 
 def decode_pose(name: str, rig: Rig, book: Codebook, windows: dict[str, list[Windows]]) -> DecodedPose:
@@ -89,10 +89,9 @@ def _look(book: Codebook, camera: CameraSpec, readings: Readings, steps: list[Wi
     motion, seen = measure_motion(book, readings, focal_px), witnesses(readings, status)
     # Merged spots jump about as their projectors take turns, but they end as bright as they began.
     seen &= (status != "merged") | ((readings.traces[:, -1] < 0.9) & (book.kinds[-1] == "white"))
-    moved = bool(seen.any() and motion.too_much[seen].mean() >= 0.5)
     status[(status == "accepted") & motion.too_much] = "unsteady"
     fault = "covered" if was_covered(book, readings, status) else "stale" if repeats_a_frame(_pixels(steps)) else ""
-    return _Sight(readings, status, fault, motion, moved)
+    return _Sight(readings, status, fault, motion, seen)
 
 
 def _blame_frames(sights: list[_Sight]) -> None:
@@ -110,8 +109,12 @@ def _blame_frames(sights: list[_Sight]) -> None:
 def _was_knocked(sights: list[_Sight]) -> bool:
     """A hard knock takes the spots out of their windows, which looks like every camera being covered at once."""
     seeing = [sight for sight in sights if witnesses(sight.readings, sight.status).any()]
-    moved, covered = sum(sight.moved for sight in seeing), sum(sight.fault == "covered" for sight in seeing)
-    return moved >= 2 or (len(seeing) >= 2 and covered == len(seeing)) or (moved == 1 and len(seeing) == 1)
+    if len(seeing) >= 2 and all(sight.fault == "covered" for sight in seeing):
+        return True
+    # What the finest projector cannot bear, the others' spots show too, if it was the board that moved.
+    shown = [(sight.motion.jumped | sight.motion.too_much)[sight.clear] for sight in seeing]
+    moved = sum(bool(len(spots) and spots.mean() >= 0.5) for spots in shown)
+    return any(sight.motion.too_much[sight.clear].any() for sight in seeing) and moved >= min(len(seeing), 2)
 
 
 def _drop_faint_copies(book: Codebook, sights: dict[str, _Sight], windows: dict[str, list[Windows]]) -> None:
