@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
+from embcal_core.decoding.clipping import clipped_peaks, steep_rims
 from embcal_core.decoding.spots import clip_level, count_size
 from embcal_core.geometry import Array
 
@@ -22,6 +23,7 @@ class Stack:
     values: Array  # (spots, steps, pixels), as shares of the camera's range
     usable: Array  # (spots, pixels): never clipped, inside the frame, and not a neighbour's
     clipped: Array  # (spots,)
+    clipped_peak: Array  # (spots,): in ranges, for those that are
     rounding: float  # the least noise that a value has, even where JPEG has smoothed the rest away
 
 
@@ -60,8 +62,13 @@ def make_stack(corners: Array, pixels: Array, resolution: tuple[int, int], expon
     gained = values[:, 1] - values[:, 0]
     usable = ~at_top & ((at >= 0) & (at < resolution)).all(axis=-1) & _own_pixels(middles, offsets, values[:, 1])
     # The sun and hot pixels reach the top on black too.
-    clipped = (at_top & (gained > 0.25 * values[:, 1]) & (np.abs(offsets).max(axis=1) <= 0.8 * (side // 2))).any(axis=1)
-    return Stack(resolution, middles, offsets.astype(np.float32), values, usable, clipped, rounding)
+    tops = at_top & (gained > 0.25 * values[:, 1]) & (np.abs(offsets).max(axis=1) <= 0.8 * (side // 2))
+    # A warm pixel may reach it only on white, but alone, and it is far from dark on black.
+    clipped = (tops.sum(axis=1) > 1) | (tops & (gained > 0.85 * values[:, 1])).any(axis=1)
+    peak = np.ones(count)
+    peak[clipped] = clipped_peaks(values[clipped], at_top[clipped])
+    usable &= ~steep_rims(at_top, peak)
+    return Stack(resolution, middles, offsets.astype(np.float32), values, usable, clipped, peak, rounding)
 
 
 def _own_pixels(middles: Array, offsets: Array, white: Array) -> Array:

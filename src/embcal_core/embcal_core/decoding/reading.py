@@ -24,7 +24,7 @@ class Readings:
     cut_off: Array  # its middle is within a radius of the frame's border
     astray: Array  # it was placed far from the peak that was found, so on a flank of some other light
     peak: Array  # white minus black, as a share of the camera's range
-    on_black: Array  # the window's top above its floor on black, which ranks spots that clip on white
+    on_black: Array  # the window's top above its floor on black
     backdrop: Array  # the window's floor on black, above the darkest window's
     radius_px: Array
     clipped: Array
@@ -100,7 +100,7 @@ def _read(book: Codebook, stack: Stack) -> Readings:
         camera_px=camera_px,
         cut_off=np.minimum(camera_px, np.subtract(stack.resolution, 1) - camera_px).min(axis=1) < shapes.radius_px,
         astray=np.abs(shapes.offset_px).max(axis=1) > stack.offsets.max() / 2,
-        peak=np.where(stack.clipped, shapes.peak, np.minimum(shapes.peak, 1.3 * brightest)),
+        peak=np.where(stack.clipped, stack.clipped_peak, np.minimum(shapes.peak, 1.3 * brightest)),
         on_black=stack.values[:, 0].max(axis=1) - floor,
         backdrop=floor - floor.min(),
         radius_px=shapes.radius_px,

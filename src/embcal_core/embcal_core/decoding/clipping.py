@@ -1,0 +1,50 @@
+"""How far over its range a camera is, which a clipped spot's top no longer shows."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import binary_dilation
+
+from embcal_core.geometry import Array
+
+_WANTED = 0.3  # of the range: room for the board to come nearer, and for a Bayer cell's brightest site
+# A halo holds some hundredths of a spot's light. So it is worth reading from this peak and this light, in ranges
+# and in pixels' worth of them. Past the second peak, the rim is halo already.
+_HALO_PEAKS, _HALO_LIGHT = (2.5, 70.0), 20.0
+_DENSITY_STEP = 0.3  # filters are sold in halvings of the light
+
+
+def clipped_peaks(values: Array, at_top: Array) -> Array:
+    """Each spot's peak on white, in ranges. It errs low, and far low if even black is clipped.
+
+    `values` is (spots, steps, pixels), opening with black and white; `at_top` marks the pixels that ever clip.
+    Black leaks light, so the dark steps show the same spot with its top, and the skirt tells how much darker they are.
+    """
+    light = values - np.median(values, axis=2, keepdims=True)
+    skirt = np.maximum(light[:, 1], 0) * ~at_top
+    strength = np.maximum((skirt**2).sum(axis=1), 1e-12)
+    shares = (light @ skirt[..., None])[..., 0] / strength[:, None]
+    dark = shares < shares[:, :1] + 0.03
+    count = dark.sum(axis=1)
+    image = (dark[:, None] @ light)[:, 0] / count[:, None]
+    noise = 1.48 * np.median(np.abs(image), axis=1)
+    side = math.isqrt(values.shape[2])
+    middle = slice(side // 2 - 1, side // 2 + 2)  # a hot pixel elsewhere in the window is no part of the spot
+    top = image.reshape(-1, side, side)[:, middle, middle].max(axis=(1, 2)) - 2 * noise
+    share = np.maximum((shares * dark).sum(axis=1) / count, 2 * noise / np.sqrt(strength))
+    return np.maximum(top / np.maximum(share, 1e-4), 1)
+
+
+def steep_rims(at_top: Array, peaks: Array) -> Array:
+    """(spots, pixels) next to clipped ones. They see only the edge of the projector's aperture, but the halo sees all."""
+    side = math.isqrt(at_top.shape[1])
+    rims = binary_dilation(at_top.reshape(-1, side, side), np.ones((1, 3, 3), bool)).reshape(at_top.shape)
+    bright_halo = (peaks > _HALO_PEAKS[0]) & (peaks * at_top.sum(axis=1) > _HALO_LIGHT)
+    return rims & (bright_halo & (peaks < _HALO_PEAKS[1]))[:, None]
+
+
+def overexposure(peak: float) -> str:
+    """The cause and the remedy, for spots that are `peak` times the camera's range."""
+    density = _DENSITY_STEP * math.ceil(math.log10(peak / _WANTED) / _DENSITY_STEP)
+    size = f"{peak:.{1 if peak < 10 else 0}f}"
+    return f"the light is at least {size} times the range. Strengthen the filter by an optical density of {density:.1f}"
