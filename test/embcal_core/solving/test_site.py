@@ -50,12 +50,14 @@ def test_drift_is_taken_out_and_told_with_its_size():
     scene = on_site(scene_of("array6"), Site(drift_px=2.0))
     calibration = solve(scene.rig, seen(scene)).calibration
     assert_good_and_honest(scene, calibration, 0.15)
-    ratios = []
-    for name, verdict in calibration.verdicts.items():
-        true_px = np.linalg.norm(np.subtract(*(at_pose(scene, p).projectors[name].project([0, 0, 0]) for p in (0, 7))))
-        ratios.append(float(re.search(r"drifted by about (\S+) px", verdict.reason)[1]) / true_px)
-        assert "warm up" in verdict.advice
-    assert np.median(ratios) == pytest.approx(1, abs=0.25)
+    first, last = ([each.project([0, 0, 0]) for each in at_pose(scene, p).projectors.values()] for p in (0, 7))
+    drifts = np.subtract(first, last)
+    against_the_others = np.linalg.norm(drifts - drifts.mean(axis=0), axis=1)
+    for verdict, true_px in zip(calibration.verdicts.values(), against_the_others, strict=True):
+        told = re.search(r"drifted by about (\S+) px", verdict.reason)
+        assert (float(told[1]) if told else 0) == pytest.approx(true_px, abs=0.8)
+        assert ("warm up" in verdict.advice) == bool(told)
+    assert against_the_others.max() > 2
 
 
 def test_projectors_that_stood_still_are_not_said_to_drift():

@@ -17,7 +17,7 @@ _USUAL_SQUARES = 6.0  # vibration of unit deviation on two axes passes this squa
 def drift_px(fit: Fit) -> Array:
     """For each projector of the rig, the farthest that drift had its image from where it is at the last pose.
 
-    Zero where noise could explain it.
+    Zero where noise could explain it. A drift that all projectors share passes for a move of the board.
     """
     farthest = np.zeros(len(fit.state.projectors))
     if not fit.state.site:

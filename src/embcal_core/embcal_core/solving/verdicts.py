@@ -56,7 +56,7 @@ def with_motion(
     verdicts, drifts = dict(verdicts), drift_px(fit)
     for m, verdict in verdicts.items():
         if drifts[m] >= _NOTABLE_DRIFT_PX and verdict.grade != "failed":
-            reason = f"It drifted by about {drifts[m]:.1f} px, and is given as it stood at the last pose."
+            reason = f"It drifted by about {drifts[m]:.1f} px against the others, and is given as at the last pose."
             advice = "Let it warm up for half an hour before calibrating, or it will drift on."
             verdicts[m] = replace(
                 verdict, reason=f"{verdict.reason} {reason}", advice=f"{verdict.advice} {advice}".strip()
