@@ -50,7 +50,7 @@ class Codebook:
 
     def read_ids(self, traces: Array) -> tuple[Array, Array]:
         """Each trace's nearest number (-1 where no projector has it), and the (spots, ID steps) distances from it."""
-        levels = traces[:, self.id_steps]
+        levels = np.minimum(traces[:, self.id_steps], 1)  # flicker may lift one over white, which leaves no doubt
         numbers = (self.id_codes.sum(axis=1) - 2 * levels @ self.id_codes.T).argmin(axis=1)
         return np.where(numbers < len(self.resolutions), numbers, -1), np.abs(levels - self.id_codes[numbers])
 

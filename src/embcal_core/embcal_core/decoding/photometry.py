@@ -105,8 +105,10 @@ def fit_shapes(stack: Stack, images: Array, start: Shapes | None = None) -> Shap
 
 def measure_traces(stack: Stack, shapes: Shapes) -> tuple[Array, Array]:
     """(spots, steps) brightness, 0 on black and 1 on white, and the (spots,) noise that the background gives it."""
-    bell, _ = _bell(stack, shapes.parameters)
-    weights = _least_squares_filter(np.concatenate([bell[:, None], _plane(stack)], axis=1), stack.usable)[:, 0]
+    bell, slopes = _bell(stack, shapes.parameters)
+    # What is left of a clipped spot is steep and lopsided, so its slightest move would pass for a change of light.
+    moves = slopes[:, :2] * stack.clipped[:, None, None]
+    weights = _least_squares_filter(np.concatenate([bell[:, None], moves, _plane(stack)], axis=1), stack.usable)[:, 0]
     levels = (stack.values @ weights[..., None])[..., 0].astype(float)
     span = np.maximum(levels[:, 1] - levels[:, 0], 1e-9)
     traces = (levels - levels[:, :1]) / span[:, None]

@@ -97,4 +97,5 @@ def _is_stray(book: Codebook, readings: Readings) -> Array:
     """A hot pixel, or the rim of a flickering sun, can be brighter on white by chance."""
     unlike_a_spot = (readings.backdrop + readings.on_black > 0.4 * readings.peak) | (readings.radius_px < 0.35)
     stray = (unlike_a_spot & ~book.spells_bits(readings.traces)) | (readings.noise > 2 * _MAX_NOISE)
-    return stray & ~readings.clipped
+    hot_pixel = (readings.radius_px < 0.35) & (readings.on_black > 2 * readings.peak)
+    return (stray | hot_pixel) & ~readings.clipped
