@@ -80,7 +80,7 @@ def site() -> None:
 def focus() -> None:
     print("scene | dioptres | RMS projector px | RMS camera px | brightest spot, in ranges")
     for name in ("hall", "close"):
-        for dioptres in (0, 4, 8, 12):
+        for dioptres in (0, 6, 12):
             scenes = [sharp(shaken(make_scene(name, seed, poses=4), 1), times_over=3) for seed in range(3)]
             found = tally([scene.with_sensor(defocus_dioptres=dioptres) for scene in scenes], range(4))
             print(name, dioptres, found, f"{found.rms_px[1]:.3f}", f"{found.brightest:.2f}", sep=" | ", flush=True)

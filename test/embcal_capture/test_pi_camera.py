@@ -66,6 +66,7 @@ def test_everything_automatic_is_off_before_the_start(pi, camera):
     controls = pi.sensors[0].camera.controls_at_start
     assert set(controls) == set(fake.LIMITS)
     assert (controls["AeEnable"], controls["AwbEnable"], controls["AfMode"]) == (False, False, 0)
+    assert controls["LensPosition"] == 6  # out of focus on purpose
     assert not any(sensor.hdr for sensor in pi.sensors)
 
 

@@ -15,6 +15,9 @@ from embcal_core.rig import CameraSpec
 _FIRST_EXPOSURE_S = 1 / 60
 _CONTROL_TIMEOUT_S = 5.0
 _CONTROL_DELAY_FRAMES = 12  # the queued buffers and the sensor's own delay, with room to spare
+# Focused on a projector, a spot is smaller than a Bayer cell, so it clips early and is placed badly. This spreads it
+# over about four pixels; much more would merge close projectors. A board file holds for one setting only.
+_LENS_DIOPTRES = 6.0
 _CLIPPED = 64000  # of 65535: some sensors saturate a little below their largest code
 _PEDESTAL = 1024  # all that is kept of the black level: noise that was cut off at zero would bias faint light
 
@@ -113,7 +116,7 @@ class PiCamera:
             "AwbEnable": False,
             "ColourGains": (1.0, 1.0),
             "AfMode": 0,  # manual
-            "LensPosition": 0.0,  # dioptres
+            "LensPosition": _LENS_DIOPTRES,
         }
         self._camera.set_controls({name: value for name, value in controls.items() if name in limits})
 

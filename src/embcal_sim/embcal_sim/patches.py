@@ -36,7 +36,7 @@ def disc(camera: TrueCamera, projector: TrueProjector, world_from_board: Transfo
     a + q z defocus, and it carries the pixel f (a (1 / focus - 1 / z) + q / z)."""
     board_from_projector = world_from_board.inverse() @ projector.world_from_projector
     depth = float(board_from_projector.inverse().apply(camera.board_from_camera.translation)[2])
-    seen = camera.project(board_from_projector.apply([[0, 0, 0], [1e-3, 0, 0], [0, 1e-3, 0]]))
+    seen = camera.project(board_from_projector.apply(1e-3 * np.eye(3, k=-1)))
     if depth <= 0 or not np.isfinite(seen).all():
         return POINT
     camera_px_per_m = (seen[1:] - seen[0]) / 1e-3

@@ -51,14 +51,12 @@ def test_each_lag_is_measured_and_a_dim_rig_exposes_longer(tmp_path):
 
 @in_domain()
 def test_a_stronger_filter_is_asked_for(tmp_path):
-    room = create_room(tmp_path, scene_at_60_hz(lag_ms=0.0, level=3.0))
+    room = create_room(tmp_path, scene_at_60_hz(lag_ms=0.0, level=30.0))
     with open_rig(tmp_path / "rig.yaml", room.folder) as live:
         timing = choose_timing(live.conductor, ignore)
     assert set(timing.exposures_s.values()) == {1 / 60}
-    assert (
-        "cam0, cam1, cam2, cam3: spots clip even at one frame period (16.7 ms). Fit a stronger filter"
-        in timing.notes[2]
-    )
+    assert "cam0, cam1, cam2, cam3: spots clip even at one frame period (16.7 ms)" in timing.notes[2]
+    assert timing.notes[2].endswith("Fit a stronger filter: add an optical density of 2.1.")
 
 
 @in_domain()
@@ -70,6 +68,15 @@ def test_a_pose_that_clips_is_retaken_with_a_shorter_exposure(tmp_path):
         taker.timing.exposures_s["cam1"] = 3 / 60  # as if the board had come nearer since
         taken = taker.take("near", ignore)
     assert taken.notes[2:] == ["cam1 clipped, and now exposes for 16.7 ms. Retaking."]
+
+
+@in_domain()
+def test_a_cloned_signal_is_named_and_not_retaken(tmp_path):
+    room = create_room(tmp_path, small_scene(poses=1).with_light("right", clone_of="left"))
+    with open_rig(tmp_path / "rig.yaml", room.folder) as live:
+        taken = PoseTaker(live.conductor).take("cloned", ignore)
+    assert {finding.kind for finding in taken.pose.findings} == {"duplicate"}
+    assert not any("Retaking" in note or "lag_ms" in note for note in taken.notes)
 
 
 @in_domain()

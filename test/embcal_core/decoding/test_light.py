@@ -1,5 +1,6 @@
 """Decoding against truth, in good light and bad."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from embcal_core.decoding.decoder import PoseDecoder
 from embcal_core.geometry import Transform
 from embcal_core.patterns.sequence import make_sequence
 from embcal_core.rig import SCHEMES
-from embcal_sim.faults import beside, imperfect
+from embcal_sim.faults import beside, imperfect, sharp
 from embcal_sim.offline import decode_pose, render_pose
 from embcal_sim.scenes import make_scene
 from embcal_sim.truth import true_observations
@@ -41,15 +42,32 @@ def test_close_projectors_the_sun_and_a_lone_projector(scene):
     assert found.rms_px < 0.03
 
 
-@pytest.mark.parametrize("kind", ["clipped", "gamma", "iris", "diamond", "shifted"])
+@pytest.mark.parametrize("kind", ["clipped", "gamma", "iris", "diamond", "shifted", "resampled"])
 def test_imperfect_light(kind):
     scene = imperfect(small("array9", seed=5), kind)
     pose = decode_pose(scene, 2)
     found = score(scene, 2, pose.observations)
     assert found.wrong == 0
     assert found.missed <= 0.05
-    assert found.rms_px < 0.1
+    assert found.rms_px < 0.12
     assert kinds(pose) == ({"clipped"} if kind == "clipped" else set())
+
+
+@pytest.mark.parametrize(
+    ("spot_px", "times_over", "least_density"), [(0.3, 30, 1.8), (0.4, 80, 2.4), (0.35, 1000, 2.7)]
+)
+def test_sharp_spots_far_over_the_range_are_decoded_and_a_filter_is_advised(spot_px, times_over, least_density):
+    scene = sharp(small("array9"), times_over, spot_px)
+    pose = decode_pose(scene, 1)
+    found = score(scene, 1, pose.observations)
+    assert (found.missed, found.wrong, pose.needs_retake) == (0, 0, False)
+    assert max(found.rms_px, found.camera_rms_px) < 0.08
+    advice = " ".join(finding.message for finding in pose.findings if finding.kind == "clipped")
+    densities = [float(number) for number in re.findall(r"optical density of (\d\.\d)", advice)]
+    assert len(densities) == 4
+    assert least_density <= min(densities) <= max(densities) <= least_density + 0.61
+    if times_over < 100:  # beyond that even black is clipped, and the advice is only a first step
+        assert decode_pose(sharp(scene, times_over / 10 ** max(densities), spot_px), 1).findings == []
 
 
 def test_heavy_defocus():

@@ -10,6 +10,7 @@ from embcal_core.decoding.codebook import Codebook
 from embcal_core.decoding.pose import decode_pose as decode_windows
 from embcal_core.decoding.windows import WindowCutter
 from embcal_core.patterns.sequence import make_sequence
+from embcal_core.rig import SCHEMES
 from embcal_sim.faults import Fault
 from embcal_sim.offline import decode_pose, render_pose
 from embcal_sim.scenes import make_scene
@@ -68,3 +69,31 @@ def test_a_projector_that_lags_spoils_only_itself():
     assert all("p01" in finding.message for finding in pose.findings)
     assert len([o for o in pose.observations if o.projector != "p01"]) == 12
     assert score(SCENE, 1, pose.observations).wrong == 0
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("old_share", [0.15, 0.3, 0.5])
+@pytest.mark.parametrize(("projector", "kept"), [("", 0), ("p01", 12)])
+def test_frames_that_all_hold_some_of_the_pattern_before_are_stale(scheme, old_share, projector, kept):
+    pose = decode_pose(SCENE, 1, scheme, [Fault("mixed", grabs=100, projector=projector, old_share=old_share)])
+    assert (kinds(pose), len(pose.observations)) == ({"stale"}, kept)
+    assert score(SCENE, 1, pose.observations).wrong == 0
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize(
+    ("count", "clones", "level"), [(2, ["p01"], 0.4), (9, ["p04"], 0.08), (9, ["p01", "p07"], 0.4)]
+)
+def test_a_cloned_signal_is_named_and_spares_the_others(scheme, count, clones, level):
+    scene = make_scene(f"array{count}", poses=2, camera_width=576).with_light(*clones, clone_of="p00", level=level)
+    pose = decode_pose(scene, 1, scheme)
+    assert (kinds(pose), pose.needs_retake) == ({"duplicate"}, False)
+    assert all(name in finding.message for finding in pose.findings for name in ("p00", *clones))
+    assert {o.projector for o in pose.observations} == set(scene.projectors) - {"p00", *clones}
+    assert score(scene, 1, pose.observations).wrong == 0
+
+
+@pytest.mark.parametrize("camera", ["", "cam1"])
+def test_a_stale_id_frame_with_no_parity_is_no_clone(camera):
+    pose = decode_pose(SCENE, 1, "compact", [Fault("stale", camera, at_grab=2)])
+    assert (kinds(pose), len(pose.observations)) == ({"stale"}, 12 if camera else 0)

@@ -58,7 +58,9 @@ def run(args: argparse.Namespace) -> int:
         print(f"\n{_describe(view)}")
     seen = {observation.projector for observation in pose.observations}
     if unseen := [name for name in conductor.projectors if name not in seen]:
-        problems.append(f"No camera decodes {name_some(unseen)}. Check the power and the input, or move the board.")
+        cloned = any(finding.kind == "duplicate" for finding in pose.findings)
+        remedy = "Give each projector its own signal" if cloned else "Check the power and the input, or move the board"
+        problems.append(f"No camera decodes {name_some(unseen)}. {remedy}.")
     if problems:
         raise EmbcalError("\n".join(problems))
     print("\nEvery node answers, and every projector is seen.")

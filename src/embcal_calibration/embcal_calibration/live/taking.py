@@ -84,6 +84,8 @@ class PoseTaker:
 
     def _doubt_given_lags(self, pose: DecodedPose) -> list[str]:
         """A projector that is a whole step late is black on white, and so looks merely absent."""
+        if any(finding.kind == "duplicate" for finding in pose.findings):
+            return []  # a cloned signal explains an absent projector, and is named
         conductor, seen = self._conductor, {observation.projector for observation in pose.observations}
         given = {spec.name for spec in conductor.rig.projectors if spec.lag_ms is not None}
         unseen = [name for name in conductor.projectors if name in given and name not in seen]

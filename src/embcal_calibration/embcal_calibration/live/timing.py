@@ -8,6 +8,7 @@ import numpy as np
 
 from embcal_calibration.live.conductor import Conductor
 from embcal_calibration.live.faults import Fault
+from embcal_core.decoding.clipping import clipped_peaks, overexposure
 from embcal_core.decoding.windows import Windows
 from embcal_core.errors import name_some
 from embcal_core.geometry import Array
@@ -101,8 +102,8 @@ def _choose_exposures(
     notes = []
     if clipped := [name for name, peak in peaks.items() if peak >= _CLIPPED and name not in given]:
         notes.append(
-            f"{name_some(clipped)}: spots clip even at one frame period ({1e3 * period_s:.1f} ms). "
-            "Fit a stronger filter, or hold the board further from the projectors."
+            f"{name_some(clipped)}: spots clip even at one frame period ({1e3 * period_s:.1f} ms): "
+            f"{overexposure(max(peaks[name] for name in clipped))}."
         )
     if faint := [name for name, count in counts.items() if count * peaks[name] < _FAINT and name not in given]:
         notes.append(f"{name_some(faint)}: spots are faint even at the longest exposure. Fit a weaker filter.")
@@ -160,9 +161,12 @@ def _black_and_white(conductor: Conductor, exposures_s: dict[str, float], delay_
 
 
 def _peak(opening: Array) -> float:
-    """The brightest pixel of any spot. The sun and hot pixels, which are bright on black too, do not count."""
+    """The brightest spot's, in ranges. The sun and hot pixels, which are bright on black too, do not count."""
     black, white = opening
-    return float(white[white - black > 0.25 * white].max(initial=0))
+    lit = white - black > 0.25 * white
+    clipped = (lit & (white >= _CLIPPED)).any(axis=(1, 2))
+    values = opening[:, clipped].reshape(2, clipped.sum(), opening.shape[2] ** 2).swapaxes(0, 1)
+    return float(np.append(white[lit], clipped_peaks(values, values[:, 1] >= _CLIPPED)).max(initial=0))
 
 
 def _contrasts(pixels: dict[str, Array]) -> Array:

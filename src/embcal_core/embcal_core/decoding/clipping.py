@@ -8,9 +8,7 @@ from scipy.ndimage import binary_dilation
 from embcal_core.geometry import Array
 
 _WANTED = 0.3  # of the range: room for the board to come nearer, and for a Bayer cell's brightest site
-# A halo holds some hundredths of a spot's light. So it is worth reading from this peak and this light, in ranges
-# and in pixels' worth of them. Past the second peak, the rim is halo already.
-_HALO_PEAKS, _HALO_LIGHT = (2.5, 70.0), 20.0
+_BRIGHT_HALO = 8.0  # ranges; from this peak up, a spot's halo is bright enough to place it
 _DENSITY_STEP = 0.3  # filters are sold in halvings of the light
 
 
@@ -36,15 +34,16 @@ def clipped_peaks(values: Array, at_top: Array) -> Array:
 
 
 def steep_rims(at_top: Array, peaks: Array) -> Array:
-    """(spots, pixels) next to clipped ones. They see only the edge of the projector's aperture, but the halo sees all."""
+    """(spots, pixels) next to clipped ones, where the light falls too steeply for a pixel to sample it."""
     side = math.isqrt(at_top.shape[1])
     rims = binary_dilation(at_top.reshape(-1, side, side), np.ones((1, 3, 3), bool)).reshape(at_top.shape)
-    bright_halo = (peaks > _HALO_PEAKS[0]) & (peaks * at_top.sum(axis=1) > _HALO_LIGHT)
-    return rims & (bright_halo & (peaks < _HALO_PEAKS[1]))[:, None]
+    return rims & (peaks > _BRIGHT_HALO)[:, None]
 
 
 def overexposure(peak: float) -> str:
     """The cause and the remedy, for spots that are `peak` times the camera's range."""
     density = _DENSITY_STEP * math.ceil(math.log10(peak / _WANTED) / _DENSITY_STEP)
     size = f"{peak:.{1 if peak < 10 else 0}f}"
-    return f"the light is at least {size} times the range. Strengthen the filter by an optical density of {density:.1f}"
+    return (
+        f"the light is at least {size} times the range. Fit a stronger filter: add an optical density of {density:.1f}"
+    )

@@ -42,7 +42,7 @@ def of_spots(pose: str, camera: str, spots: list[Spot], projectors: list[str]) -
     if clipped := [spot for spot in spots if spot.brightness > _CLIPPED and spot.status != "ghost"]:
         peak = max(spot.brightness for spot in clipped)
         message = f"{name_some(map(_describe, clipped), 4)} is clipped, which costs accuracy: {overexposure(peak)}"
-        findings.append(Finding("clipped", camera, f"{place}: {message}, or shorten the exposure as much."))
+        findings.append(Finding("clipped", camera, f"{place}: {message}. A shorter exposure helps too."))
     return findings
 
 

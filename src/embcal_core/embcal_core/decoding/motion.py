@@ -38,7 +38,7 @@ def measure_motion(book: Codebook, readings: Readings, camera_focal_px: float) -
     jump = np.linalg.norm(jumps[spots, split], axis=-1) * (explained[spots, split] > 0)
     total = (shifts**2).sum(axis=(1, 2)) - (sums[:, -1] ** 2).sum(axis=1) / count
     scatter = np.sqrt(np.maximum(total - explained[spots, split], 0) / np.maximum(count - 2, 1))
-    noise = 2 * np.minimum(readings.noise, 1) * readings.radius_px  # of a centroid
+    noise = 2 * np.minimum(readings.noise, 1) * np.maximum(readings.radius_px, 1)  # of a centroid
     sway = np.sqrt(np.maximum(total / (2 * count) - noise**2, 0))
     cost = _THROW * book.resolutions[readings.numbers, 0] / camera_focal_px  # of a slide by one camera pixel
     sharpness = jump / np.maximum(scatter, noise + 1e-9) * (count > 4)

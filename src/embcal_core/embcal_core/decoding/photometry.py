@@ -1,6 +1,6 @@
 """Each spot's place in the camera, and its brightness from step to step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -24,6 +24,7 @@ class Stack:
     usable: Array  # (spots, pixels): never clipped, inside the frame, and not a neighbour's
     clipped: Array  # (spots,)
     clipped_peak: Array  # (spots,): in ranges, for those that are
+    rims: Array  # (spots, pixels): usable, perhaps, but too steep to place the spot by
     rounding: float  # the least noise that a value has, even where JPEG has smoothed the rest away
 
 
@@ -67,8 +68,8 @@ def make_stack(corners: Array, pixels: Array, resolution: tuple[int, int], expon
     clipped = (tops.sum(axis=1) > 1) | (tops & (gained > 0.85 * values[:, 1])).any(axis=1)
     peak = np.ones(count)
     peak[clipped] = clipped_peaks(values[clipped], at_top[clipped])
-    usable &= ~steep_rims(at_top, peak)
-    return Stack(resolution, middles, offsets.astype(np.float32), values, usable, clipped, peak, rounding)
+    rims = steep_rims(at_top, peak)
+    return Stack(resolution, middles, offsets.astype(np.float32), values, usable, clipped, peak, rims, rounding)
 
 
 def _own_pixels(middles: Array, offsets: Array, white: Array) -> Array:
@@ -101,6 +102,14 @@ def fit_shapes(stack: Stack, images: Array, start: Shapes | None = None) -> Shap
         parameters[:, 1:] += np.clip(solved[:, 1:] / parameters[:, :1], -limit, limit)
         parameters[:, 1:] = np.clip(parameters[:, 1:], [-reach, -reach, np.log(0.3)], [reach, reach, np.log(reach)])
     return Shapes(parameters, inverse[:, 1:3] / parameters[:, :1, None])
+
+
+def place_spots(stack: Stack, images: Array, shapes: Shapes) -> Array:
+    """(spots, 2) camera pixels. A spot that is far over the range is placed by its halo."""
+    if not stack.rims.any():
+        return stack.middles + shapes.offset_px
+    by_halo = fit_shapes(replace(stack, usable=stack.usable & ~stack.rims), images)
+    return stack.middles + np.where(stack.rims.any(axis=1, keepdims=True), by_halo.offset_px, shapes.offset_px)
 
 
 def measure_traces(stack: Stack, shapes: Shapes) -> tuple[Array, Array]:

@@ -9,10 +9,10 @@ from embcal_core.decoding.codebook import Codebook
 from embcal_core.decoding.faults import repeats_a_frame, stale_share, was_covered, witnesses
 from embcal_core.decoding.ghosts import dimmer_than_elsewhere, mark_ghosts
 from embcal_core.decoding.motion import Motion, measure_motion, steadied_px
+from embcal_core.decoding.projector_faults import blame_projectors
 from embcal_core.decoding.reading import Readings, read_spots, refitted
 from embcal_core.decoding.results import DecodedPose, Spot, View
 from embcal_core.decoding.screening import screen_spots
-from embcal_core.decoding.twins import settle_duplicates
 from embcal_core.decoding.unrest import lone_outlier_px, shared_unrest
 from embcal_core.decoding.windows import Windows
 from embcal_core.geometry import Array
@@ -40,7 +40,7 @@ def decode_pose(name: str, rig: Rig, book: Codebook, windows: dict[str, list[Win
         camera: _look(book, rig.camera(camera), own, windows[camera]) for camera, own in _read(book, windows).items()
     }
     _drop_faint_copies(book, sights, windows)
-    settle_duplicates(book, [s.readings for s in sights.values()], [s.status for s in sights.values()])
+    blame_projectors(book, [s.readings for s in sights.values()], [s.status for s in sights.values()])
     _blame_frames(list(sights.values()))
     _share_blur(book, list(sights.values()))
     knocked = _was_knocked(list(sights.values()))

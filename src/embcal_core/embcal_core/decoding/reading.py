@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from embcal_core.decoding.codebook import Codebook, Guess
-from embcal_core.decoding.photometry import Stack, fit_shapes, make_stack, measure_traces, separate
+from embcal_core.decoding.photometry import Stack, fit_shapes, make_stack, measure_traces, place_spots, separate
 from embcal_core.decoding.subpixel import Fit, Unrest, find_crosstalk, fit_pixels
 from embcal_core.geometry import Array
 
@@ -94,7 +94,7 @@ def _read(book: Codebook, stack: Stack) -> Readings:
     own_light, unexplained = separate(stack, np.stack([traces, *others], axis=1), whole)
     shapes = fit_shapes(stack, own_light, shapes)
     brightest = (own_light * stack.usable).max(axis=1)  # a fit to a lone pixel can have any height
-    camera_px = stack.middles + shapes.offset_px
+    camera_px = place_spots(stack, own_light, shapes)
     floor = np.quantile(stack.values[:, 0], 0.2, axis=1)
     return Readings(
         camera_px=camera_px,

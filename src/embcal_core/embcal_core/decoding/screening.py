@@ -9,6 +9,7 @@ from embcal_core.geometry import Array
 
 _MAX_NOISE = 0.07  # of a trace; a wrong bit then lies seven standard deviations away
 _MAX_SIGMA_PX = 0.2
+_FLIPPED = 0.6
 _MIN_GAIN = 0.12
 _MOST_PULL_PX = 1.5  # of one step on the pixel: a mirror of a chip that resamples its image
 _MOST_OLD_SHARE = 0.04  # of the pattern before, which moves the pixel by about as much
@@ -40,7 +41,7 @@ def screen_spots(book: Codebook, readings: Readings) -> Array:
         "covered": lost,
         "glow": glow,
         "merged": (misfits & _has_two_sources(book, readings)) | (~faulty & crowded),
-        "stale": faulty,
+        "stale": faulty | (flickers & _builds_up(readings.traces)),
         "unsteady": flickers,
         "edge": outside.any(axis=1),
         "blurred": vague | (fit.gain < _MIN_GAIN),
@@ -59,6 +60,8 @@ def _has_wrong_step(readings: Readings) -> Array:
     model_error = 0.1 + 0.2 * near_edge + 0.3 * lit * np.abs(readings.guess.white_share - 0.5)
     chance = np.sqrt(noise**2 + (flicker * lit) ** 2 + (jitter_px * fit.slopes) ** 2)
     stripes = np.abs(fit.misfit) > model_error + 4.5 * chance
+    # However much it shakes, a step that is flipped may belong to a place far away.
+    stripes |= np.where(lit < 0.5, fit.misfit, -fit.misfit) > _FLIPPED + 2 * noise
     ids = readings.id_misfit > np.minimum(0.25 + 4.5 * np.hypot(noise, flicker), 0.45)
     return stripes.any(axis=1) | ids.any(axis=1)
 
@@ -71,6 +74,17 @@ def _trails(book: Codebook, readings: Readings) -> Array:
     return (old_share > _MOST_OLD_SHARE + 2 * readings.noise) & ((dark & after_lit).sum(axis=1) >= 3)
 
 
+def _builds_up(traces: Array) -> Array:
+    """With half of the pattern before, white was measured at half. Steps then outshine it, but only after a lit one."""
+    over, after_lit = traces[:, 1:] > 1.5, traces[:, :-1] > 0.6
+    return over.any(axis=1) & ~(over & ~after_lit).any(axis=1)
+
+
+def _aside_radii(readings: Readings, steps: Array) -> Array:
+    """How far off its place each spot's light lay. A spot smaller than a pixel is placed no better for it."""
+    return np.linalg.norm(readings.shifts_px[:, steps], axis=-1) / np.maximum(readings.radius_px, 1)[:, None]
+
+
 def _has_two_sources(book: Codebook, readings: Readings) -> Array:
     """A second projector leaves wide stripes and IDs half lit, and draws the spot aside as the two take turns.
 
@@ -78,10 +92,10 @@ def _has_two_sources(book: Codebook, readings: Readings) -> Array:
     """
     least = 0.07 + 3 * np.minimum(readings.noise, 1)[:, None]
     levels = book.wide_levels(readings.traces)
-    half_lit = (levels > least) & (levels < 0.85 - least)
-    half_spelt = (readings.id_misfit > least) & (readings.id_misfit < 1 - least)
-    steps = np.concatenate([book.wide_steps, book.id_steps])
-    aside = np.linalg.norm(readings.shifts_px[:, steps], axis=-1) / readings.radius_px[:, None]
+    flicker = 2 * readings.fit.unrest.flicker[:, None]
+    half_lit = (levels > least) & (levels < 0.85 - least - flicker)
+    half_spelt = (readings.id_misfit > least + flicker) & (readings.id_misfit < 1 - least)
+    aside = _aside_radii(readings, np.concatenate([book.wide_steps, book.id_steps]))
     drawn_aside = row_quantile(aside, np.hstack([half_lit, half_spelt]), 0.7) > _ASIDE_RADII + 2 * readings.noise
     return (half_lit.sum(axis=1) + 2 * half_spelt.sum(axis=1) >= 4) & drawn_aside
 
@@ -89,7 +103,7 @@ def _has_two_sources(book: Codebook, readings: Readings) -> Array:
 def _has_a_shoulder(book: Codebook, readings: Readings) -> Array:
     """A faint projector on a spot's flank hardly marks its trace, but flashes off centre while the spot is dark."""
     dark = readings.fit.lit < 0.03
-    off_centre = np.linalg.norm(readings.shifts_px[:, book.stripe_steps], axis=-1) / readings.radius_px[:, None]
+    off_centre = _aside_radii(readings, book.stripe_steps)
     return row_quantile(off_centre, dark, 0.7) > _SHOULDER_RADII + 5 * readings.noise
 
 
