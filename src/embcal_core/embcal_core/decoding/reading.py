@@ -77,6 +77,9 @@ def _read(book: Codebook, stack: Stack) -> Readings:
     fit = fit_pixels(book, traces, noise, guess)
     for _ in range(_CROSSTALK_ROUNDS):
         source, share = find_crosstalk(fit, traces[sources][:, book.stripe_steps], foreign)
+        # A neighbour's stripes may resemble what the model misses. Its ID shows whether its light is really there.
+        unmixed = (traces - share[:, None] * traces[sources[source]]) / (1 - share[:, None])
+        share = share * (book.read_ids(unmixed)[1].sum(axis=1) < book.read_ids(traces)[1].sum(axis=1) + 0.3)
         if not share.any():
             break
         known = (np.array(mixed_in) == sources[source]).any(axis=0)

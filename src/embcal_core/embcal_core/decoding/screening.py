@@ -22,8 +22,9 @@ def screen_spots(book: Codebook, readings: Readings) -> Array:
     fit, noise = readings.fit, np.minimum(readings.noise, 1)
     flickers = flicker(readings) > 1.7 * MOST_FLICKER  # one trace's estimate is rough
     leaky = row_quantile(np.abs(fit.misfit), fit.lit < 0.03, 0.7) > 0.05 + 2.5 * noise
-    # Only lines give enough edges to tell a bad frame from an uneven chip. Otherwise the step widens the uncertainty.
-    pulled = lone_outlier_px(fit) > (0 if book.sequence.scheme == "lines" else _MOST_PULL_PX)
+    # Only lines give enough edges to know the jitter, and so to tell a bad frame from it. A lesser pull only widens
+    # the uncertainty.
+    pulled = lone_outlier_px(fit) > (8 * fit.unrest.jitter_px if book.sequence.scheme == "lines" else _MOST_PULL_PX)
     faulty = _has_wrong_step(readings) | _trails(book, readings) | pulled | leaky | (readings.numbers < 0)
     misfits = faulty | flickers
     crowded = _has_a_shoulder(book, readings) | readings.astray
@@ -57,9 +58,9 @@ def _has_wrong_step(readings: Readings) -> Array:
     # and cost less than a pixel. An iris shows in lopsided images.
     around = readings.guess.stripes[..., REACH_PX - 2 : REACH_PX + 3]
     near_edge = (np.ptp(around, axis=-1) > 0) | (lit * (1 - lit) > 0.05)
-    model_error = 0.1 + 0.2 * near_edge + 0.3 * lit * np.abs(readings.guess.white_share - 0.5)
+    model_error = 0.1 + 0.3 * lit * np.abs(readings.guess.white_share - 0.5)
     chance = np.sqrt(noise**2 + (flicker * lit) ** 2 + (jitter_px * fit.slopes) ** 2)
-    stripes = np.abs(fit.misfit) > model_error + 4.5 * chance
+    stripes = np.abs(fit.misfit) > model_error + np.hypot(0.2 * near_edge, 4.2 * chance)
     # However much it shakes, a step that is flipped may belong to a place far away.
     stripes |= np.where(lit < 0.5, fit.misfit, -fit.misfit) > _FLIPPED + 2 * noise
     ids = readings.id_misfit > np.minimum(0.25 + 4.5 * np.hypot(noise, flicker), 0.45)
