@@ -19,7 +19,8 @@ def clipped_peaks(values: Array, at_top: Array) -> Array:
     Black leaks light, so the dark steps show the same spot with its top, and the skirt tells how much darker they are.
     """
     light = values - np.median(values, axis=2, keepdims=True)
-    skirt = np.maximum(light[:, 1], 0) * ~at_top
+    hot = light[:, 0] > 0.01 + 0.1 * light[:, 1]
+    skirt = np.maximum(light[:, 1], 0) * ~(at_top | hot)
     strength = np.maximum((skirt**2).sum(axis=1), 1e-12)
     shares = (light @ skirt[..., None])[..., 0] / strength[:, None]
     dark = shares < shares[:, :1] + 0.03
