@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from embcal_core.decoding.codebook import Codebook, Guess
-from embcal_core.decoding.photometry import Stack, fit_shapes, make_stack, measure_traces, separate
+from embcal_core.decoding.photometry import Stack, fit_shapes, make_stack, measure_traces, place_spots, separate
 from embcal_core.decoding.subpixel import Fit, Unrest, find_crosstalk, fit_pixels
 from embcal_core.geometry import Array
 
@@ -77,6 +77,9 @@ def _read(book: Codebook, stack: Stack) -> Readings:
     fit = fit_pixels(book, traces, noise, guess)
     for _ in range(_CROSSTALK_ROUNDS):
         source, share = find_crosstalk(fit, traces[sources][:, book.stripe_steps], foreign)
+        # A neighbour's stripes may resemble what the model misses. Its ID shows whether its light is really there.
+        unmixed = (traces - share[:, None] * traces[sources[source]]) / (1 - share[:, None])
+        share = share * (book.read_ids(unmixed)[1].sum(axis=1) < book.read_ids(traces)[1].sum(axis=1) + 0.3)
         if not share.any():
             break
         known = (np.array(mixed_in) == sources[source]).any(axis=0)
@@ -94,7 +97,7 @@ def _read(book: Codebook, stack: Stack) -> Readings:
     own_light, unexplained = separate(stack, np.stack([traces, *others], axis=1), whole)
     shapes = fit_shapes(stack, own_light, shapes)
     brightest = (own_light * stack.usable).max(axis=1)  # a fit to a lone pixel can have any height
-    camera_px = stack.middles + shapes.offset_px
+    camera_px = place_spots(stack, own_light, shapes)
     floor = np.quantile(stack.values[:, 0], 0.2, axis=1)
     return Readings(
         camera_px=camera_px,
