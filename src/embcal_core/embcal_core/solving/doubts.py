@@ -60,7 +60,7 @@ def about_cameras(rig: Rig, fit: Fit) -> Verdict | None:
     excess, noise = np.abs(found - drawn) - _OFF_DRAWING_MM - _OFF_DRAWING_SHARE * drawn, fit.problem.noise.camera
     advice = "Check each camera's position_mm, facing and fov_deg in the rig, and that no two cameras are swapped."
     if excess.max() > 0 and np.median(noise) > _BLURRED_PX:
-        return Verdict("failed", "wrong_drawing", "No board like the rig's explains what the cameras saw.", advice)
+        return Verdict("failed", "wrong_drawing", "What the cameras saw does not fit the board in the rig.", advice)
     if excess.max() > 0:
         name = rig.camera_names[excess.sum(axis=1).argmax()]
         return Verdict("weak", "wrong_drawing", f"{name} is not where the rig says.", advice)

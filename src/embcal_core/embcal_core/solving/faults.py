@@ -73,12 +73,14 @@ def faults_of_fit(rig: Rig, fit: Fit) -> Verdicts:
     noise, verdicts = np.maximum(fit.problem.noise.projector, fit.problem.noise.projector_ripple / 3), {}
     hopeless = np.maximum(sizes[:, 0], 1280) * (_HOPELESS_WITH_BEARINGS if rows.has_bearings else _HOPELESS_WITHOUT)
     for m in np.setdiff1d(fit.given.projectors, rows.projectors):
-        verdicts[m] = Verdict("failed", "poor_fit", f"No one lens explains its {given[m]} measurements.", _STEADY)
+        verdicts[m] = Verdict("failed", "poor_fit", f"No lens fits its {given[m]} measurements.", _STEADY)
     for m, variances in zip(rows.projectors, fit.covariance.projector_variances, strict=True):
         pixels, optics = rows.pixels[rows.of(m), 0], fit.state.projectors[m]
         shape, sigma = optics[[op.ASPECT, op.SKEW]], np.sqrt(variances[[op.ASPECT, op.SKEW]])
         if kept[m] <= given[m] / 2 or not noise[m] < hopeless[m]:
-            reason = f"No one lens explains its measurements: {kept[m]} of {given[m]} fit, to {noise[m]:.2g} px."
+            reason = (
+                f"No lens fits it well: {kept[m]} of {given[m]} measurements were kept, and are {noise[m]:.2g} px off."
+            )
             verdicts[m] = Verdict("failed", "poor_fit", reason, _STEADY)
         elif (outside := _outside(pixels, sizes[m])).any():
             u, v = pixels[outside][0]

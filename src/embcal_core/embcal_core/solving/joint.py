@@ -76,7 +76,9 @@ def solve_jointly(rig: Rig, board: Board | None, rows: Rows, pose_names: list[st
     trusted = any(each.grade != "failed" and each.cause != "degenerate_poses" for each in outcome.verdicts.values())
     outcome.verdicts, outcome.board = faults.left_out(rig, rows, others) | failed | outcome.verdicts, board
     if repeated and attempt.board:
-        outcome.notes.append("The board file already holds these poses, so it counted for half and is unchanged.")
+        outcome.notes.append(
+            "The board file was made from these same poses. It was given half its weight, and is not updated."
+        )
     elif rows.has_bearings and trusted:
         outcome.board = reuse.refined(rig, attempt.board, attempt.fit, rows)
     return outcome

@@ -67,7 +67,7 @@ def changes(rig: Rig, board: Board, fit: Fit) -> str:
     else:
         off = fit.problem.noise.camera > max(4 * board.solved.noise_px, 0.15)
     if (off := off | (kept < 0.6 * given - 1)).any():
-        return f"{name_some(names[off])} did not see as it says"
+        return f"the spots in {name_some(names[off])} are not where the file predicts"
     if board.solved:
         prior = earlier_solve(board.solved)
         misfit, absorbed = prior.misfit(cameras), prior.A @ fit.camera_root

@@ -87,7 +87,7 @@ def _flaw(fit: Fit, coverage: Coverage, m: int, projector: ProjectorCalibration)
             "weak", "too_few_poses", f"It has {len(poses)} of the {MIN_POSES} poses needed to check it.", advice
         )
     if (distinct := coverage.distinct(poses)) < MIN_POSES:
-        return Verdict("weak", "degenerate_poses", f"Its {len(poses)} poses are just {distinct}, repeated.", advice)
+        return Verdict("weak", "degenerate_poses", f"Only {distinct} of its {len(poses)} poses differ.", advice)
     if evidence := smaller_image(fit, m, projector):
         return Verdict(
             "weak", "wrong_resolution", evidence, "Check its resolution in the rig, and that nothing shades it."
