@@ -17,7 +17,7 @@ test-newest:
 	env -u PYTHONPATH .venv-newest/bin/pytest -n 2 -m "not ros"
 
 lint: setup-test
-	$(IN_ENV) ruff check . && ruff format --check . && mypy
+	$(IN_ENV) ruff check . && ruff format --check . && mypy && lint-imports --no-cache
 
 setup:
 	@scripts/setup.sh

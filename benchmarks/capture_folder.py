@@ -15,8 +15,8 @@ from pathlib import Path
 import cv2
 
 from embcal_core.api import make_sequence
-from embcal_core.patterns.sequence_file import SEQUENCE_FILE, dump_sequence
-from embcal_core.rig_file import dump_rig
+from embcal_core.formats.rig_yaml import dump_rig
+from embcal_core.formats.sequence_yaml import SEQUENCE_FILE, dump_sequence
 from embcal_sim.offline import render_pose
 from embcal_sim.scenes import make_scene
 

@@ -13,15 +13,15 @@ from pathlib import Path
 import numpy as np
 from rclpy.qos import QoSProfile
 
-from embcal_calibration.bags.reading import read_bag_poses
-from embcal_calibration.live.client import START_S, start_rig
-from embcal_calibration.live.domains import private_domain
-from embcal_calibration.live.remote import Remote
-from embcal_calibration.processes import Job, host_processes
+from embcal_calibration.bags.decoding import read_bag_poses
+from embcal_cli.operator.client import START_S, start_rig
+from embcal_cli.operator.remote import Remote
+from embcal_cli.processes.domains import private_domain
+from embcal_cli.processes.plan import Job, host_processes
 from embcal_core.observations import Observation
 from embcal_core.rig import CaptureSettings
 from embcal_ros.topics import ANSWER, FRAME, PATTERN, TRIGGER
-from embcal_sim.room import create_room
+from embcal_sim.live.room import create_room
 from embcal_sim.scene import Scene
 from embcal_sim.scenes import make_scene
 

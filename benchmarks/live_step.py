@@ -16,15 +16,15 @@ from pathlib import Path
 
 import numpy as np
 
-from embcal_calibration.live.client import START_S, start_rig
-from embcal_calibration.live.domains import private_domain
-from embcal_calibration.live.remote import Remote
-from embcal_calibration.processes import Job, Process, host_processes
 from embcal_capture import nodes as capture_nodes
+from embcal_cli.operator.client import START_S, start_rig
+from embcal_cli.operator.remote import Remote
+from embcal_cli.processes.domains import private_domain
+from embcal_cli.processes.plan import Job, Process, host_processes
+from embcal_core.formats.rig_yaml import dump_rig, read_rig
 from embcal_core.geometry import Array
 from embcal_core.patterns.sequence import make_sequence
 from embcal_core.rig import SCHEMES, CaptureSettings, Rig
-from embcal_core.rig_file import dump_rig, read_rig
 from embcal_projector import nodes as projector_nodes
 from embcal_ros.process import Ros
 from embcal_sim.offline import render_pose

@@ -15,16 +15,17 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import least_squares
 
-from embcal_core.board import face_crossings, fit_board
 from embcal_core.calibration import Calibration, ProjectorCalibration, Verdict
 from embcal_core.geometry import Lens, Transform
-from embcal_core.solving.adjust import with_ripple
-from embcal_core.solving.model import jacobian
-from embcal_core.solving.noise import rough_noise
-from embcal_core.solving.problem import Problem
-from embcal_core.solving.rows import make_rows, order_poses
+from embcal_core.measuring.board_fit import fit_board
+from embcal_core.solving.adjustment.bundle import with_ripple
+from embcal_core.solving.adjustment.least_squares import Problem
+from embcal_core.solving.adjustment.noise import rough_noise
+from embcal_core.solving.initialisation.seeds import find_start
+from embcal_core.solving.model.compensation import face_crossings
+from embcal_core.solving.model.reprojection import jacobian
+from embcal_core.solving.model.rows import make_rows, order_poses
 from embcal_core.solving.solve import solve
-from embcal_core.solving.start import find_start
 from embcal_sim.scenes import make_scene
 from embcal_sim.truth import measure_pairs, observe, volume_errors
 

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from tqdm import tqdm
 
-from embcal_core.board import fit_board
+from embcal_core.measuring.board_fit import fit_board
 from embcal_core.solving.solve import solve
 from embcal_sim.scene import Bump
 from embcal_sim.scenes import random_scene

@@ -7,9 +7,9 @@ ros2 launch embcal_bringup calibrate.launch.py rig:=rig.yaml host:=pi1
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
-from embcal_calibration.commands.live_arguments import new_folder
-from embcal_calibration.launching import given_path
-from embcal_calibration.processes import MOST_RESTARTS, Job, host_processes
+from embcal_cli.commands.live_arguments import new_folder
+from embcal_cli.processes.launching import given_path
+from embcal_cli.processes.plan import MOST_RESTARTS, Job, host_processes
 from launch import LaunchContext, LaunchDescription
 
 

@@ -9,6 +9,7 @@
   <buildtool_depend>ament_cmake</buildtool_depend>
   <exec_depend>embcal_calibration</exec_depend>
   <exec_depend>embcal_capture</exec_depend>
+  <exec_depend>embcal_cli</exec_depend>
   <exec_depend>embcal_core</exec_depend>
   <exec_depend>embcal_mapping</exec_depend>
   <exec_depend>embcal_projector</exec_depend>

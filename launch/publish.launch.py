@@ -6,12 +6,12 @@ ros2 launch embcal_bringup publish.launch.py calibration:=stage/calibration.yaml
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch_ros.substitutions import ExecutableInPackage
 
-from embcal_calibration.launching import given_path, on_success
+from embcal_cli.processes.launching import given_path, on_success
 from launch import LaunchContext, LaunchDescription
 
 
 def nodes(context: LaunchContext) -> list[ExecuteProcess]:
-    command = [ExecutableInPackage("embcal", "embcal_calibration"), "publish", str(given_path(context, "calibration"))]
+    command = [ExecutableInPackage("embcal", "embcal_cli"), "publish", str(given_path(context, "calibration"))]
     return [ExecuteProcess(cmd=command, output="screen", on_exit=on_success())]
 
 

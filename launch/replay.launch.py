@@ -7,9 +7,9 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.substitutions import ExecutableInPackage
 
-from embcal_calibration.commands.live_arguments import new_folder
-from embcal_calibration.launching import given_path, on_success
-from embcal_calibration.processes import Job, host_processes
+from embcal_cli.commands.live_arguments import new_folder
+from embcal_cli.processes.launching import given_path, on_success
+from embcal_cli.processes.plan import Job, host_processes
 from launch import Action, LaunchContext, LaunchDescription
 
 
@@ -19,7 +19,7 @@ def nodes(context: LaunchContext) -> list[Action]:
     [calibration] = host_processes(rig, job=Job(out, board, given["method"] or None, replay=True))
     actions: list[Action] = [Node(**calibration.launch_arguments, on_exit=on_success(Shutdown()))]
     if bag:
-        player = [ExecutableInPackage("embcal", "embcal_calibration"), "replay", str(rig), str(bag), "--attach"]
+        player = [ExecutableInPackage("embcal", "embcal_cli"), "replay", str(rig), str(bag), "--attach"]
         on_exit = on_success() if given["stay"] == "true" else on_success(Shutdown())
         actions.append(ExecuteProcess(cmd=player, output="screen", on_exit=on_exit))
     return actions

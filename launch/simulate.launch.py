@@ -8,11 +8,11 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.substitutions import ExecutableInPackage
 
-from embcal_calibration.commands.live_arguments import new_folder
-from embcal_calibration.launching import given_number, given_path, on_success
-from embcal_calibration.processes import Job, host_processes
+from embcal_cli.commands.live_arguments import new_folder
+from embcal_cli.processes.launching import given_number, given_path, on_success
+from embcal_cli.processes.plan import Job, host_processes
 from embcal_core.errors import EmbcalError
-from embcal_sim.room import create_room
+from embcal_sim.live.room import create_room
 from embcal_sim.scenes import make_scene
 from launch import Action, LaunchContext, LaunchDescription
 
@@ -23,7 +23,7 @@ def nodes(context: LaunchContext) -> list[Action]:
     if out.exists() and any(out.iterdir()):
         raise EmbcalError(f"{out}: already there. Choose another out:=.")
     room = create_room(out / "room", make_scene(given["scene"], seed, poses)).folder
-    embcal = ExecutableInPackage("embcal", "embcal_calibration")
+    embcal = ExecutableInPackage("embcal", "embcal_cli")
     operator = ExecuteProcess(
         cmd=[embcal, "run", str(room / "rig.yaml"), "--attach", "--room", str(room)],
         output="screen",

@@ -2,19 +2,14 @@
 <package format="3">
   <name>embcal_calibration</name>
   <version>0.1.0</version>
-  <description>Runs a calibration, publishes its results, and holds the embcal command</description>
+  <description>The calibration node: captures poses, solves them and publishes the result</description>
   <maintainer email="maintainers@users.noreply.embcal.example">embcal maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <exec_depend>embcal_capture</exec_depend>
   <exec_depend>embcal_core</exec_depend>
-  <exec_depend>embcal_mapping</exec_depend>
   <exec_depend>embcal_msgs</exec_depend>
-  <exec_depend>embcal_projector</exec_depend>
   <exec_depend>embcal_ros</exec_depend>
-  <exec_depend>embcal_sim</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
-  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-opencv</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>

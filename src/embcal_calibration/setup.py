@@ -14,7 +14,7 @@ setup(
     entry_points={
         "console_scripts": [
             "calibration_node = embcal_calibration.calibration_node:main",
-            "embcal = embcal_calibration.cli:main",
+            "embcal = embcal_calibration.__main__:main",
         ]
     },
 )

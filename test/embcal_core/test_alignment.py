@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from embcal_core.alignment import align
-from embcal_core.alignment_file import read_alignment, write_alignment
-from embcal_core.alignment_images import fit_inside, overlap_checkerboard, warp_to_board
-from embcal_core.board import fit_board
+from embcal_core.alignment.homographies import align
+from embcal_core.alignment.images import fit_inside, overlap_checkerboard, warp_to_board
 from embcal_core.errors import EmbcalError
+from embcal_core.formats.alignment_yaml import read_alignment, write_alignment
 from embcal_core.geometry import apply_homography
+from embcal_core.measuring.board_fit import fit_board
 from embcal_core.observations import BoardPoint
 from embcal_core.solving.solve import solve
 from embcal_sim.parts import glue_camera

@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 from support.solving import measured_board, scene_of, solved
 
-from embcal_calibration.cli import main
-from embcal_core.board import face_crossings, fit_board
-from embcal_core.board_file import read_board, write_board
+from embcal_cli.main import main
 from embcal_core.errors import EmbcalError
-from embcal_core.observations import write_pairs
-from embcal_core.rig_file import dump_rig
+from embcal_core.formats.board_yaml import read_board, write_board
+from embcal_core.formats.measurements_csv import write_pairs
+from embcal_core.formats.rig_yaml import dump_rig
+from embcal_core.measuring.board_fit import fit_board
+from embcal_core.solving.model.compensation import face_crossings
 from embcal_sim.truth import face_crossings_mm, measure_pairs
 
 SOURCES = np.insert(np.random.default_rng(0).uniform(-0.8, 0.8, (40, 2)), 2, 2.0, axis=1)

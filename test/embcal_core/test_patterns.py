@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from embcal_core.errors import EmbcalError
+from embcal_core.formats.sequence_yaml import dump_sequence, parse_sequence
 from embcal_core.patterns.sequence import make_sequence
-from embcal_core.patterns.sequence_file import dump_sequence, parse_sequence
 from embcal_core.patterns.steps import NAME, Step, draw, is_white, profile
 from embcal_core.rig import SCHEMES, ProjectorSpec, Rig
 

@@ -13,15 +13,15 @@ from scipy.spatial.transform import Rotation
 from support.live import EMBCAL, in_domain, small_scene, wait_until
 from support.programs import started
 
-from embcal_core.board import fit_board
 from embcal_core.calibration import Verdict
-from embcal_core.calibration_file import write_calibration
+from embcal_core.formats.calibration_yaml import write_calibration
 from embcal_core.geometry import Transform
+from embcal_core.measuring.board_fit import fit_board
 from embcal_core.solving.solve import solve
+from embcal_sim.live.room import create_room
+from embcal_sim.live.screen_log import ScreenLog
 from embcal_sim.offline import decode_pose
-from embcal_sim.room import create_room
 from embcal_sim.scenes import make_scene
-from embcal_sim.screen_log import ScreenLog
 from embcal_sim.truth import measure_pairs, true_calibration
 
 pytest.importorskip("rclpy")
@@ -115,7 +115,7 @@ def motion(degrees, translation):
 def test_follows_tf_and_new_calibrations_and_blanks_what_it_cannot_place(tmp_path):
     from tf2_msgs.msg import TFMessage
 
-    from embcal_calibration.live.results import ResultPublisher
+    from embcal_calibration.results.publisher import ResultPublisher
     from embcal_mapping.mapping_node import MARKERS
     from embcal_ros.process import Ros
     from embcal_ros.topics import TF_STATIC
@@ -185,8 +185,8 @@ def check_markers(markers, truth):
 @in_domain()
 def test_the_node_alone_or_from_its_launch_file_leaves_the_projectors_black(tmp_path):
     """With the real `ros2 launch` wherever that is installed."""
-    from embcal_calibration.live.client import open_rig
-    from embcal_calibration.live.results import ResultPublisher
+    from embcal_calibration.results.publisher import ResultPublisher
+    from embcal_cli.operator.client import open_rig
 
     room = create_room(tmp_path / "room", small_scene())
     write_dots(tmp_path / "my dots.png", 0.012)

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from support.xserver import running_x_server
 
-from embcal_calibration.cli import main
+from embcal_cli.main import main
 from embcal_core.errors import EmbcalError
+from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.patterns.steps import NAME, Step, draw
 from embcal_core.rig import ProjectorSpec
-from embcal_core.rig_file import read_rig
 from embcal_projector import glfw_displays
 from embcal_projector.glfw_displays import open_displays
 from embcal_projector.outputs import assign_outputs, find_outputs, parse_outputs

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from embcal_sim.footprint import Footprint
-from embcal_sim.screens import screen_of
+from embcal_sim.rendering.footprint import Footprint
+from embcal_sim.rendering.screens import screen_of
 
 SIZE = (64, 48)
 WHITE = screen_of(np.broadcast_to(np.uint8(255), SIZE[::-1]))

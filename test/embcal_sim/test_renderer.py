@@ -6,9 +6,9 @@ from support.spots import light_at, spot_px
 
 from embcal_core.geometry import Transform
 from embcal_sim.faults import Fault, imperfect
-from embcal_sim.renderer import Renderer
+from embcal_sim.rendering.renderer import Renderer
+from embcal_sim.rendering.screens import BLANK, Screen, screen_of
 from embcal_sim.scenes import in_sun, make_scene
-from embcal_sim.screens import BLANK, Screen, screen_of
 
 SCENE = make_scene("trio", poses=1, camera_width=576).with_light(flicker=0.0, dlp=False).with_sensor(hot_pixels=0)
 SPOT = spot_px(SCENE)

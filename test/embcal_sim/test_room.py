@@ -7,13 +7,13 @@ import pytest
 from support.spots import light_at, spot_px
 
 from embcal_core.errors import EmbcalError
+from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.patterns.steps import BLACK, WHITE, draw
-from embcal_core.rig_file import read_rig
 from embcal_sim.faults import Fault
-from embcal_sim.room import Room, create_room
+from embcal_sim.live.room import Room, create_room
+from embcal_sim.live.screen_log import ScreenLog
+from embcal_sim.rendering.screens import Screen
 from embcal_sim.scenes import make_scene
-from embcal_sim.screen_log import ScreenLog
-from embcal_sim.screens import Screen
 from embcal_sim.sight import sight
 
 SCENE = make_scene("trio", poses=2, camera_width=384).with_light(lag_ms=0.0, flicker=0.0, dlp=False)
@@ -23,7 +23,7 @@ SPOT = spot_px(SCENE)
 # Shows even levels without end, as a line and as a whole image in turn.
 WRITER = """
 import itertools, sys, numpy as np
-from embcal_sim.room import Room
+from embcal_sim.live.room import Room
 displays = Room(sys.argv[1]).open_displays(["left"])
 for count in itertools.count():
     line = np.broadcast_to(np.full(1280, count % 256, np.uint8), (800, 1280))

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from embcal_core.errors import EmbcalError
-from embcal_core.rig_file import dump_rig, parse_rig
-from embcal_sim.scene_file import dump_scene, parse_scene
+from embcal_core.formats.rig_yaml import dump_rig, parse_rig
+from embcal_sim.live.scene_file import dump_scene, parse_scene
 from embcal_sim.scenes import SCENES, make_scene, random_scene
 from embcal_sim.sight import sight
 

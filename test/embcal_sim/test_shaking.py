@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from embcal_sim.patches import disc
+from embcal_sim.rendering.patches import disc
+from embcal_sim.rendering.shaking import Shaking
 from embcal_sim.scene import Site
 from embcal_sim.scenes import make_scene
-from embcal_sim.shaking import Shaking
 
 SCENE = make_scene("array1", poses=1)
 

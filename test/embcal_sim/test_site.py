@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from embcal_sim.live.scene_file import dump_scene, parse_scene
 from embcal_sim.scene import Bump, Site
-from embcal_sim.scene_file import dump_scene, parse_scene
 from embcal_sim.scenes import make_scene
 from embcal_sim.site import FACE_UP, USUAL_SITE, at_pose, on_site
 from embcal_sim.truth import true_observations

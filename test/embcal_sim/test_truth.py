@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from embcal_core.board import fit_board
 from embcal_core.calibration import Verdict
 from embcal_core.geometry import Transform
+from embcal_core.measuring.board_fit import fit_board
 from embcal_sim.scenes import make_scene
 from embcal_sim.truth import (
     face_crossings_mm,

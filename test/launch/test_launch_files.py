@@ -9,8 +9,8 @@ import pytest
 from support.live import embcal, in_domain, processes_naming, project_as_outsider, small_scene
 from support.programs import assert_true_to, on_hosts, started
 
-from embcal_core.calibration_file import read_calibration
-from embcal_sim.room import create_room
+from embcal_core.formats.calibration_yaml import read_calibration
+from embcal_sim.live.room import create_room
 
 # `launch` itself would be found anywhere: this folder has that name.
 INSTALLED = importlib.util.find_spec("launch_ros") and shutil.which("ros2")

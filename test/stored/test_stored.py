@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from embcal_calibration.inputs import load_input
+from embcal_cli.inputs import load_input
 from embcal_core import api
 
 POINTS = np.random.default_rng(0).uniform(-0.15, 0.15, (30, 3))

@@ -5,10 +5,10 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 
 from embcal_calibration.bags.messages import FRAME_TYPE, Attempt, Journal, typestore
 from embcal_calibration.bags.recording import Recording
-from embcal_core.decoding.windows import WindowCutter
+from embcal_core.decoding.spots.windows import WindowCutter
+from embcal_core.formats.rig_yaml import dump_rig
+from embcal_core.formats.sequence_yaml import dump_sequence
 from embcal_core.patterns.sequence import make_sequence
-from embcal_core.patterns.sequence_file import dump_sequence
-from embcal_core.rig_file import dump_rig
 from embcal_ros.steps import step_fields
 from embcal_sim.offline import render_pose
 

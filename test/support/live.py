@@ -13,15 +13,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from embcal_calibration.live.domains import free_domain
-from embcal_calibration.processes import Job, host_processes
+from embcal_cli.processes.domains import free_domain
+from embcal_cli.processes.plan import Job, host_processes
 from embcal_core.rig import CaptureSettings
+from embcal_sim.live.room import create_room
 from embcal_sim.parts import hang_projector
-from embcal_sim.room import create_room
 from embcal_sim.scenes import build_scene
 from embcal_sim.truth import true_observations
 
-EMBCAL = [sys.executable, "-m", "embcal_calibration"]
+EMBCAL = [sys.executable, "-m", "embcal_cli"]
 PATIENCE_S = 300  # only a test that fails waits this long
 
 
@@ -86,8 +86,8 @@ class Site:
 
 @contextmanager
 def running_site(folder, scene, **job):
-    from embcal_calibration.live.client import start_rig
-    from embcal_calibration.live.remote import Remote
+    from embcal_cli.operator.client import start_rig
+    from embcal_cli.operator.remote import Remote
 
     room, out = create_room(folder / "room", scene), folder / "out"
     with start_rig(scene.rig, host_processes(room.folder / "rig.yaml", job=Job(out, **job), room=room.folder)) as live:

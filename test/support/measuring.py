@@ -10,7 +10,7 @@ from support.live import EMBCAL
 from support.programs import started
 
 from embcal_sim.bench import LAMP, photographer
-from embcal_sim.screen_log import ScreenLog
+from embcal_sim.live.screen_log import ScreenLog
 
 
 def screen(room, name):

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from support.live import PATIENCE_S, with_rig
 
-from embcal_core.calibration_file import read_calibration
+from embcal_core.formats.calibration_yaml import read_calibration
 from embcal_sim.truth import volume_errors
 
 

@@ -8,7 +8,7 @@ from xserver import read_screens
 
 from embcal_capture.nodes import serve
 from embcal_ros.process import Ros
-from embcal_sim.room import Room
+from embcal_sim.live.room import Room
 
 if __name__ == "__main__":
     room, areas = Room(sys.argv[1]), json.loads(sys.argv[2])

@@ -3,11 +3,11 @@ import pytest
 from support.live import embcal, in_domain, quick
 from support.measuring import operate
 
-from embcal_core.board import face_crossings
-from embcal_core.board_file import read_board
-from embcal_core.observations import read_pairs
+from embcal_core.formats.board_yaml import read_board
+from embcal_core.formats.measurements_csv import read_pairs
+from embcal_core.solving.model.compensation import face_crossings
 from embcal_sim.bench import bench, crossing_errors_mm
-from embcal_sim.room import create_room
+from embcal_sim.live.room import create_room
 from embcal_sim.truth import measure_pairs
 
 pytest.importorskip("rclpy")

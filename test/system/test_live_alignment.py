@@ -5,10 +5,10 @@ from support.live import EMBCAL, embcal, in_domain, small_scene
 from support.measuring import screen
 from support.programs import started
 
-from embcal_core.alignment_file import read_alignment
-from embcal_core.board import fit_board
-from embcal_core.board_file import write_board
-from embcal_sim.room import create_room
+from embcal_core.formats.alignment_yaml import read_alignment
+from embcal_core.formats.board_yaml import write_board
+from embcal_core.measuring.board_fit import fit_board
+from embcal_sim.live.room import create_room
 from embcal_sim.truth import measure_pairs
 
 pytest.importorskip("rclpy")

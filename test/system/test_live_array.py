@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support.live import in_domain, project_as_outsider, quick, running_site
 
-from embcal_core.board import fit_board
-from embcal_core.board_file import write_board
+from embcal_core.formats.board_yaml import write_board
+from embcal_core.measuring.board_fit import fit_board
 from embcal_sim.scenes import make_scene
 from embcal_sim.truth import measure_pairs
 

@@ -8,8 +8,8 @@ from support.live import EMBCAL, in_domain, small_scene
 from support.network import private_network, wrong_clocks
 from support.programs import assert_true_to, on_hosts, started
 
-from embcal_core.observations import read_measurements
-from embcal_sim.room import create_room
+from embcal_core.formats.measurements_csv import read_measurements
+from embcal_sim.live.room import create_room
 
 pytestmark = pytest.mark.ros
 pytest.importorskip("rclpy")

@@ -7,7 +7,7 @@ from support.live import EMBCAL, in_domain, small_scene
 from support.programs import assert_true_to, on_hosts, started
 from support.xserver import running_x_server
 
-from embcal_sim.room import create_room
+from embcal_sim.live.room import create_room
 
 pytestmark = pytest.mark.ros
 pytest.importorskip("rclpy")

@@ -1,1 +1,1 @@
-"""Runs a calibration, publishes its results, and holds the embcal command."""
+"""The calibration node: it captures poses, records and solves them, and publishes the result."""

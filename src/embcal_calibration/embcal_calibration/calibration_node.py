@@ -4,11 +4,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from embcal_calibration.live.capture_action import CaptureAction
-from embcal_calibration.live.replaying import Listener
-from embcal_calibration.live.server import Server
-from embcal_calibration.live.session import Session
-from embcal_core.rig_file import read_rig
+from embcal_calibration.node.capture_action import CaptureAction
+from embcal_calibration.node.replay_listener import Listener
+from embcal_calibration.node.server import Server
+from embcal_calibration.session.poses import Session
+from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.solving.solve import METHODS
 from embcal_ros.process import Ros, node_parser, run_nodes
 

@@ -5,7 +5,7 @@ import sys
 
 from embcal_capture.backends import open_camera
 from embcal_capture.nodes import serve
-from embcal_core.rig_file import read_rig
+from embcal_core.formats.rig_yaml import read_rig
 from embcal_ros.process import Ros, check_names, device_parser, run_nodes
 
 

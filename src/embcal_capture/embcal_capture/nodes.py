@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from rclpy.node import Node
 
 from embcal_capture.camera import Camera
-from embcal_core.decoding.windows import WindowCutter, Windows
+from embcal_core.decoding.spots.windows import WindowCutter, Windows
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig

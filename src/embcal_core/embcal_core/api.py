@@ -1,22 +1,25 @@
 """The public Python API, with docs/api.md. Every other module of every package is private and may change."""
 
-from embcal_core.alignment import Alignment, align
-from embcal_core.alignment_file import read_alignment
-from embcal_core.board import Board, fit_board
-from embcal_core.board_file import read_board, write_board
+from embcal_core.alignment.homographies import Alignment, align
+from embcal_core.board import Board
 from embcal_core.calibration import Calibration, ProjectorCalibration, Residual, Uncertainty, Verdict
-from embcal_core.calibration_file import read_calibration, write_calibration
-from embcal_core.capture_folder import decode_folder
 from embcal_core.decoding.decoder import PoseDecoder
 from embcal_core.decoding.results import DecodedPose, Finding
 from embcal_core.errors import EmbcalError
+from embcal_core.formats.alignment_yaml import read_alignment
+from embcal_core.formats.board_yaml import read_board, write_board
+from embcal_core.formats.calibration_yaml import read_calibration, write_calibration
+from embcal_core.formats.capture_folder import decode_folder
+from embcal_core.formats.measurements_csv import read_measurements, read_pairs
+from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.geometry import Lens, Transform
-from embcal_core.observations import BoardPoint, Observation, Pair, read_measurements, read_pairs
+from embcal_core.measuring.board_fit import fit_board
+from embcal_core.observations import BoardPoint, Observation, Pair
 from embcal_core.patterns.sequence import Sequence, make_sequence
 from embcal_core.patterns.steps import Step, draw
 from embcal_core.rig import CameraSpec, ProjectorSpec, Rig
-from embcal_core.rig_file import read_rig
-from embcal_core.solving.solve import Solution, solve
+from embcal_core.solving.result import Solution
+from embcal_core.solving.solve import solve
 
 __all__ = [
     "Alignment",

@@ -1,23 +1,9 @@
 """What is known about one physical board: from measuring it, from an earlier solve, or both."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import cv2
-import numpy as np
-from numpy.typing import ArrayLike
-from scipy.linalg import qr
-
-from embcal_core.errors import EmbcalError
-from embcal_core.geometry import Array, apply_homography
-from embcal_core.observations import Pair
-from embcal_core.rig import CameraSpec, Rig
-from embcal_core.solving.cameras import crossing_equations, hole_on_face
-
-MIN_PAIRS = 8
-_RANSAC_MM = 0.5
-_LEAST_NOISE_MM = 0.01
-_MAX_FROM_HOLE_MM = 15.0
+from embcal_core.geometry import Array
+from embcal_core.rig import CameraSpec
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,66 +33,3 @@ class Board:
     @property
     def scale_source(self) -> str:
         return self.solved.scale_source if self.solved else "measured_board"
-
-
-def triangular_root(root: Array) -> Array:
-    """The Cholesky factor of root @ root.T, without the loss of digits that forming the product would cost."""
-    upper = qr(root.T, mode="r")[0][: len(root)]
-    return upper.T * np.sign(upper.diagonal())
-
-
-def fit_board(rig: Rig, pairs: Sequence[Pair]) -> Board:
-    """A RANSAC homography per camera."""
-    rig.require_board()
-    measured = {}
-    for spec in rig.cameras:
-        rows = [(*pair.camera_px, *pair.board_mm) for pair in pairs if pair.camera == spec.name]
-        measured[spec.name] = _fit_camera(spec, np.reshape(rows, (-1, 4)))
-    return Board(rig.cameras, measured)
-
-
-def face_crossings(rig: Rig, board: Board | None, camera_name: str, camera_px: ArrayLike) -> Array:
-    """(n, 2) mm: where the rays through (n, 2) pixels cross the camera's face. With no board, its drawn hole."""
-    spec, pixels = rig.camera(camera_name), np.asarray(camera_px, float).reshape(-1, 2)
-    if board is None:
-        return np.tile(hole_on_face(spec)[:2] * 1e3, (len(pixels), 1))
-    if board.solved is None:
-        return apply_homography(board.measured[camera_name].homography, pixels)
-    camera = board.solved.optics[rig.camera_names.index(camera_name)]
-    A, b = crossing_equations(spec, camera, pixels)
-    return (A @ camera + b) * 1e3
-
-
-def _fit_camera(spec: CameraSpec, pairs: Array) -> MeasuredCamera:
-    if len(pairs) < MIN_PAIRS:
-        raise EmbcalError(f"{spec.name} has {len(pairs)} pairs. Measure at least {MIN_PAIRS}, and better 30.")
-    pixels, crossings = pairs[:, :2], pairs[:, 2:]
-    if np.mean((np.abs(pixels / spec.resolution - 0.5) > 0.55).any(axis=1)) > 0.5:
-        raise EmbcalError(f"{spec.name} has pairs outside its frame. Check its resolution in the rig.")
-    if (away := np.linalg.norm(np.median(crossings, axis=0) - hole_on_face(spec)[:2] * 1e3)) > _MAX_FROM_HOLE_MM:
-        raise EmbcalError(
-            f"{spec.name}'s crossings lie {away:.0f} mm from its hole in the rig. "
-            "Check the cameras' names, and give millimetres from the board's centre with y up."
-        )
-    H, agree = _consensus(pixels, crossings)
-    if agree.sum() < max(MIN_PAIRS - 2, 0.6 * len(pairs)):
-        raise EmbcalError(f"only {agree.sum()} of {spec.name}'s {len(pairs)} pairs agree. Measure it again.")
-    if np.linalg.eigvalsh(np.cov(pixels[agree].T))[0] < (0.02 * spec.resolution[0]) ** 2:
-        raise EmbcalError(f"{spec.name}'s pairs lie along one line. Measure from left and right, high and low.")
-    squares = np.sum((apply_homography(H, pixels[agree]) - crossings[agree]) ** 2)
-    return MeasuredCamera(H, pairs[agree], max(float(np.sqrt(squares / (2 * agree.sum() - 8))), _LEAST_NOISE_MM))
-
-
-def _consensus(pixels: Array, crossings: Array) -> tuple[Array, Array]:
-    """The homography, and which pairs agree with it."""
-    H, found = cv2.findHomography(pixels, crossings, cv2.RANSAC, _RANSAC_MM)
-    agree = found.ravel().astype(bool) if H is not None else np.ones(len(pixels), bool)
-    for _ in range(3):  # RANSAC's threshold was a guess: let the pairs set their own
-        H = cv2.findHomography(pixels[agree], crossings[agree])[0] if agree.sum() >= 4 else None
-        if H is None or np.ptp(pixels @ H[2, :2]) > 0.5:
-            # A pupil in the face itself gives one crossing for all rays, which leaves the perspective free.
-            affine = np.linalg.lstsq(np.insert(pixels[agree], 2, 1, axis=1), crossings[agree], rcond=None)[0]
-            H = np.vstack([affine.T, [0, 0, 1]])
-        misses = np.linalg.norm(apply_homography(H, pixels) - crossings, axis=1)
-        agree = misses < np.clip(4 * np.median(misses), 10 * _LEAST_NOISE_MM, 2 * _RANSAC_MM)
-    return H, agree

@@ -8,12 +8,13 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from embcal_core.errors import EmbcalError
-from embcal_core.files.reading import parse_number
+from embcal_core.files.images import read_texture
+from embcal_core.files.text import parse_number
+from embcal_core.formats.obj import read_obj
 from embcal_core.geometry import Array, Transform
 from embcal_core.limits import MAX_COORDINATE
-from embcal_core.mapping.obj_file import read_obj
 from embcal_core.mapping.rendering import GAMMA
-from embcal_core.mapping.surface import Surface, line_grid, plane, read_texture
+from embcal_core.mapping.surface import Surface, line_grid, plane
 
 _METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 

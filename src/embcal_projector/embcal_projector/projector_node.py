@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from embcal_core.rig_file import read_rig
+from embcal_core.formats.rig_yaml import read_rig
 from embcal_projector.glfw_displays import open_displays
 from embcal_projector.nodes import serve
 from embcal_ros.process import Ros, check_names, device_parser, run_nodes

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from rclpy.node import Node
 
+from embcal_core.formats.rig_yaml import rig_digest
 from embcal_core.rig import Rig
-from embcal_core.rig_file import rig_digest
 from embcal_msgs.msg import Answer, Sender, Tag
 from embcal_ros.topics import ANSWER, ROLL_CALL
 

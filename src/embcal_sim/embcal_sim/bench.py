@@ -12,7 +12,7 @@ from embcal_core.measuring.sheet import design_sheet
 from embcal_core.observations import XY, Observation, Pair
 from embcal_core.patterns.steps import draw
 from embcal_sim.parts import hang_projector
-from embcal_sim.photos import BLUE_AND_MAGENTA, Photographer, aim_camera
+from embcal_sim.rendering.photos import BLUE_AND_MAGENTA, Photographer, aim_camera
 from embcal_sim.scene import Scene
 from embcal_sim.scenes import build_scene
 from embcal_sim.truth import face_crossings_mm

@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 
 from embcal_capture.nodes import serve
-from embcal_core.rig_file import read_rig
+from embcal_core.formats.rig_yaml import read_rig
 from embcal_ros.process import Ros, check_names, device_parser, run_nodes
-from embcal_sim.room import Room
+from embcal_sim.live.room import Room
 
 
 def _serve(ros: Ros, args: argparse.Namespace) -> None:

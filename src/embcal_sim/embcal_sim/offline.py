@@ -8,11 +8,11 @@ from embcal_core.decoding.results import DecodedPose
 from embcal_core.geometry import Array
 from embcal_core.patterns.sequence import Sequence, make_sequence
 from embcal_core.patterns.steps import Step, draw
-from embcal_sim.beams import USUAL_EXPOSURE_S
 from embcal_sim.faults import Fault
-from embcal_sim.renderer import Renderer
+from embcal_sim.rendering.beams import USUAL_EXPOSURE_S
+from embcal_sim.rendering.renderer import Renderer
+from embcal_sim.rendering.screens import screen_of
 from embcal_sim.scene import Scene, pose_name
-from embcal_sim.screens import screen_of
 
 
 class Shot(NamedTuple):

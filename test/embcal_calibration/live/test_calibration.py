@@ -14,8 +14,8 @@ from support.live import (
     wait_until,
 )
 
-from embcal_calibration.bags.reading import read_bag_poses
-from embcal_core.calibration_file import read_calibration
+from embcal_calibration.bags.decoding import read_bag_poses
+from embcal_core.formats.calibration_yaml import read_calibration
 from embcal_sim.truth import volume_errors
 
 pytest.importorskip("rclpy")

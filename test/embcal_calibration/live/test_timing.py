@@ -4,13 +4,13 @@ import pytest
 from support.live import in_domain, small_scene, with_rig
 
 from embcal_core.rig import ProjectorSpec, Rig
-from embcal_sim.room import create_room
+from embcal_sim.live.room import create_room
 
 pytest.importorskip("rclpy")
-from embcal_calibration.live.client import open_rig
-from embcal_calibration.live.faults import Fault
-from embcal_calibration.live.taking import PoseTaker
-from embcal_calibration.live.timing import choose_timing, frame_period_s
+from embcal_calibration.failures import Fault
+from embcal_calibration.handshake.taking import PoseTaker
+from embcal_calibration.handshake.timing import choose_timing, frame_period_s
+from embcal_cli.operator.client import open_rig
 from embcal_sim import faults
 
 pytestmark = pytest.mark.ros

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from embcal_core.decoding.codebook import Codebook
 from embcal_core.decoding.decoder import PoseDecoder
-from embcal_core.decoding.subpixel import stripe_model
-from embcal_core.decoding.windows import WindowCutter
+from embcal_core.decoding.spots.windows import WindowCutter
+from embcal_core.decoding.traces.codebook import Codebook
+from embcal_core.decoding.traces.subpixel import stripe_model
 from embcal_core.errors import EmbcalError
 from embcal_core.patterns.sequence import make_sequence
 from embcal_sim.offline import render_pose

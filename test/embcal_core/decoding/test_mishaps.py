@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from support.decoded import kinds, score
 
-from embcal_core.decoding.codebook import Codebook
 from embcal_core.decoding.pose import decode_pose as decode_windows
-from embcal_core.decoding.windows import WindowCutter
+from embcal_core.decoding.spots.windows import WindowCutter
+from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.patterns.sequence import make_sequence
 from embcal_core.rig import SCHEMES
 from embcal_sim.faults import Fault

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 import pytest
 
-from embcal_core.checkerboard import find_corners
 from embcal_core.errors import EmbcalError
+from embcal_core.measuring.checkerboard import find_corners
 from embcal_core.measuring.position import measure_position, steps_to_photograph
 from embcal_core.measuring.sheet import design_sheet
 from embcal_sim.bench import bench, crossing_errors_mm, photograph, photographer

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 import pytest
 
-from embcal_core.checkerboard import find_corners
 from embcal_core.errors import EmbcalError
+from embcal_core.measuring.checkerboard import find_corners
 from embcal_core.measuring.printing import bars_mm, paper_for, sheet_pdf
 from embcal_core.measuring.sheet import clear_of_holes, design_sheet, holes_mm
 from embcal_sim.scenes import make_scene

@@ -5,15 +5,15 @@ import pytest
 from scipy.spatial.transform import Rotation
 from support.solving import board_points, measured_board, scene_of, seen
 
-from embcal_core.solving import optics as op
-from embcal_core.solving.adjust import with_ripple
-from embcal_core.solving.bumps import Bump, count_to_come
-from embcal_core.solving.model import errors, jacobian
-from embcal_core.solving.noise import rough_noise
-from embcal_core.solving.problem import Problem
-from embcal_core.solving.rows import make_rows, order_poses, resolutions
-from embcal_core.solving.site_terms import lay_out_site
-from embcal_core.solving.views import first_state, guess_cameras
+from embcal_core.solving.adjustment.bundle import with_ripple
+from embcal_core.solving.adjustment.least_squares import Problem
+from embcal_core.solving.adjustment.noise import rough_noise
+from embcal_core.solving.initialisation.bearings import first_state, guess_cameras
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.placements import Bump, count_to_come
+from embcal_core.solving.model.reprojection import errors, jacobian
+from embcal_core.solving.model.rows import make_rows, order_poses, resolutions
+from embcal_core.solving.model.site_terms import lay_out_site
 
 
 def rough_problem(name, points=False, site=False):

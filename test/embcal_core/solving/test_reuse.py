@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support.solving import measured_board, outcomes, scene_of, seen, solved, turn
 
-from embcal_core.board import fit_board
 from embcal_core.geometry import Transform
+from embcal_core.measuring.board_fit import fit_board
 from embcal_core.solving.solve import solve
 from embcal_sim.truth import measure_pairs, volume_errors
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support.solving import board_points, outcomes, scene_of, seen, solved, warped
 
-from embcal_core.calibration_file import read_calibration, write_calibration
+from embcal_core.formats.calibration_yaml import read_calibration, write_calibration
 from embcal_core.geometry import Transform
 from embcal_core.rig import ProjectorSpec
 from embcal_core.solving.solve import solve

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from support.solving import board_points, measured_board, outcomes, scene_of, seen, solved, turn, with_move
 
-from embcal_core.observations import read_measurements
-from embcal_core.rig_file import read_rig
+from embcal_core.formats.measurements_csv import read_measurements
+from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.solving.solve import METHODS, solve
 from embcal_sim.scenes import random_scene
 from embcal_sim.truth import volume_errors

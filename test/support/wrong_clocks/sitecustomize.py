@@ -5,7 +5,7 @@ import select
 import time
 from types import SimpleNamespace
 
-from embcal_sim import screen_log
+from embcal_sim.live import screen_log
 
 AHEAD_NS = int(os.environ["FAKETIME"]) * 10**9
 

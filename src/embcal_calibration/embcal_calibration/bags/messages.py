@@ -9,7 +9,7 @@ import numpy as np
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from embcal_core.decoding.windows import Windows
+from embcal_core.decoding.spots.windows import Windows
 from embcal_core.geometry import Array
 
 FRAME_TYPE, JOURNAL_TYPE = "embcal_msgs/msg/Frame", "embcal_msgs/msg/Journal"

@@ -21,7 +21,7 @@ from rosbags.rosbag2.storage_mcap import McapReader
 
 from embcal_calibration.bags.messages import FRAME_TYPE, JOURNAL_TYPE, Journal, dump_journal, typestore
 from embcal_calibration.bags.storage import storage_files
-from embcal_calibration.live.faults import Fault
+from embcal_calibration.failures import Fault
 
 _METADATA = "metadata.yaml"
 _VERSION: Final = 8  # Humble cannot read 9

@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from embcal_core.decoding.codebook import Codebook
 from embcal_core.decoding.pose import decode_pose
 from embcal_core.decoding.results import DecodedPose
-from embcal_core.decoding.windows import WindowCutter, Windows
+from embcal_core.decoding.spots.windows import WindowCutter, Windows
+from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.geometry import Array
 from embcal_core.patterns.sequence import Sequence

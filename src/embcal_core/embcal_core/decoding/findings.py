@@ -1,7 +1,7 @@
 """Puts what went wrong in a pose into words."""
 
-from embcal_core.decoding.clipping import overexposure
 from embcal_core.decoding.results import Finding, Spot
+from embcal_core.decoding.spots.clipping import overexposure
 from embcal_core.errors import name_some
 
 _CLIPPED = 1.05  # a spot that just touches the top of the range loses nothing

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from embcal_core.decoding import findings
-from embcal_core.decoding.codebook import Codebook
-from embcal_core.decoding.faults import repeats_a_frame, stale_share, was_covered, witnesses
-from embcal_core.decoding.ghosts import dimmer_than_elsewhere, mark_ghosts
-from embcal_core.decoding.motion import Motion, measure_motion, steadied_px
-from embcal_core.decoding.projector_faults import blame_projectors
-from embcal_core.decoding.reading import Readings, read_spots, refitted
+from embcal_core.decoding.checks.frames import repeats_a_frame, stale_share, was_covered, witnesses
+from embcal_core.decoding.checks.ghosts import dimmer_than_elsewhere, mark_ghosts
+from embcal_core.decoding.checks.motion import Motion, measure_motion, steadied_px
+from embcal_core.decoding.checks.screening import screen_spots
+from embcal_core.decoding.checks.signals import blame_projectors
 from embcal_core.decoding.results import DecodedPose, Spot, View
-from embcal_core.decoding.screening import screen_spots
-from embcal_core.decoding.unrest import lone_outlier_px, shared_unrest
-from embcal_core.decoding.windows import Windows
+from embcal_core.decoding.spots.windows import Windows
+from embcal_core.decoding.traces.codebook import Codebook
+from embcal_core.decoding.traces.readings import Readings, read_spots, refitted
+from embcal_core.decoding.traces.unrest import lone_outlier_px, shared_unrest
 from embcal_core.geometry import Array
 from embcal_core.observations import Observation
 from embcal_core.rig import CameraSpec, Rig

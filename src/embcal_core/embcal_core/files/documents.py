@@ -13,7 +13,7 @@ import numpy as np
 import yaml
 
 from embcal_core.errors import EmbcalError, suggest
-from embcal_core.files.reading import parse_number, plain_key, read_text
+from embcal_core.files.text import parse_number, plain_key, read_text
 from embcal_core.files.writing import write_file
 from embcal_core.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH
 

@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 
 from embcal_core.errors import EmbcalError, name_some
-from embcal_core.files.reading import read_bytes
+from embcal_core.files.text import read_bytes
 from embcal_core.files.writing import write_file
 from embcal_core.geometry import Array
-from embcal_core.limits import MAX_IMAGE_BYTES
+from embcal_core.limits import MAX_IMAGE_BYTES, MAX_SIDE_PX
 
 SUFFIXES = (".png", ".tif", ".tiff", ".pgm", ".ppm", ".bmp", ".jpg", ".jpeg")
 
@@ -93,3 +93,11 @@ def _entries(folder: Path) -> list[Path]:
         return [path for path in folder.iterdir() if not path.name.startswith(".")]
     except OSError as error:
         raise EmbcalError(f"{folder}: cannot be listed ({error.strerror}). Check the path.") from error
+
+
+def read_texture(path: Path, upright: bool = False) -> Array:
+    """A picture to show is `upright`, as in a viewer. A mesh's coordinates refer to the pixels as stored."""
+    image = read_image(path, colour=True, upright=upright)
+    if max(image.shape) > MAX_SIDE_PX:
+        raise EmbcalError(f"{path}: a side is over the limit of {MAX_SIDE_PX} pixels. Shrink the image.")
+    return image if image.dtype == np.uint8 else cv2.convertScaleAbs(image, alpha=1 / 257)

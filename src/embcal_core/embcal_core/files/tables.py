@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from embcal_core.errors import EmbcalError, suggest
-from embcal_core.files.reading import parse_number, plain_key, read_text
+from embcal_core.files.text import parse_number, plain_key, read_text
 from embcal_core.files.writing import write_file
 from embcal_core.limits import MAX_COORDINATE, MAX_CSV_BYTES
 

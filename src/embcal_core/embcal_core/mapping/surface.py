@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import cv2
 import numpy as np
 
-from embcal_core.errors import EmbcalError
-from embcal_core.files.images import read_image
 from embcal_core.geometry import Array, Transform
-from embcal_core.limits import MAX_SIDE_PX
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +26,6 @@ def plane(size: tuple[float, float], texture: Array) -> Surface:
     uv = np.array([[[0, 0], [0, 1], [1, 1]], [[0, 0], [1, 1], [1, 0]]], float)
     corners = np.dstack([(uv - 0.5) * (size[0], -size[1]), np.zeros((2, 3))])
     return Surface(corners, uv, np.zeros(2, int), (texture,))
-
-
-def read_texture(path: Path, upright: bool = False) -> Array:
-    """A picture to show is `upright`, as in a viewer. A mesh's coordinates refer to the pixels as stored."""
-    image = read_image(path, colour=True, upright=upright)
-    if max(image.shape) > MAX_SIDE_PX:
-        raise EmbcalError(f"{path}: a side is over the limit of {MAX_SIDE_PX} pixels. Shrink the image.")
-    return image if image.dtype == np.uint8 else cv2.convertScaleAbs(image, alpha=1 / 257)
 
 
 def line_grid(aspect: float = 1.0) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from embcal_core.geometry import Array
 from embcal_core.observations import Pair
 from embcal_core.rig import CameraSpec, Rig
-from embcal_core.solving.cameras import drawn_focal
+from embcal_core.solving.model.cameras import drawn_focal
 
 # 35 directions, out to where a spot has half its brightness.
 RIGHT_DEG, UP_DEG = (-36, -24, -12, 0, 12, 24, 36), (28, 14, 0, -14, -28)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from embcal_core.checkerboard import Checkerboard, corner_spacing, find_corners
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.geometry import Array, apply_homography
+from embcal_core.measuring.checkerboard import Checkerboard, corner_spacing, find_corners
 from embcal_core.measuring.lines import find_line, fit_surroundings
 from embcal_core.measuring.sheet import clear_of_holes
 from embcal_core.observations import Observation, Pair

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from embcal_core.checkerboard import Checkerboard
 from embcal_core.geometry import Array
+from embcal_core.measuring.checkerboard import Checkerboard
 from embcal_core.measuring.sheet import HOLE_MM, design_sheet, holes_mm
 from embcal_core.rig import Rig
 

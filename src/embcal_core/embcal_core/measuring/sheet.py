@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from embcal_core.checkerboard import Checkerboard
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.geometry import Array
+from embcal_core.measuring.checkerboard import Checkerboard
 from embcal_core.rig import CameraSpec, Rig
 
 HOLE_MM = 8.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from embcal_core.conventional import pattern_count
+from embcal_core.conventional.gray_code import pattern_count
 from embcal_core.patterns.sequence import make_sequence
 from embcal_core.rig import SCHEMES, ProjectorSpec, Rig
 from embcal_sim.experiments.methods import Effort

@@ -8,16 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from embcal_core.board import Board, fit_board
-from embcal_core.conventional import find_points, gray_code_patterns
+from embcal_core.board import Board
+from embcal_core.conventional.corners import find_points
+from embcal_core.conventional.gray_code import gray_code_patterns
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array, apply_homography
+from embcal_core.measuring.board_fit import fit_board
 from embcal_core.measuring.sheet import design_sheet
 from embcal_core.observations import BoardPoint
 from embcal_sim.parts import hang_projector
-from embcal_sim.photos import Photographer, aim_camera
-from embcal_sim.renderer import KLUX_AT_FULL_RANGE
+from embcal_sim.rendering.photos import Photographer, aim_camera
+from embcal_sim.rendering.renderer import KLUX_AT_FULL_RANGE
 from embcal_sim.scene import Scene, TrueProjector, pose_name
 from embcal_sim.scenes import build_scene, in_sun
 from embcal_sim.sight import sight

@@ -7,10 +7,9 @@ import cv2
 import numpy as np
 from matplotlib.figure import Figure
 
-from embcal_core.alignment import align
-from embcal_core.alignment_images import warp_to_board
+from embcal_core.alignment.homographies import align
+from embcal_core.alignment.images import warp_to_board
 from embcal_core.geometry import Array
-from embcal_sim.beams import blur_px
 from embcal_sim.experiments.methods import (
     ALIGNED_MM,
     COLOURS,
@@ -20,10 +19,11 @@ from embcal_sim.experiments.methods import (
     measured_board,
     stack,
 )
-from embcal_sim.footprint import Footprint
 from embcal_sim.offline import decode_pose
+from embcal_sim.rendering.beams import blur_px
+from embcal_sim.rendering.footprint import Footprint
+from embcal_sim.rendering.screens import LIGHT_OF_LEVEL, Screen
 from embcal_sim.scene import TrueProjector
-from embcal_sim.screens import LIGHT_OF_LEVEL, Screen
 
 LIMIT = "one projector"
 _CYCLES_PER_MM = np.array([2, 8, 16, 24, 32, 40, 48, 56, 63]) / 128

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from embcal_core.alignment import align
+from embcal_core.alignment.homographies import align
 from embcal_sim.experiments.methods import (
     COLOURS,
     Effort,

@@ -1,0 +1,1 @@
+"""Shows each step and takes its frames. docs/ros.md describes the handshake."""

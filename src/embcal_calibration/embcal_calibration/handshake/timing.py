@@ -1,0 +1,175 @@
+"""Chooses each camera's exposure and measures each projector's lag, before the first pose."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from embcal_calibration.failures import Fault
+from embcal_calibration.handshake.conductor import Conductor
+from embcal_core.decoding.spots.clipping import clipped_peaks, overexposure
+from embcal_core.decoding.spots.windows import Windows
+from embcal_core.errors import name_some
+from embcal_core.geometry import Array
+from embcal_core.patterns.steps import BLACK, WHITE, Step
+from embcal_core.rig import Rig
+
+Progress = Callable[[str, int, int], None]  # what is being done, the steps finished, and their number
+
+_PATIENT_S = 0.4  # longer than any projector's lag
+_ASSUMED_LAG_S = 0.15  # for a projector that no camera sees yet
+_DELAYS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24)  # in sixtieths of a second
+_WANTED_PEAK = 0.5  # leaves room for the board to come nearer
+_CLIPPED, _FAINT = 0.98, 0.03
+_LONGEST_EXPOSURE_S = 0.07
+
+
+@dataclass
+class Timing:
+    period_s: float  # the shortest time that is whole frames of every projector
+    exposures_s: dict[str, float]
+    lags_s: dict[str, float]  # those given or measured
+    settle_s: float  # from the last swap to the start of the exposures
+    notes: list[str]
+
+    def accept_exposure(self, camera: str, actual_s: float) -> None:
+        if abs(actual_s / self.exposures_s[camera] - 1) > 0.02:
+            self.notes.append(
+                f"{camera} exposes for {1e3 * actual_s:.1f} ms, not {1e3 * self.exposures_s[camera]:.1f}. "
+                "A DLP projector may flicker. Give it an exposure_ms of whole frame periods that it has."
+            )
+            self.exposures_s[camera] = actual_s
+
+
+def frame_period_s(rig: Rig) -> float:
+    rates = {spec.refresh_hz for spec in rig.projectors}
+    multiples = (count / min(rates) for count in range(1, 13))
+    whole = (span for span in multiples if all(abs(span * rate - round(span * rate)) < 0.02 for rate in rates))
+    return next(whole, 1 / min(rates))
+
+
+def choose_timing(conductor: Conductor, progress: Progress) -> Timing:
+    """What the rig gives is not measured."""
+    rig, period_s = conductor.rig, frame_period_s(conductor.rig)
+    projectors = [spec for spec in rig.projectors if spec.name in conductor.projectors]
+    lags_s = {spec.name: spec.lag_ms / 1e3 for spec in projectors if spec.lag_ms is not None}
+    unknown = [spec.name for spec in projectors if spec.lag_ms is None]
+    scan_s = 1 / min(spec.refresh_hz for spec in projectors)
+    settle_s = max(lags_s.values(), default=0) + scan_s
+    patient_s = max(settle_s, _PATIENT_S) if unknown else settle_s
+    exposures_s, notes = _choose_exposures(conductor, period_s, patient_s, progress)
+    if unknown:
+        measured = _measure_lags(conductor, exposures_s, patient_s, progress)
+        lags_s |= {name: measured[name] for name in unknown if name in measured}
+        unseen = [name for name in unknown if name not in measured]
+        # A trial's exposure may have begun up to one camera frame later than it was allowed to.
+        slack_s = max(*exposures_s.values(), scan_s)
+        slowest_s = max(measured.get(name, _ASSUMED_LAG_S) for name in unknown)
+        settle_s = max(settle_s, slowest_s + slack_s + scan_s)
+        if unseen:
+            notes.append(
+                f"The lag of {name_some(unseen)} could not be measured; {1e3 * _ASSUMED_LAG_S:g} ms is assumed."
+            )
+    slowest_first = sorted(lags_s, key=lambda name: -lags_s[name])
+    notes = [
+        f"Exposure: {name_some(f'{name} {1e3 * seconds:.1f} ms' for name, seconds in exposures_s.items())}.",
+        f"Lag: {name_some(f'{name} {1e3 * lags_s[name]:.0f} ms' for name in slowest_first) or 'unknown'}. "
+        f"Each step waits {1e3 * settle_s:.0f} ms.",
+        *notes,
+    ]
+    return Timing(period_s, exposures_s, lags_s, settle_s, notes)
+
+
+def _choose_exposures(
+    conductor: Conductor, period_s: float, patient_s: float, progress: Progress
+) -> tuple[dict[str, float], list[str]]:
+    asked = {name: conductor.rig.camera(name).exposure_ms for name in conductor.cameras}
+    given = {name: milliseconds / 1e3 for name, milliseconds in asked.items() if milliseconds}
+    if len(given) == len(asked):
+        return given, []
+    most = max(1, math.floor(_LONGEST_EXPOSURE_S / period_s))
+    for trial, periods in enumerate((1, most)):
+        progress("Choosing the exposure", trial, 2)
+        opening = _black_and_white(conductor, dict.fromkeys(asked, periods * period_s) | given, patient_s)
+        peaks = {name: _peak(pixels) / periods for name, pixels in opening.items()}  # at one period
+        if any(peaks.values()):
+            break
+    else:
+        remedy = "Hold the board in the light, facing the projectors, and check any lag_ms in the rig."
+        raise Fault("NOTHING_SEEN", f"No camera sees a projector. {remedy}")
+    counts = {name: min(max(math.floor(_WANTED_PEAK / peak), 1), most) for name, peak in peaks.items() if peak}
+    notes = []
+    if clipped := [name for name, peak in peaks.items() if peak >= _CLIPPED and name not in given]:
+        notes.append(
+            f"{name_some(clipped)}: spots clip even at one frame period ({1e3 * period_s:.1f} ms): "
+            f"{overexposure(max(peaks[name] for name in clipped))}."
+        )
+    if faint := [name for name, count in counts.items() if count * peaks[name] < _FAINT and name not in given]:
+        notes.append(f"{name_some(faint)}: spots are faint even at the longest exposure. Fit a weaker filter.")
+    return {name: counts.get(name, min(counts.values())) * period_s for name in asked} | given, notes
+
+
+def _measure_lags(
+    conductor: Conductor, exposures_s: dict[str, float], patient_s: float, progress: Progress
+) -> dict[str, float]:
+    """Switches between black and white, and looks ever later, until each projector is twice seen to have arrived."""
+    id_bits = (len(conductor.rig.projectors) - 1).bit_length()
+    total = id_bits + len(_DELAYS)
+    progress("Measuring lag", 0, total)
+    black, white = _contrasts(_black_and_white(conductor, exposures_s, patient_s))
+    span = np.maximum(white - black, 1e-9)
+
+    def whiteness(step: Step, delay_s: float) -> Array:
+        return (_contrasts(_look(conductor, step, delay_s, exposures_s))[0] - black) / span
+
+    numbers, clear = np.zeros(len(span), int), span > 0.02 * span.max(initial=0)
+    for bit in range(id_bits):
+        shares = whiteness(Step("id", id_mask=1 << bit), patient_s)
+        numbers, clear = numbers | (shares > 0.5) << bit, clear & (np.abs(shares - 0.5) > 0.25)
+        progress("Measuring lag", bit + 1, total)
+    names = dict(enumerate(conductor.rig.projector_names))
+    brightest = {names[numbers[spot]]: spot for spot in np.argsort(span) if clear[spot] and numbers[spot] in names}
+    lags_s: dict[str, float] = {}
+    arrived = False
+    for trial, delay_s in enumerate(np.array(_DELAYS) / 60):
+        if not arrived:
+            conductor.show((WHITE, BLACK)[trial % 2])
+            conductor.pause(patient_s)
+        shares = whiteness((BLACK, WHITE)[trial % 2], delay_s)
+        there = [name for name, spot in brightest.items() if abs(shares[spot] - trial % 2) < 0.15]
+        confirmed, arrived = arrived, len(there) == len(brightest)
+        lags_s = {name: lags_s.get(name, float(delay_s)) for name in there}
+        progress("Measuring lag", id_bits + trial + 1, total)
+        if arrived and confirmed:
+            break
+    return lags_s
+
+
+def _look(conductor: Conductor, step: Step, delay_s: float, exposures_s: dict[str, float]) -> dict[str, Array]:
+    """Each camera's (layers, spots, side, side) windows, as shares of its range."""
+    conductor.show(step)
+    shots = conductor.grab(delay_s, exposures_s)
+    windows = {name: shots[name].payload for name in exposures_s}
+    return {name: w.pixels / np.iinfo(w.pixels.dtype).max for name, w in windows.items() if isinstance(w, Windows)}
+
+
+def _black_and_white(conductor: Conductor, exposures_s: dict[str, float], delay_s: float) -> dict[str, Array]:
+    conductor.begin()
+    _look(conductor, BLACK, delay_s, exposures_s)
+    return _look(conductor, WHITE, delay_s, exposures_s)
+
+
+def _peak(opening: Array) -> float:
+    """The brightest spot's, in ranges. The sun and hot pixels, which are bright on black too, do not count."""
+    black, white = opening
+    lit = white - black > 0.25 * white
+    clipped = (lit & (white >= _CLIPPED)).any(axis=(1, 2))
+    values = opening[:, clipped].reshape(2, clipped.sum(), opening.shape[2] ** 2).swapaxes(0, 1)
+    return float(np.append(white[lit], clipped_peaks(values, values[:, 1] >= _CLIPPED)).max(initial=0))
+
+
+def _contrasts(pixels: dict[str, Array]) -> Array:
+    """(layers, spots of all cameras): each spot's middle above its window's darkest, which takes out glare."""
+    middles = [own[..., own.shape[2] // 2, own.shape[3] // 2] - own.min(axis=(2, 3)) for own in pixels.values()]
+    return np.concatenate(middles, axis=1)

@@ -1,0 +1,1 @@
+"""The calibration node's action, services and heartbeat."""

@@ -1,0 +1,75 @@
+"""The action that captures a pose."""
+
+import time
+
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.action.server import ServerGoalHandle
+
+from embcal_calibration.bags.messages import dump_journal
+from embcal_calibration.failures import Fault
+from embcal_calibration.handshake.conductor import Conductor
+from embcal_calibration.handshake.taking import PoseTaker
+from embcal_calibration.node.server import Server
+from embcal_core.errors import EmbcalError
+from embcal_msgs.action import CapturePose
+from embcal_ros.process import Ros
+from embcal_ros.topics import JOURNAL
+
+_FEEDBACK_PERIOD_S = 0.05
+
+
+class CaptureAction:
+    def __init__(self, ros: Ros, server: Server) -> None:
+        self._ros, self._server, self._session = ros, server, server.session
+        self._conductor = Conductor(ros, server.session.rig)
+        self._fed_back_at = 0.0
+        self._taker = PoseTaker(self._conductor)
+        journals = JOURNAL.publisher(server.node)  # for `ros2 bag record`
+        self._session.on_change = lambda journal: journals.publish(dump_journal(journal))
+        self._session.on_change(self._session.journal)
+        self._action = ActionServer(
+            server.node,
+            CapturePose,
+            "capture_pose",
+            self._execute,
+            callback_group=server.group,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+        )
+
+    def _execute(self, goal: ServerGoalHandle) -> CapturePose.Result:
+        result = CapturePose.Result()
+        try:
+            with self._server.working():
+                self._capture(goal, result)
+        except EmbcalError as error:
+            # What the decoder refuses is a camera's frames, such as ones of the wrong size.
+            result.error_code = getattr(result, error.code if isinstance(error, Fault) else "DEVICE")
+            result.error_msg = str(error)
+        if not result.error_code:
+            goal.succeed()
+        elif goal.is_cancel_requested:
+            goal.canceled()
+        else:
+            goal.abort()
+        return result
+
+    def _capture(self, goal: ServerGoalHandle, result: CapturePose.Result) -> None:
+        def interrupt() -> None:
+            if goal.is_cancel_requested or not self._ros.running():
+                raise Fault("CANCELLED", f"{result.pose} was cancelled. The earlier poses are safe.")
+
+        def progress(doing: str, step: int, steps: int) -> None:
+            if step == steps or time.monotonic() > self._fed_back_at + _FEEDBACK_PERIOD_S:
+                self._fed_back_at = time.monotonic()
+                goal.publish_feedback(CapturePose.Feedback(doing=doing, step=step, steps=steps))
+
+        result.pose, self._conductor.interrupt = self._session.new_pose_name(goal.request.pose), interrupt
+        try:
+            taken = self._taker.take(result.pose, progress, self._session.start_attempt)
+            result.notes, result.observations = taken.notes, len(taken.pose.observations)
+            if not taken.pose.observations:
+                raise Fault("NOTHING_SEEN", f"{result.pose}: no projector could be decoded, so the pose is not kept.")
+            self._session.keep(taken.attempt, taken.pose)
+        finally:
+            result.notes += self._taker.untold()
+            self._session.abandon_attempt()

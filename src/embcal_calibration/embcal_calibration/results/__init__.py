@@ -1,0 +1,1 @@
+"""Where a calibration goes: to files, to the terminal and to topics."""

@@ -1,0 +1,1 @@
+"""The poses of one live calibration, and the folder that keeps them."""

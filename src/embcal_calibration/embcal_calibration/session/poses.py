@@ -1,0 +1,141 @@
+"""The poses of one live calibration. With no ROS import."""
+
+import dataclasses
+import itertools
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from embcal_calibration.bags.decoding import BAG_FOLDER, decode_recording, journal_board, recorded_journal
+from embcal_calibration.bags.messages import Attempt, Journal
+from embcal_calibration.bags.recording import Recording
+from embcal_calibration.bags.storage import storage_files
+from embcal_calibration.failures import Fault
+from embcal_calibration.results.files import BOARD_FILE, write_results
+from embcal_calibration.results.summary import findings_text
+from embcal_calibration.session.folder import RESULT_FILES, lock, set_aside
+from embcal_core.decoding.results import DecodedPose
+from embcal_core.errors import EmbcalError, suggest
+from embcal_core.files.text import read_text
+from embcal_core.files.writing import refuse_to_overwrite
+from embcal_core.formats.board_yaml import read_board
+from embcal_core.formats.rig_yaml import dump_rig
+from embcal_core.formats.sequence_yaml import dump_sequence
+from embcal_core.limits import MAX_NAME_LENGTH, MAX_POSES, MAX_YAML_BYTES
+from embcal_core.patterns.sequence import make_sequence
+from embcal_core.rig import Rig
+from embcal_core.solving.result import Solution
+from embcal_core.solving.solve import METHODS, solve
+
+
+class Session:
+    """Every change is on the disk before it is made here. A folder that holds a recording is resumed."""
+
+    def __init__(self, rig: Rig, folder: Path, board: Path | None, method: str | None, recorded: bool = True) -> None:
+        rig.require_board()
+        self.rig, self.folder = rig, folder
+        self.decoded: dict[Attempt, DecodedPose] = {}
+        self.on_change: Callable[[Journal], None] = lambda _: None
+        self.recording = Recording(folder / BAG_FOLDER, rig.camera_names) if recorded else None
+        if board:
+            read_board(board, rig)  # so that an error names the user's file
+        self._board, self._method = read_text(board, MAX_YAML_BYTES) if board else "", method
+        lock(folder)  # never released
+        self.follow(Journal(dump_rig(rig), dump_sequence(make_sequence(rig)), "", METHODS[0]))
+        if recorded and storage_files(folder / BAG_FOLDER):
+            self._resume(folder / BAG_FOLDER)
+        else:
+            refuse_to_overwrite(folder / name for name in RESULT_FILES)
+
+    @property
+    def pose_names(self) -> list[str]:
+        return [attempt.pose for attempt in self.journal.poses if attempt in self.decoded]
+
+    def follow(self, journal: Journal) -> None:
+        """Takes up a recorded journal, with the board and method that were asked for, if any."""
+        board, method = self._board or journal.board, self._method or journal.method
+        self.journal = dataclasses.replace(journal, board=board, method=method)
+
+    def new_pose_name(self, wanted: str) -> str:
+        taken = {name.lower() for name in self.pose_names}
+        if len(taken) >= MAX_POSES:
+            raise Fault("REFUSED", f"There are {MAX_POSES} poses, which is the limit. Drop some.")
+        if wanted.lower() in taken:
+            raise Fault("REFUSED", f"There is a pose called '{wanted}' already. Drop it, or choose another name.")
+        if not re.fullmatch(rf"[\w.-]{{0,{MAX_NAME_LENGTH}}}", wanted):
+            raise Fault("REFUSED", f"'{wanted}' cannot name a pose. Use up to {MAX_NAME_LENGTH} letters and digits.")
+        numbered = (f"pose_{number:02d}" for number in itertools.count(len(taken)))
+        return wanted or next(name for name in numbered if name not in taken)
+
+    def start_attempt(self) -> Callable[[str, bytes], None]:
+        assert self.recording
+        self.recording.begin(self.journal)
+        return self.recording.add
+
+    def abandon_attempt(self) -> None:
+        assert self.recording
+        self.recording.discard()
+
+    def keep(self, attempt: Attempt, pose: DecodedPose) -> None:
+        """Ends the attempt last started."""
+        self._commit(dataclasses.replace(self.journal, poses=(*self.journal.poses, attempt)))
+        self.decoded[attempt] = pose
+
+    def drop(self, name: str) -> str:
+        names = self.pose_names
+        if not names:
+            raise EmbcalError("There is no pose to drop.")
+        if (name := name or names[-1]) not in names:
+            raise EmbcalError(f"No pose is called '{name}'. {suggest(name, names)}")
+        self._amend(poses=tuple(attempt for attempt in self.journal.poses if attempt.pose != name))
+        for file in () if self.pose_names else RESULT_FILES:  # no solve can replace them
+            (self.folder / file).unlink(missing_ok=True)
+        return name
+
+    def reset(self) -> Path | None:
+        earlier = set_aside(self.folder)
+        self.decoded.clear()
+        self.journal = dataclasses.replace(self.journal, poses=())
+        self.on_change(self.journal)
+        return earlier
+
+    def solve(self, method: str = "") -> Solution:
+        if method and method not in METHODS:
+            raise EmbcalError(f"No method is called '{method}'. {suggest(method, METHODS)}")
+        if not self.pose_names:
+            raise EmbcalError("There is no pose to solve. Capture one first.")
+        if method and method != self.journal.method:
+            self._amend(method=method)
+        observations = [observation for pose in self._poses() for observation in pose.observations]
+        return solve(self.rig, observations, journal_board(self.rig, self.journal), self.journal.method)
+
+    def write(self, solution: Solution) -> None:
+        write_results(self.folder, self.rig, solution, self._poses())
+        if not solution.board:  # an earlier one may rest on a pose that has been dropped
+            (self.folder / BOARD_FILE).unlink(missing_ok=True)
+
+    def _poses(self) -> list[DecodedPose]:
+        return [self.decoded[attempt] for attempt in self.journal.poses if attempt in self.decoded]
+
+    def _amend(self, **changes: object) -> None:
+        if self.recording:
+            self.recording.begin(self.journal)
+        self._commit(dataclasses.replace(self.journal, **changes))  # type: ignore[arg-type]
+
+    def _commit(self, journal: Journal) -> None:
+        if self.recording:
+            self.recording.commit(journal)
+        self.journal = journal
+        self.on_change(journal)
+
+    def _resume(self, bag: Path) -> None:
+        recorded = recorded_journal(bag)
+        if recorded.sequence != self.journal.sequence:
+            raise EmbcalError(f"{bag}: recorded with other projectors or another scheme. Choose another --out.")
+        poses = decode_recording(self.rig, bag, recorded)
+        self.decoded = {tag: pose for tag, pose in zip(recorded.poses, poses, strict=True) if pose.observations}
+        print(f"{findings_text(poses)}Resuming with {len(self.decoded)} poses from {bag}.", file=sys.stderr)
+        self.follow(dataclasses.replace(recorded, rig=self.journal.rig, poses=tuple(self.decoded)))
+        if self.journal != recorded:
+            self._amend()

@@ -1,0 +1,1 @@
+"""The `embcal` command, and the operator's side of a live run."""

@@ -1,0 +1,5 @@
+import sys
+
+from embcal_cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,102 @@
+"""The conventional method, as a cross-check: one projector shows Gray code on a checkerboard, and an external
+camera photographs it. This turns the photos into a CSV of points for 'embcal solve'.
+
+PHOTOS has a folder for each pose, with one numbered photo of each pattern. --patterns writes those patterns.
+
+examples:
+  embcal conventional rig.yaml --patterns --out gray-code
+  embcal conventional rig.yaml photos --corners 9x7 --square-mm 75 --out points.csv
+"""
+
+import argparse
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from embcal_calibration.progress import progress
+from embcal_cli.commands.common import add_out, add_rig, protect
+from embcal_cli.commands.one_projector import add_projector, chosen_projector
+from embcal_core.conventional.corners import find_points
+from embcal_core.conventional.gray_code import gray_code_patterns, pattern_count
+from embcal_core.errors import EmbcalError, name_some
+from embcal_core.files.images import numbered_images, read_image, subfolders, write_png
+from embcal_core.files.text import parse_number
+from embcal_core.files.writing import writing_folder
+from embcal_core.formats.measurements_csv import write_points
+from embcal_core.formats.rig_yaml import read_rig
+from embcal_core.geometry import Array
+from embcal_core.measuring.checkerboard import Checkerboard
+from embcal_core.observations import BoardPoint
+from embcal_core.rig import ProjectorSpec
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_rig(parser)
+    parser.add_argument("photos", type=Path, nargs="?", metavar="PHOTOS", help="the folder of poses")
+    parser.add_argument("--corners", metavar="9x7", help="the checkerboard's inner corners, across and down")
+    parser.add_argument("--square-mm", metavar="MM", help="the side of its squares")
+    parser.add_argument("--patterns", action="store_true", help="write the patterns to show, and read no photos")
+    add_projector(parser)
+    add_out(parser, "POINTS.csv", "the points, or with --patterns a folder")
+
+
+def run(args: argparse.Namespace) -> int:
+    projector = chosen_projector(args, read_rig(args.rig))
+    if args.patterns == bool(args.photos):
+        raise EmbcalError("Give either PHOTOS, or --patterns to write the patterns to photograph.")
+    protect(args, args.out)
+    if args.patterns:
+        with writing_folder(args.out) as folder:
+            for index, pattern in enumerate(gray_code_patterns(projector.resolution)):
+                write_png(folder / f"{index:04d}.png", pattern.copy())
+        print(f"Wrote {pattern_count(projector.resolution)} patterns for {projector.name} to {args.out}.")
+        return 0
+
+    board = _checkerboard(args)
+    if not (poses := subfolders(args.photos)):
+        raise EmbcalError(f"{args.photos}: no folders inside. Put each pose's photos in a folder of its own.")
+    points, failed = [], []
+    for pose in progress(poses, "decoding"):
+        try:
+            found = _decode(pose, board, projector)
+        except EmbcalError as error:
+            print(f"embcal: {error}", file=sys.stderr)
+            failed.append(pose.name)
+        else:
+            print(f"{pose.name}: {len(found)} of {board.corners[0] * board.corners[1]} corners")
+            points += found
+    if points:
+        write_points(args.out, points)
+        print(f"Wrote {len(points)} points to {args.out}.")
+    if failed:
+        raise EmbcalError(f"{args.photos}: no points from {name_some(failed)}. Retake or remove them.")
+    return 0
+
+
+def _checkerboard(args: argparse.Namespace) -> Checkerboard:
+    counts = re.fullmatch(r"\s*(\d{1,3})\s*[xX×*,]\s*(\d{1,3})\s*", args.corners or "")
+    if not counts or min(int(counts[1]), int(counts[2])) < 3:
+        raise EmbcalError("--corners needs the checkerboard's inner corners, at least 3 each way. Write it as 9x7.")
+    side_mm = parse_number(args.square_mm or "")
+    if side_mm is None or side_mm < 1:
+        raise EmbcalError("--square-mm needs the side of a square in millimetres. Write it as 75, with no unit.")
+    return Checkerboard((int(counts[1]), int(counts[2])), (side_mm, side_mm))
+
+
+def _decode(pose: Path, board: Checkerboard, projector: ProjectorSpec) -> list[BoardPoint]:
+    paths = numbered_images(pose, pattern_count(projector.resolution))
+    try:
+        return find_points(_photos(paths), board, projector, pose.name)
+    except EmbcalError as error:
+        raise EmbcalError(f"{pose}: {str(error).removeprefix(f'{pose}/')}") from error
+
+
+def _photos(paths: list[Path]) -> Iterator[Array]:
+    first = read_image(paths[0])
+    yield first
+    for path in paths[1:]:
+        photo = read_image(path)
+        if (photo.shape, photo.dtype) != (first.shape, first.dtype):
+            raise EmbcalError(f"{path}: its size or depth is not that of {paths[0].name}. Save all photos alike.")
+        yield photo

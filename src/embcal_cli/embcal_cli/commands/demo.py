@@ -1,0 +1,92 @@
+"""Calibrates a simulated site live, over ROS 2, and compares the result with the truth.
+
+Projector, capture and calibration nodes run in separate processes, on a ROS domain that stays on this machine.
+As on a real site, the projectors drift and shake, the cameras' lenses sag, and the board bends and sways.
+
+examples:
+  embcal demo
+  embcal demo --scene array25 --poses 4 --out out/array25
+"""
+
+import argparse
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+from embcal_calibration.bags.decoding import recorded_journal
+from embcal_calibration.results.files import CALIBRATION_FILE
+from embcal_calibration.session.folder import earlier_work, lock
+from embcal_cli.processes.domains import private_domain
+from embcal_cli.processes.plan import Job, host_processes
+from embcal_core.errors import EmbcalError
+from embcal_core.formats.board_yaml import write_board
+from embcal_core.formats.calibration_yaml import read_calibration
+from embcal_core.formats.rig_yaml import parse_rig, read_rig
+from embcal_core.measuring.board_fit import fit_board
+from embcal_sim.live.room import create_room
+from embcal_sim.scenes import make_scene
+from embcal_sim.site import on_site
+from embcal_sim.truth import measure_pairs, volume_errors
+
+_ROOM_FOLDER = "room"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scene", default="trio", help="trio, close, sun, row, corner, hall, ring or arrayN (default: trio)"
+    )
+    parser.add_argument("--poses", type=int, default=8, metavar="N", help="of the board (default: 8)")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="picks the room and its noise")
+    parser.add_argument("--ideal", action="store_true", help="a room in which nothing drifts, sags or shakes")
+    parser.add_argument("--camera-width", type=int, default=1152, metavar="PX", help="of its frames (default: 1152)")
+    parser.add_argument(
+        "--out", type=Path, default=Path("out/demo"), metavar="DIR", help="replaces an earlier demo (default: out/demo)"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from embcal_cli.operator.client import start_rig
+    from embcal_cli.operator.dialogue import operate, simulated
+
+    scene = make_scene(args.scene, args.seed, args.poses, args.camera_width)
+    scene = scene if args.ideal else on_site(scene)
+    _clear(args.out)
+    room = create_room(args.out / _ROOM_FOLDER, scene)
+    board = room.folder / "measured_board.yaml"
+    write_board(board, fit_board(scene.rig, measure_pairs(scene, np.random.default_rng(args.seed))))
+    print(f"Starting the nodes of a simulated room: {len(scene.projectors)} projectors, a measured board", flush=True)
+    processes = host_processes(room.folder / "rig.yaml", job=Job(args.out, board), room=room.folder)
+    with private_domain(), start_rig(scene.rig, processes) as live:
+        code = operate(live, simulated(room, args.poses))
+    errors = volume_errors(scene, read_calibration(args.out / CALIBRATION_FILE))
+    print("\nError against the simulated truth, RMS in the space that the board visited:")
+    for name, error_px in errors.items():
+        print(f"  {name:<{max(map(len, errors))}}  {error_px:.3f} px")
+    return code
+
+
+def _clear(out: Path) -> None:
+    """An earlier simulation can be made again. A real run cannot."""
+    room = out / _ROOM_FOLDER
+    if room.exists() and not (room / "scene.json").exists():
+        raise EmbcalError(f"{room}: already there, and no simulated room. Choose another --out.")
+    if earlier := earlier_work(out):
+        if not room.exists() or _recorded_another_rig(out):
+            raise EmbcalError(f"{out}: holds a run that is no demo. Choose another --out.")
+        os.close(lock(out))
+        print(f"Replacing the earlier demo in {out}")
+    for path in earlier:
+        if path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+
+
+def _recorded_another_rig(out: Path) -> bool:
+    try:
+        journal = recorded_journal(out)
+    except EmbcalError:  # stopped before it recorded anything
+        return False
+    return parse_rig(journal.rig, str(out)) != read_rig(out / _ROOM_FOLDER / "rig.yaml")

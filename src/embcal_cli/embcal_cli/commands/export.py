@@ -1,0 +1,91 @@
+"""Converts a calibration for other tools. Each format goes into DIR/<format>/.
+
+Cameras: ros (camera_info), opencv, opengl, gltf, blender, unity.
+With --plane or --mesh also: maps (warp and blend), mpcdi-2d, mpcdi-sl.
+
+examples:
+  embcal export result/calibration.yaml --out exported
+  embcal export result/calibration.yaml --format blender unity --out exported
+  embcal export result/calibration.yaml --format mpcdi-2d --plane 1.6x0.9 --out exported
+  embcal export result/calibration.yaml --format maps --mesh stage.obj --unit mm --position 0 -0.5 0 --out exported
+"""
+
+import argparse
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from embcal_calibration.progress import progress
+from embcal_cli.commands.common import add_out, load_calibration, protect
+from embcal_core.calibration import Calibration
+from embcal_core.errors import EmbcalError, name_some
+from embcal_core.exports.formats import CAMERA_FORMATS, SURFACE_FORMATS, describe_losses
+from embcal_core.exports.maps import Lit, light_surface
+from embcal_core.files.writing import writing_folder
+from embcal_core.mapping.surface import Surface, line_grid
+from embcal_mapping.options import add_surface, load_surface
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("calibration", type=Path, metavar="CALIBRATION", help="calibration.yaml, or its folder")
+    parser.add_argument(
+        "--format",
+        nargs="+",
+        action="extend",
+        type=str.lower,
+        choices=[*CAMERA_FORMATS, *SURFACE_FORMATS],
+        metavar="FORMAT",
+        help="one or more of those above (default: all that can be made)",
+    )
+    add_out(parser, "DIR", "the folder for the exports")
+    add_surface(parser, required=False)
+
+
+def run(args: argparse.Namespace) -> int:
+    has_surface = args.plane or args.mesh
+    formats = list(dict.fromkeys(args.format or [*CAMERA_FORMATS, *(SURFACE_FORMATS if has_surface else ())]))
+    if (wanting := [name for name in formats if name in SURFACE_FORMATS]) and not has_surface:
+        raise EmbcalError(f"{name_some(wanting)}: this describes a surface too. Add --plane WxH or --mesh OBJ.")
+    protect(args, *(args.out / name for name in formats))
+    calibration = _read(args.calibration)
+    surface = load_surface(args, line_grid()) if wanting else None  # the mesh's own textures are not needed
+
+    idle: set[str] = set()
+    with writing_folder(args.out) as folder:
+        for name in formats:
+            (folder / name).mkdir()
+            if surface and name in SURFACE_FORMATS:
+                SURFACE_FORMATS[name](folder / name, _lights(calibration, surface, args.gamma, name, idle))
+            else:
+                CAMERA_FORMATS[name](folder / name, calibration)
+
+    losses = describe_losses(calibration)
+    for name in formats:
+        print(f"{args.out / name}: {losses[name]}")
+    weak = [name for name, verdict in calibration.verdicts.items() if verdict.grade == "weak"]
+    for remark, names in (
+        ("Left out, since they failed", calibration.failed),
+        ("Exported, but weak (see report.html)", weak),
+        ("Their maps are black, since they miss the surface", sorted(idle)),
+        ("Add --plane or --mesh to get these too", [] if has_surface or args.format else list(SURFACE_FORMATS)),
+    ):
+        if names:
+            print(f"{remark}: {name_some(names)}.")
+    return 0
+
+
+def _read(path: Path) -> Calibration:
+    calibration = load_calibration(path)
+    if odd := [name for name in calibration.projectors if not re.fullmatch(r"\w+", name, re.ASCII)]:
+        raise EmbcalError(f"{path}: '{odd[0]}' cannot name a file. Use only letters, digits and underscores.")
+    return calibration
+
+
+def _lights(calibration: Calibration, surface: Surface, gamma: float, doing: str, idle: set[str]) -> Iterator[Lit]:
+    """Shows progress, and adds to `idle` the projectors that miss the surface."""
+    for lit in progress(light_surface(calibration, surface, gamma), doing, len(calibration.projectors)):
+        if not lit.gain.any():
+            idle.add(lit.name)
+        yield lit
+    if len(idle) == len(calibration.projectors):
+        raise EmbcalError("No projector reaches the surface. Check --position, --rotation and --unit.")

@@ -1,0 +1,22 @@
+"""Arguments of the commands that drive a rig. With no ROS import, so that their help works anywhere."""
+
+import argparse
+import datetime
+from pathlib import Path
+
+from embcal_core.files.text import parse_number
+
+
+def add_live(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--attach", action="store_true", help="use nodes that already run, and start none")
+    parser.add_argument("--room", type=Path, metavar="DIR", help="drive this simulated room in place of hardware")
+
+
+def seconds(text: str) -> float:
+    if (value := parse_number(text)) is None or value < 0:
+        raise argparse.ArgumentTypeError(f"'{text}' is no time. Write the seconds, with no unit")
+    return value
+
+
+def new_folder(purpose: str) -> Path:
+    return Path(f"{purpose}_{datetime.datetime.now():%Y-%m-%d_%H-%M-%S}")

@@ -1,0 +1,82 @@
+"""Calibrates live. It starts this host's nodes, asks for each pose, and shows the verdicts and advice after each.
+
+The folder gets the results and a rosbag2 of every pose. On each other host of the rig, run it with --host.
+
+examples:
+  embcal run rig.yaml
+  embcal run rig.yaml --board board.yaml --poses 3 --out stage
+  embcal run rig.yaml --host pi1
+  embcal run rig.yaml --resume --out stage
+  embcal run rig.yaml --attach      # after ros2 launch embcal_bringup calibrate.launch.py rig:=rig.yaml
+"""
+
+import argparse
+import os
+from pathlib import Path
+
+from embcal_calibration.session.folder import earlier_work, lock, set_aside
+from embcal_cli.commands.common import add_board, add_rig
+from embcal_cli.commands.live_arguments import add_live, new_folder
+from embcal_cli.processes.plan import Job, host_processes, is_calibrating_host
+from embcal_core.errors import EmbcalError
+from embcal_core.formats.rig_yaml import read_rig
+from embcal_core.limits import MAX_POSES
+from embcal_core.solving.solve import METHODS
+from embcal_sim.live.room import Room
+
+_USUAL_POSES = 8
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_rig(parser)
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the folder (default: a new one, named by the time)")
+    earlier = parser.add_mutually_exclusive_group()
+    earlier.add_argument("--resume", action="store_true", help="go on from the poses recorded there")
+    earlier.add_argument("--overwrite", action="store_true", help="set an earlier run there aside, and start afresh")
+    add_board(parser)
+    parser.add_argument("--method", choices=METHODS, help="the solver (default: joint)")
+    parser.add_argument("--poses", type=int, metavar="N", help=f"how many to take (default: {_USUAL_POSES})")
+    parser.add_argument("--interval", type=float, metavar="S", help="take each pose after S seconds, without asking")
+    parser.add_argument("--host", default="", metavar="NAME", help="which of the rig's hosts this is")
+    add_live(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from embcal_cli.operator.client import start_rig
+    from embcal_cli.operator.dialogue import operate, person, simulated, timer
+    from embcal_cli.processes.supervisor import Supervisor
+
+    rig, room = read_rig(args.rig), args.room and Room(args.room)
+    rig.require_board()
+    if not is_calibrating_host(rig, args.host):
+        with Supervisor(host_processes(args.rig, args.host, room=args.room)) as supervisor:
+            print(f"The nodes of {args.host} are running. Ctrl-C stops them.", flush=True)
+            supervisor.wait()
+    most = len(room.scene.poses) if room else MAX_POSES
+    poses = args.poses if args.poses is not None else most if room else _USUAL_POSES
+    if not 1 <= poses <= most or not 0 <= (args.interval or 0) <= 3600:
+        raise EmbcalError(f"Give --poses from 1 to {most}, and --interval from 0 to 3600.")
+    with start_rig(rig, [] if _attaches(args) else host_processes(args.rig, args.host, _job(args), args.room)) as live:
+        if room:
+            return operate(live, simulated(room, poses))
+        if args.interval is not None:
+            return operate(live, timer(poses, args.interval))
+        return operate(live, person(live, poses))
+
+
+def _attaches(args: argparse.Namespace) -> bool:
+    if args.attach and (args.out or args.board or args.method or args.overwrite):
+        raise EmbcalError("With --attach, the running node has its own folder, board and method. Leave those out.")
+    return args.attach
+
+
+def _job(args: argparse.Namespace) -> Job:
+    out = args.out or new_folder("calibration")
+    if args.resume and not earlier_work(out):
+        raise EmbcalError(f"{args.out or '--resume'}: no run is there to resume. Give its folder with --out.")
+    if args.overwrite and earlier_work(out):
+        os.close(lock(out))
+        print(f"The earlier run is now in {set_aside(out)}.")
+    if not args.resume and earlier_work(out):
+        raise EmbcalError(f"{out}: holds an earlier run. Choose another --out, or pass --resume or --overwrite.")
+    return Job(out, args.board, args.method)

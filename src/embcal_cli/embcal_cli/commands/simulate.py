@@ -1,0 +1,89 @@
+"""Writes a simulated rig and what its cameras would record, to try the other commands on. It needs no ROS.
+
+DIR gets rig.yaml, the folder capture, the board's measurement in pairs.csv, and the right
+answers in truth.yaml and truth.csv.
+
+examples:
+  embcal simulate --out trial
+  embcal solve trial/rig.yaml trial/capture --out trial/result
+  embcal simulate --scene array25 --scheme compact --poses 4 --seed 2 --out array
+  embcal simulate --light clipped --light iris --site --out hard
+"""
+
+import argparse
+import shlex
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from embcal_calibration.progress import progress
+from embcal_cli.commands.common import add_out, protect
+from embcal_core.errors import EmbcalError
+from embcal_core.files.images import encode_png
+from embcal_core.files.writing import writing_folder
+from embcal_core.formats.calibration_yaml import write_calibration
+from embcal_core.formats.measurements_csv import write_observations, write_pairs
+from embcal_core.formats.rig_yaml import dump_rig
+from embcal_core.formats.sequence_yaml import SEQUENCE_FILE, dump_sequence
+from embcal_core.patterns.sequence import Sequence, make_sequence
+from embcal_core.rig import SCHEMES
+from embcal_sim.faults import IMPERFECTIONS, imperfect
+from embcal_sim.offline import render_pose
+from embcal_sim.scene import Scene, pose_name
+from embcal_sim.scenes import SCENES, make_scene
+from embcal_sim.site import on_site
+from embcal_sim.truth import measure_pairs, true_calibration, true_observations
+
+_RESULTS = ("rig.yaml", "capture", "pairs.csv", "truth.yaml", "truth.csv")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_out(parser, "DIR", "gets the rig, the capture and the truth")
+    parser.add_argument("--scene", default="trio", help=f"{', '.join(SCENES)} (or any count), random; default: trio")
+    parser.add_argument("--seed", type=int, default=0, help="another seed gives another room; default: 0")
+    parser.add_argument("--board-seed", type=int, metavar="SEED", help="use the board of that seed's room")
+    parser.add_argument("--poses", type=int, default=8, help="default: 8")
+    parser.add_argument("--scheme", choices=SCHEMES, help="default: lines")
+    parser.add_argument("--camera-width", type=int, default=1152, metavar="PIXELS", help="default: 1152")
+    parser.add_argument("--bits", type=int, choices=(8, 10), default=8, help="10 takes far more disk; default: 8")
+    parser.add_argument("--site", action="store_true", help="parts drift, sag and shake, as on a real site")
+    parser.add_argument("--light", choices=IMPERFECTIONS, action="append", default=[], help="an imperfection to add")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.scheme == "targeted":
+        raise EmbcalError("A capture folder cannot hold where 'targeted' aimed its lines. Choose another --scheme.")
+    protect(args, *(args.out / name for name in _RESULTS))
+    scene = make_scene(args.scene, args.seed, args.poses, args.camera_width, args.board_seed)
+    scene = (on_site(scene) if args.site else scene).with_sensor(eight_bit=args.bits == 8)
+    for kind in args.light:
+        scene = imperfect(scene, kind)
+    sequence, poses = make_sequence(scene.rig, args.scheme), range(len(scene.poses))
+
+    with writing_folder(args.out) as draft:
+        (draft / "capture").mkdir()
+        pool = ThreadPoolExecutor(2)  # most of the work is compression, which runs beside Python
+        try:
+            written = pool.map(lambda index: _write_pose(draft / "capture", scene, index, sequence), poses)
+            list(progress(written, "poses", len(poses)))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        (draft / "capture" / SEQUENCE_FILE).write_text(dump_sequence(sequence), encoding="utf-8")
+        (draft / "rig.yaml").write_text(dump_rig(scene.rig), encoding="utf-8")
+        write_pairs(draft / "pairs.csv", measure_pairs(scene, np.random.default_rng(args.seed)))
+        write_calibration(draft / "truth.yaml", true_calibration(scene))
+        write_observations(draft / "truth.csv", (o for index in poses for o in true_observations(scene, index)))
+
+    rig, capture, result = (shlex.quote(str(args.out / name)) for name in ("rig.yaml", "capture", "result"))
+    print(f"Simulated {len(scene.projectors)} projectors at {len(poses)} poses of {len(sequence.steps)} images. Next:")
+    print(f"  embcal solve {rig} {capture} --out {result}")
+    return 0
+
+
+def _write_pose(capture: Path, scene: Scene, index: int, sequence: Sequence) -> None:
+    folder = capture / pose_name(index)
+    for camera in scene.cameras:
+        (folder / camera).mkdir(parents=True)
+    for shot in render_pose(scene, index, sequence):
+        (folder / shot.camera / f"{shot.step_index:04d}.png").write_bytes(encode_png(shot.frame))

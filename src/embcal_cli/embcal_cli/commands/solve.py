@@ -1,0 +1,75 @@
+"""Calibrates every projector from a capture folder, a bag, or a CSV of observations or of points.
+
+Writes calibration.yaml and report.html, observations.csv when it decodes frames, and the refined
+board.yaml after a joint solve. Exits 0 only if every projector is calibrated; a failed one is named,
+and the others are still written.
+
+examples:
+  embcal solve rig.yaml capture --out result
+  embcal solve rig.yaml capture --board earlier/board.yaml --out result
+  embcal solve rig.yaml points.csv --method zhang --out result
+"""
+
+import argparse
+import dataclasses
+import sys
+from pathlib import Path
+
+from embcal_calibration.bags.decoding import is_bag, recorded_board, recorded_method
+from embcal_calibration.progress import ticking
+from embcal_calibration.results.files import BOARD_FILE, CALIBRATION_FILE, OBSERVATIONS_FILE, REPORT_FILE, write_results
+from embcal_calibration.results.summary import findings_text, summary
+from embcal_cli.commands.common import add_board, add_out, add_rig, load_board, protect
+from embcal_cli.inputs import load_input
+from embcal_core.calibration import Verdict
+from embcal_core.decoding.results import DecodedPose
+from embcal_core.errors import EmbcalError, name_some
+from embcal_core.formats.rig_yaml import read_rig
+from embcal_core.rig import Rig
+from embcal_core.solving.result import Solution
+from embcal_core.solving.solve import METHODS, solve
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_rig(parser)
+    parser.add_argument("input", type=Path, metavar="INPUT", help="a capture folder, a bag or a CSV")
+    add_board(parser)
+    parser.add_argument("--method", choices=METHODS, help="default: joint, or what a bag's run used")
+    add_out(parser, "DIR", "the folder for the results")
+
+
+def run(args: argparse.Namespace) -> int:
+    rig = read_rig(args.rig)
+    board, method = load_board(args, rig), args.method
+    if is_bag(args.input):
+        board, method = board or recorded_board(rig, args.input), method or recorded_method(args.input)
+    results = [CALIBRATION_FILE, REPORT_FILE]
+    results += [BOARD_FILE] if method != "zhang" and rig.cameras else []
+    results += [OBSERVATIONS_FILE] if args.input.is_dir() or is_bag(args.input) else []
+    protect(args, *(args.out / name for name in results))
+
+    loaded = load_input(rig, args.input)
+    print(findings_text(loaded.poses), end="", file=sys.stderr)
+    with ticking("Solving"):
+        solution = _name_misfits(solve(rig, loaded.measurements, board, method or "joint"), rig, loaded.poses)
+    write_results(args.out, rig, solution, loaded.poses)
+    print(summary(solution.calibration))
+    print(f"Wrote {args.out / CALIBRATION_FILE} and {args.out / REPORT_FILE}")
+    if failed := solution.calibration.failed:
+        raise EmbcalError(f"not calibrated: {name_some(failed, 30)}. The report says why, and what to do next.")
+    return 0
+
+
+def _name_misfits(solution: Solution, rig: Rig, poses: list[DecodedPose]) -> Solution:
+    """The solver sees only that these projectors have no observations; the capture knows why."""
+    shown_at = {name: size for pose in poses for name, size in pose.shown_at.items()}
+    verdicts = dict(solution.calibration.verdicts)
+    for spec in rig.projectors if shown_at else ():
+        if spec.name not in shown_at:
+            reason = "The capture has no projector of this name."
+            verdicts[spec.name] = Verdict("failed", "not_captured", reason, "Use the names in its sequence.yaml.")
+        elif shown_at[spec.name] != spec.resolution:
+            reason = "Its patterns were {}×{}, but the rig's resolution is {}×{}."
+            reason = reason.format(*shown_at[spec.name], *spec.resolution)
+            verdicts[spec.name] = Verdict("failed", "wrong_resolution", reason, "Correct the rig, or capture again.")
+    return dataclasses.replace(solution, calibration=dataclasses.replace(solution.calibration, verdicts=verdicts))

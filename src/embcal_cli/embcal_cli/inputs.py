@@ -1,0 +1,33 @@
+"""Whatever a user gives as INPUT: a capture folder, a bag, or a CSV."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from embcal_calibration.bags.decoding import is_bag, read_bag_poses
+from embcal_calibration.progress import progress
+from embcal_core.decoding.results import DecodedPose
+from embcal_core.errors import EmbcalError
+from embcal_core.formats.capture_folder import decode_capture, open_capture
+from embcal_core.formats.measurements_csv import read_measurements
+from embcal_core.observations import BoardPoint, Observation
+from embcal_core.rig import Rig
+
+
+@dataclass(frozen=True)
+class Loaded:
+    measurements: list[Observation] | list[BoardPoint]
+    poses: list[DecodedPose] = field(default_factory=list)  # none for a CSV
+
+
+def load_input(rig: Rig, path: Path | str) -> Loaded:
+    path = Path(path)
+    if not path.exists():
+        raise EmbcalError(f"{path}: no such file or folder. Give a capture folder, a bag or a CSV.")
+    if is_bag(path):
+        poses = read_bag_poses(rig, path)
+    elif path.is_dir():
+        capture = open_capture(path, rig)
+        poses = list(progress(decode_capture(capture, rig), "Decoding poses", len(capture.frames)))
+    else:
+        return Loaded(read_measurements(path, rig))
+    return Loaded([observation for pose in poses for observation in pose.observations], poses)

@@ -1,0 +1,93 @@
+"""The `embcal` command."""
+
+import argparse
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from embcal_core.errors import EmbcalError
+
+# Only the chosen command's module is imported: some need ROS, and all should start quickly.
+COMMANDS = {
+    "demo": "calibrate a simulated site, live",
+    "init": "write a rig from the outputs and cameras found here",
+    "identify": "show each projector's name on its image",
+    "check": "say which nodes answer and what each camera sees",
+    "run": "calibrate live, pose by pose",
+    "replay": "play a recorded calibration into the calibration node",
+    "publish": "publish a saved calibration",
+    "patterns": "write the pattern images",
+    "simulate": "write a simulated rig and its capture",
+    "solve": "calibrate from a capture folder, a bag or a CSV",
+    "align": "align the projectors on the board's plane, from one pose",
+    "show": "show an image through an alignment",
+    "map": "project a textured plane or mesh",
+    "export": "convert a calibration for other tools",
+    "board print": "make the sheet for measuring a board",
+    "board measure": "measure where rays cross the board's face",
+    "board fit": "make a board file from those measurements",
+    "conventional": "turn an external camera's Gray-code photos into points",
+    "experiments": "repeat the paper's evaluation in the simulator",
+}
+EXAMPLES = """examples:
+  embcal simulate --out trial
+  embcal solve trial/rig.yaml trial/capture --out trial/result
+  embcal run rig.yaml
+  embcal solve --help"""
+_ROS_MODULES = ("rclpy", "embcal_msgs", "cv_bridge", "sensor_msgs", "geometry_msgs", "std_msgs", "std_srvs", "tf2_msgs")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a file's name need not suit the terminal's encoding
+    try:
+        args = _parse(words)
+        code = args.run(args)
+        sys.stdout.flush()
+        return code
+    except BrokenPipeError:  # as with `| head`; Python would complain again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except EmbcalError as error:
+        print(f"embcal: {error}", file=sys.stderr)
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] not in _ROS_MODULES:
+            raise
+        print(
+            f"embcal: this needs ROS 2, and {error.name} was not found. "
+            "In the checkout, run 'make setup' and 'source scripts/env.sh'.",
+            file=sys.stderr,
+        )
+    except OSError as error:
+        if not error.filename:
+            raise
+        print(f"embcal: {error.filename}: {error.strerror}. Check the path and its permissions.", file=sys.stderr)
+    except MemoryError:
+        print("embcal: out of memory. Close other programs, or give fewer projectors or poses.", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("embcal: interrupted.", file=sys.stderr)
+        return 130
+    return 1
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    layout = argparse.RawDescriptionHelpFormatter
+    description = "Calibrates many projectors at once, with cameras embedded in a board."
+    root = argparse.ArgumentParser("embcal", description=description, epilog=EXAMPLES, formatter_class=layout)
+    groups = {"": root.add_subparsers(metavar="COMMAND", required=True)}
+    for command, summary in COMMANDS.items():
+        group, _, name = command.rpartition(" ")
+        if group not in groups:
+            parent = groups[""].add_parser(group, help=f"print, measure or fit a {group}")
+            groups[group] = parent.add_subparsers(metavar="COMMAND", required=True)
+        parser = groups[group].add_parser(name, help=summary, formatter_class=layout)
+        if words[: len(command.split())] == command.split():
+            module = importlib.import_module(f"embcal_cli.commands.{command.replace(' ', '_')}")
+            parser.description, _, examples = (module.__doc__ or "").partition("examples:")
+            parser.epilog = "examples:" + examples
+            module.configure(parser)
+            parser.set_defaults(run=module.run)
+            return parser.parse_intermixed_args(words[len(command.split()) :])  # a flag may come before INPUT
+    return root.parse_args(words or ["--help"])  # no command: it prints help or an error, and exits

@@ -1,0 +1,1 @@
+"""The operator's side of a live run: the dialogue, and the clients of the nodes."""

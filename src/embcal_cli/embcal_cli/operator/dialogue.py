@@ -1,0 +1,130 @@
+"""Walks the operator through the poses, and shows the verdicts after each."""
+
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from embcal_calibration.failures import Fault
+from embcal_cli.operator.client import START_S, LiveRig, progress_bar
+from embcal_cli.operator.remote import Remote
+from embcal_core.errors import EmbcalError, name_some
+from embcal_core.patterns.steps import NAME
+from embcal_msgs.srv import Solve
+from embcal_sim.live.room import Room
+
+Choice = Literal["capture", "drop", "finish"]
+_MOST_FAILURES = 3  # in a row, with nobody there to mend them
+
+
+class _PoseFailed(EmbcalError):
+    """The calibration node answered, so a person can mend the cause and try again."""
+
+
+@dataclass(frozen=True)
+class Operator:
+    choose: Callable[[int, bool], Choice]  # given the number of poses so far, and whether all projectors are good
+    attended: bool = False
+
+
+def person(live: LiveRig, poses: int) -> Operator:
+    def choose(count: int, all_good: bool) -> Choice:
+        if count >= poses and all_good:
+            return "finish"
+        live.conductor.release(NAME)  # its frames show where the light falls
+        place = f"Pose {count + 1} of {poses}" if count < poses else "Another pose would help"
+        where = "Turn and move the board" if count else "Stand the board in the light; this pose becomes the world"
+        choices: dict[str, Choice] = {"": "capture", "d": "drop", "q": "finish"}
+        while True:
+            try:
+                answer = input(f"\n{place}. {where}. Enter: capture; d: drop the last pose; q: finish > ")
+            except EOFError:
+                return "finish"
+            if (key := answer.strip().lower()[:1]) in choices:
+                return choices[key]
+
+    return Operator(choose, attended=True)
+
+
+def timer(poses: int, interval_s: float) -> Operator:
+    def choose(count: int, _: bool) -> Choice:
+        if count >= poses:
+            return "finish"
+        print(f"\nPose {count + 1} of {poses} begins in {interval_s:g} s.", flush=True)
+        time.sleep(interval_s)
+        return "capture"
+
+    return Operator(choose)
+
+
+def simulated(room: Room, poses: int) -> Operator:
+    def choose(count: int, _: bool) -> Choice:
+        if count >= poses:
+            return "finish"
+        print(f"\nPose {count + 1} of {poses}, simulated", flush=True)
+        room.move_board(count)
+        return "capture"
+
+    return Operator(choose)
+
+
+def operate(live: LiveRig, operator: Operator) -> int:
+    """Gives the exit code."""
+    remote = Remote(live.ros, live.rig, live.supervisor.check)
+    patience_s = START_S if any("calibration" in process.names for process in live.supervisor.children) else 0
+    solved: Solve.Response | None = None
+    solved_poses: list[str] = []
+    failures, status = 0, remote.connect(patience_s or 3 * live.rig.capture.timeout_s)  # it may be starting
+    try:
+        while True:
+            try:
+                status = remote.connect(patience_s)
+                if status.poses != solved_poses:
+                    solved, solved_poses = remote.solve(), status.poses
+                    print(solved.message, flush=True)
+                grades = {result.grade for result in solved.calibration.projectors} if solved else set()
+                choice = operator.choose(len(status.poses), grades == {"good"})
+                if choice == "finish":
+                    break
+                remote.connect(patience_s)
+                if choice == "drop":
+                    print(remote.drop().message)
+                else:
+                    _capture(remote)
+                failures = 0
+            except (Fault, _PoseFailed) as fault:
+                failures += not (operator.attended and isinstance(fault, _PoseFailed))
+                if failures >= _MOST_FAILURES:
+                    raise
+                print(f"embcal: {fault}", file=sys.stderr)
+    except (EmbcalError, KeyboardInterrupt):
+        if status.poses:
+            print(f"\nThe finished poses are safe. To go on, add: --resume --out {status.folder}", file=sys.stderr)
+        raise
+    finally:
+        if operator.attended:
+            with suppress(EmbcalError):
+                live.conductor.release()
+    return conclude(remote.solve() if solved and not solved.success else solved, Path(status.folder))
+
+
+def conclude(solved: Solve.Response | None, folder: Path) -> int:
+    if not (solved and solved.success):
+        raise EmbcalError(solved.message if solved else "No pose was captured, so there is no calibration.")
+    print(f"\nWrote {folder / 'calibration.yaml'}, with report.html beside it.")
+    if failed := [result.name for result in solved.calibration.projectors if result.grade == "failed"]:
+        raise EmbcalError(f"Not calibrated: {name_some(failed)}. The report says why, and what to do.")
+    return 0
+
+
+def _capture(remote: Remote) -> None:
+    with progress_bar() as progress:
+        result = remote.capture(progress=progress)
+    for note in result.notes:
+        print(note)
+    if result.error_code:
+        raise _PoseFailed(result.error_msg)
+    print(f"{result.pose}: {result.observations} observations", flush=True)

@@ -1,0 +1,116 @@
+"""The client of the calibration node. Its heartbeat bounds every wait, however long a pose or a solve takes."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from rclpy.action import ActionClient
+from std_srvs.srv import Trigger
+
+from embcal_calibration.failures import Fault, other_rig
+from embcal_calibration.handshake.timing import Progress
+from embcal_calibration.node.heartbeats import HEARTBEAT_S, Heartbeats
+from embcal_core.errors import EmbcalError
+from embcal_core.formats.rig_yaml import rig_digest
+from embcal_core.rig import Rig
+from embcal_msgs.action import CapturePose
+from embcal_msgs.msg import Status
+from embcal_msgs.srv import DropPose, Solve
+from embcal_ros.process import Ros
+from embcal_ros.roll_call import new_id
+
+_SPIN_S = 0.02
+
+
+class Remote:
+    """`interrupt` is called during waits, and may raise."""
+
+    def __init__(self, ros: Ros, rig: Rig, interrupt: Callable[[], None] = lambda: None) -> None:
+        self._rig, self._interrupt = rig, interrupt
+        self._heartbeats, node = Heartbeats(ros), ros.node(f"operator_{new_id()}")
+        self._capture = ActionClient(node, CapturePose, "capture_pose")
+        self._solve, self._drop = node.create_client(Solve, "solve"), node.create_client(DropPose, "drop_pose")
+        self._reset = node.create_client(Trigger, "reset")
+        self._executor = ros.executor(node)
+
+    @property
+    def status(self) -> Status:
+        assert self._heartbeats.latest
+        return self._heartbeats.latest
+
+    def connect(self, patience_s: float = 0.0) -> Status:
+        """Waits for a fresh heartbeat of a node that is free, at least as long as the rig's time-out."""
+        patience_s, since = max(patience_s, self._rig.capture.timeout_s), time.monotonic()
+        while self._heartbeats.heard_at < since or self.status.busy:
+            if time.monotonic() > max(since, self._heartbeats.heard_at) + patience_s:
+                raise self._silent(patience_s)
+            self._spin()
+        self._heartbeats.refuse_twins()
+        if self.status.sender.rig_digest != rig_digest(self._rig):
+            raise other_rig("The calibration node", self.status.sender.place)
+        return self.status
+
+    def capture(self, name: str = "", progress: Progress = lambda *_: None) -> CapturePose.Result:
+        """Ctrl-C cancels the pose."""
+        self.wait_for(self._capture.server_is_ready)
+        sending = self._capture.send_goal_async(
+            CapturePose.Goal(pose=name), lambda got: progress(got.feedback.doing, got.feedback.step, got.feedback.steps)
+        )
+        self.wait_for(sending.done)
+        outcome = sending.result().get_result_async()
+        try:
+            self.wait_for(outcome.done)
+        except KeyboardInterrupt:
+            with suppress(EmbcalError):
+                self.wait_for(sending.result().cancel_goal_async().done)
+            raise
+        return outcome.result().result
+
+    def solve(self, method: str = "") -> Solve.Response:
+        return self._call(self._solve, Solve.Request(method=method))
+
+    def drop(self, pose: str = "") -> DropPose.Response:
+        return self._call(self._drop, DropPose.Request(pose=pose))
+
+    def reset(self) -> Trigger.Response:
+        return self._call(self._reset, Trigger.Request())
+
+    def wait_until_heard(self, count: int) -> None:
+        while (heard := self.status.frames_heard) < count:
+            self.wait_for(lambda heard=heard: self.status.frames_heard > heard)  # type: ignore[misc]
+
+    def wait_for(self, done: Callable[[], bool]) -> None:
+        """Gives up when the node has not been heard at work for the rig's time-out. Call `connect` first."""
+        sender, at_work = self.status.sender, time.monotonic()
+        while not done():
+            self._spin()
+            self._heartbeats.refuse_twins()
+            if self.status.sender != sender:
+                self._spin(2 * HEARTBEAT_S)
+                self._heartbeats.refuse_twins()
+                raise Fault("DISTURBED", "The calibration node restarted. Its finished poses are safe.")
+            if self.status.busy:
+                at_work = max(at_work, self._heartbeats.heard_at)
+            if time.monotonic() > at_work + self._rig.capture.timeout_s and not done():
+                raise self._silent(self._rig.capture.timeout_s)
+
+    def _call(self, client: Any, request: Any) -> Any:
+        self.wait_for(client.service_is_ready)
+        future = client.call_async(request)
+        self.wait_for(future.done)
+        return future.result()
+
+    def _spin(self, seconds: float = 0.0) -> None:
+        deadline = time.monotonic() + seconds
+        while True:
+            self._executor.spin_once(timeout_sec=_SPIN_S)
+            self._interrupt()
+            if time.monotonic() >= deadline:
+                return
+
+    def _silent(self, waited_s: float) -> Fault:
+        return Fault(
+            "SILENT",
+            f"No answer from the calibration node within {waited_s:g} s. Check that it runs with this ROS_DOMAIN_ID.",
+        )

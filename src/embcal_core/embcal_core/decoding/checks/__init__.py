@@ -1,0 +1,1 @@
+"""Decides which spots to believe, and names what spoilt the others."""

@@ -1,0 +1,1 @@
+"""Finds each projector's spot in a camera, and measures its place and brightness."""

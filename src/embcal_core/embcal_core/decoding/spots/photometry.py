@@ -1,0 +1,161 @@
+"""Each spot's place in the camera, and its brightness from step to step."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from embcal_core.decoding.spots.clipping import clipped_peaks, steep_rims
+from embcal_core.decoding.spots.detection import clip_level, count_size
+from embcal_core.geometry import Array
+
+_SHAPE_ITERATIONS = 7
+_NEIGHBOURS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """One camera's windows through the sequence."""
+
+    resolution: tuple[int, int]
+    middles: Array  # (spots, 2): the camera pixel in the middle of each window
+    offsets: Array  # (pixels, 2): from there to each pixel of a window
+    values: Array  # (spots, steps, pixels), as shares of the camera's range
+    usable: Array  # (spots, pixels): never clipped, inside the frame, and not a neighbour's
+    clipped: Array  # (spots,)
+    clipped_peak: Array  # (spots,): in ranges, for those that are
+    rims: Array  # (spots, pixels): usable, perhaps, but too steep to place the spot by
+    rounding: float  # the least noise that a value has, even where JPEG has smoothed the rest away
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """A Gaussian on a sloping background for each spot."""
+
+    parameters: Array  # (spots, 4): peak, offset u and v, and the log of the radius
+    shift_filter: Array  # (spots, 2, pixels): takes a residual image to the shift that explains it
+
+    @property
+    def peak(self) -> Array:
+        return self.parameters[:, 0]
+
+    @property
+    def offset_px(self) -> Array:
+        return self.parameters[:, 1:3]
+
+    @property
+    def radius_px(self) -> Array:
+        return np.exp(self.parameters[:, 3])
+
+
+def make_stack(corners: Array, pixels: Array, resolution: tuple[int, int], exponent: float) -> Stack:
+    """`pixels` is (steps, spots, side, side). `exponent` undoes a display gamma."""
+    steps, count, side, _ = pixels.shape
+    offsets = np.mgrid[:side, :side][::-1].reshape(2, -1).T - side // 2
+    middles = corners + side // 2
+    raw = pixels.reshape(steps, count, -1)
+    at = middles[:, None] + offsets
+    at_top = raw.max(axis=0) >= clip_level(pixels[1])
+    values = np.ascontiguousarray(raw.swapaxes(0, 1), np.float32) / np.float32(np.iinfo(pixels.dtype).max)
+    rounding = 0.3 * count_size(pixels[1]) / np.iinfo(pixels.dtype).max if exponent == 1 else 0.0
+    if exponent != 1:
+        values **= np.float32(exponent)
+    gained = values[:, 1] - values[:, 0]
+    usable = ~at_top & ((at >= 0) & (at < resolution)).all(axis=-1) & _own_pixels(middles, offsets, values[:, 1])
+    # The sun and hot pixels reach the top on black too.
+    tops = at_top & (gained > 0.25 * values[:, 1]) & (np.abs(offsets).max(axis=1) <= 0.8 * (side // 2))
+    # A warm pixel may reach it only on white, but alone, and it is far from dark on black.
+    clipped = (tops.sum(axis=1) > 1) | (tops & (gained > 0.85 * values[:, 1])).any(axis=1)
+    peak = np.ones(count)
+    peak[clipped] = clipped_peaks(values[clipped], at_top[clipped])
+    rims = steep_rims(at_top, peak)
+    return Stack(resolution, middles, offsets.astype(np.float32), values, usable, clipped, peak, rims, rounding)
+
+
+def _own_pixels(middles: Array, offsets: Array, white: Array) -> Array:
+    """Those nearer to this spot than to a neighbour that is bright enough to matter."""
+    own = np.ones(white.shape, bool)
+    peaks = white[:, white.shape[1] // 2] - white.min(axis=1)
+    ranks = list(range(2, min(_NEIGHBOURS + 1, len(middles)) + 1))
+    for neighbours in cKDTree(middles).query(middles, ranks)[1].T if ranks else ():
+        towards = middles[neighbours] - middles
+        beyond_halfway = towards @ offsets.T > (towards**2).sum(axis=1, keepdims=True) / 2
+        own &= ~(beyond_halfway & (peaks[neighbours] > 0.2 * peaks)[:, None])
+    return own
+
+
+def fit_shapes(stack: Stack, images: Array, start: Shapes | None = None) -> Shapes:
+    """`images` is (spots, pixels): each spot's own light."""
+    reach = float(stack.offsets.max())
+    if start is None:
+        peak = np.maximum(np.where(stack.usable, images, 0).max(axis=1), 1e-9) * np.where(stack.clipped, 2, 1)
+        parameters = np.column_stack([peak, np.zeros((len(peak), 2)), np.full(len(peak), np.log(reach / 3.5))])
+    else:
+        parameters = start.parameters.copy()
+    for _ in range(_SHAPE_ITERATIONS if start is None else 3):
+        bell, slopes = _bell(stack, parameters)
+        inverse = _least_squares_filter(np.concatenate([bell[:, None], slopes, _plane(stack)], axis=1), stack.usable)
+        # The fit is linear in the peak, and in the peak times each small change.
+        solved = (inverse[:, :4] @ images[..., None])[..., 0]
+        parameters[:, 0] = np.maximum(solved[:, 0], parameters[:, 0] / 3)
+        limit = np.array([reach / 6, reach / 6, 0.3])
+        parameters[:, 1:] += np.clip(solved[:, 1:] / parameters[:, :1], -limit, limit)
+        parameters[:, 1:] = np.clip(parameters[:, 1:], [-reach, -reach, np.log(0.3)], [reach, reach, np.log(reach)])
+    return Shapes(parameters, inverse[:, 1:3] / parameters[:, :1, None])
+
+
+def place_spots(stack: Stack, images: Array, shapes: Shapes) -> Array:
+    """(spots, 2) camera pixels. A spot that is far over the range is placed by its halo."""
+    if not stack.rims.any():
+        return stack.middles + shapes.offset_px
+    by_halo = fit_shapes(replace(stack, usable=stack.usable & ~stack.rims), images)
+    return stack.middles + np.where(stack.rims.any(axis=1, keepdims=True), by_halo.offset_px, shapes.offset_px)
+
+
+def measure_traces(stack: Stack, shapes: Shapes) -> tuple[Array, Array]:
+    """(spots, steps) brightness, 0 on black and 1 on white, and the (spots,) noise that the background gives it."""
+    bell, slopes = _bell(stack, shapes.parameters)
+    # What is left of a clipped spot is steep and lopsided, so its slightest move would pass for a change of light.
+    moves = slopes[:, :2] * stack.clipped[:, None, None]
+    weights = _least_squares_filter(np.concatenate([bell[:, None], moves, _plane(stack)], axis=1), stack.usable)[:, 0]
+    levels = (stack.values @ weights[..., None])[..., 0].astype(float)
+    span = np.maximum(levels[:, 1] - levels[:, 0], 1e-9)
+    traces = (levels - levels[:, :1]) / span[:, None]
+    scatter = separate(stack, traces[:, None])[1].std(axis=1)
+    ordered = np.sort(np.where(stack.usable, scatter, np.inf), axis=1)
+    pixel_noise = ordered[np.arange(len(ordered)), stack.usable.sum(axis=1) // 2]
+    pixel_noise = np.maximum(pixel_noise, stack.rounding)
+    enough = stack.usable.sum(axis=1) >= 12
+    return traces, np.where(enough, pixel_noise * np.linalg.norm(weights, axis=1) / span, np.inf)
+
+
+def separate(stack: Stack, traces: Array, counted: Array | None = None) -> tuple[Array, Array]:
+    """Splits each window among the (spots, sources, steps) traces, going by the (spots, steps) that are counted.
+
+    Gives the (spots, pixels) image of the first source, and the (spots, steps, pixels) light that none explains.
+    """
+    basis = np.concatenate([traces, np.ones_like(traces[:, :1])], axis=1).astype(np.float32)
+    images = _least_squares_filter(basis, np.ones((1, 1), bool) if counted is None else counted) @ stack.values
+    return images[:, 0], stack.values - basis.swapaxes(1, 2) @ images
+
+
+def _bell(stack: Stack, parameters: Array) -> tuple[Array, Array]:
+    """The unit Gaussian (spots, pixels), and its (spots, 3, pixels) slopes by offset and log radius."""
+    radius = np.exp(parameters[:, 3, None, None]).astype(np.float32)
+    scaled = (stack.offsets.T - parameters[:, 1:3, None].astype(np.float32)) / radius
+    squared = (scaled**2).sum(axis=1, keepdims=True)
+    bell = np.exp(-np.minimum(squared, 60) / 2)
+    return bell[:, 0], bell * np.concatenate([scaled / radius, squared], axis=1)
+
+
+def _plane(stack: Stack) -> Array:
+    rows = np.vstack([np.ones(len(stack.offsets), np.float32), stack.offsets.T / stack.offsets.max()])
+    return np.broadcast_to(rows, (len(stack.middles), *rows.shape))
+
+
+def _least_squares_filter(basis: Array, usable: Array) -> Array:
+    """(spots, terms, samples) rows that take samples to each term's coefficient. An empty term gets zero."""
+    masked = basis * usable[:, None]
+    normal = (masked @ masked.swapaxes(1, 2)).astype(float)
+    ridge = 1e-6 * np.einsum("sii->si", normal) + 1e-12
+    return np.linalg.inv(normal + ridge[..., None] * np.eye(ridge.shape[1])).astype(np.float32) @ masked

@@ -1,0 +1,1 @@
+"""Reads the projector's number and pixel from a spot's brightness through the patterns."""

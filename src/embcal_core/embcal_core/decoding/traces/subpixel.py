@@ -1,0 +1,150 @@
+"""The projector pixel to a fraction: fits blurred stripes to a trace. One model serves every scheme."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from embcal_core.decoding.traces.codebook import REACH_PX, Codebook, Guess
+from embcal_core.geometry import Array
+
+# The unknowns are u and v from the guess, the log of the blur, and five terms that the trace is linear in:
+# the dark level, glare, the gain, an iris's effect on the gain, and its further effect on nearly black images.
+_PRIOR_MEAN = np.array([0, 0, np.log(0.6), 0.005, 0.01, 1, 0, 0])
+_PRIOR_SIGMA = np.array([2, 2, 0.7, 0.05, 0.05, 0.3, 0.4, 0.4])
+_BLUR_RANGE_PX = (0.15, REACH_PX / 3)
+_LEAST_FLICKER = 0.015
+_ITERATIONS = 8
+_SIGNIFICANT = 16.0  # squared standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class Unrest:
+    """Standard deviations from step to step, for each spot or each projector."""
+
+    jitter_px: Array  # of where a stripe's edge falls: vibration, sway, or a chip that resamples the image
+    flicker: Array  # of the brightness
+
+    def __getitem__(self, numbers: Array) -> "Unrest":
+        return Unrest(self.jitter_px[numbers], self.flicker[numbers])
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    pixel: Array  # (spots, 2)
+    sigma_px: Array  # (spots,)
+    blur_px: Array  # (spots,)
+    blur_weight: Array  # (spots,): one over the variance of the log of the blur, from the trace alone
+    gain: Array  # (spots,): the least contrast that any kind of stripe had
+    lit: Array  # (spots, stripe steps): the share of white that the fitted pixel gets
+    slopes: Array  # (spots, stripe steps): how much the trace changes for each pixel of a shift
+    misfit: Array  # (spots, stripe steps): trace minus model
+    weights: Array  # (spots, stripe steps): one over the standard deviation
+    jacobian: Array  # (spots, stripe steps, unknowns), weighted
+    covariance: Array  # (spots, unknowns, unknowns)
+    unrest: Unrest  # that was allowed for
+
+    @property
+    def leverage(self) -> Array:
+        """(spots, stripe steps): the share of an error at each step that the fit absorbs."""
+        return np.minimum(((self.jacobian @ self.covariance) * self.jacobian).sum(axis=-1), 0.9)
+
+
+def fit_pixels(
+    book: Codebook,
+    traces: Array,
+    noise: Array,
+    guess: Guess,
+    unrest: Unrest | None = None,
+    known_blur: Array | None = None,
+) -> Fit:
+    """`known_blur` is (spots, 2): the log of the blur as other cameras saw it, and the weight of that."""
+    unrest = unrest or Unrest(*np.zeros((2, len(traces))))
+    levels = traces[:, book.stripe_steps]
+    unknowns = np.tile(_PRIOR_MEAN, (len(traces), 1))
+    prior_mean, prior_weight = unknowns.copy(), np.tile(_PRIOR_SIGMA**-2.0, (len(traces), 1))
+    unknowns[:, 2], unknowns[:, 5] = np.log(guess.blur_px), book.stripe_level(traces)
+    if known_blur is not None:
+        prior_weight[:, 2] += known_blur[:, 1]
+        prior_mean[:, 2] += (known_blur[:, 0] - prior_mean[:, 2]) * known_blur[:, 1] / prior_weight[:, 2]
+    # An iris follows the white share by a curve that we do not know, so lopsided images count for less.
+    lopsided = 0.1 * np.where(guess.white_share > 0.1, guess.white_share - 0.5, 0)
+    unsteady = np.hypot(np.maximum(unrest.flicker, _LEAST_FLICKER)[:, None], lopsided)
+    variances = np.minimum(noise, 1)[:, None] ** 2 + 0.003**2 + unsteady**2 * np.clip(levels, 0, 1)
+    for iteration in range(_ITERATIONS + 1):
+        model, jacobian, lit = stripe_model(book.axes, guess, unknowns)
+        # An edge that shakes into a step changes it by more than the slope at rest foretells; its level shows that.
+        at_rest = np.abs(jacobian[..., :2]).sum(axis=-1)
+        slopes = np.maximum(at_rest, (at_rest + _edge_slopes(levels, lit, unknowns)) / 2)
+        weights = 1 / np.sqrt(variances + (unrest.jitter_px[:, None] * slopes) ** 2)
+        jacobian *= weights[..., None]
+        normal = jacobian.swapaxes(1, 2) @ jacobian + prior_weight[..., None] * np.eye(len(_PRIOR_MEAN))
+        if iteration == _ITERATIONS:
+            break
+        pull = np.einsum("stk,st->sk", jacobian, weights * (levels - model)) + prior_weight * (prior_mean - unknowns)
+        step = np.linalg.solve(normal, pull[..., None])[..., 0]
+        longest = np.column_stack([np.exp(unknowns[:, 2])] * 2 + [np.full(len(step), 0.4)])
+        unknowns += step / np.maximum(np.abs(step[:, :3] / longest).max(axis=1, keepdims=True), 1)
+        unknowns[:, :3] = np.clip(
+            unknowns[:, :3], [-5, -5, np.log(_BLUR_RANGE_PX[0])], [5, 5, np.log(_BLUR_RANGE_PX[1])]
+        )
+    covariance = np.linalg.inv(normal)
+    scatter = np.maximum((((levels - model) * weights) ** 2).sum(axis=1) / max(levels.shape[1] - 5, 1), 0.5)
+    return Fit(
+        pixel=guess.pixel + unknowns[:, :2],
+        sigma_px=np.sqrt(scatter * (covariance[:, 0, 0] + covariance[:, 1, 1]) / 2),
+        blur_px=np.exp(unknowns[:, 2]),
+        blur_weight=np.maximum(1 / covariance[:, 2, 2] - prior_weight[:, 2], 0) / scatter,
+        gain=np.minimum(
+            unknowns[:, 5], _gains(guess, unknowns)[:, book.kinds[book.stripe_steps] != "gray"].min(axis=1, initial=9)
+        ),
+        lit=lit,
+        slopes=slopes,
+        misfit=levels - model,
+        weights=weights,
+        jacobian=jacobian,
+        covariance=covariance,
+        unrest=unrest,
+    )
+
+
+def stripe_model(axes: Array, guess: Guess, unknowns: Array) -> tuple[Array, Array, Array]:
+    """The (spots, steps) trace, its (spots, steps, unknowns) Jacobian, and the share of white at each step."""
+    blur = np.exp(unknowns[:, 2, None, None])
+    edges = (np.arange(-REACH_PX - 0.5, REACH_PX + 1) - unknowns[:, :2, None]) / blur  # (spots, axis, edges)
+    density = np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi)
+    kernels = np.diff(np.concatenate([ndtr(edges), -density / blur, -density * edges], axis=1))
+    both_axes = (guess.stripes @ kernels.swapaxes(1, 2)).reshape(len(unknowns), len(axes), 3, 2)
+    lit, by_shift, by_blur = np.moveaxis(np.where(axes[:, None] == 0, both_axes[..., 0], both_axes[..., 1]), -1, 0)
+    excess, gains = guess.white_share - 0.5, _gains(guess, unknowns)
+    linear = [np.ones_like(lit), excess, lit, lit * excess, lit * (guess.white_share < 0.1)]
+    jacobian = np.stack([gains * by_shift * (axes == 0), gains * by_shift * (axes == 1), gains * by_blur, *linear], -1)
+    return np.einsum("stk,sk->st", jacobian[..., 3:], unknowns[:, 3:]), jacobian, lit
+
+
+def _edge_slopes(levels: Array, lit: Array, unknowns: Array) -> Array:
+    """Of an edge that gives the measured level, at the steps that have one near."""
+    share = np.clip(levels / np.maximum(unknowns[:, 5:6], 0.1), 0, 1)
+    return 1.6 * share * (1 - share) * unknowns[:, 5:6] / np.exp(unknowns[:, 2:3]) * (lit * (1 - lit) > 1e-3)
+
+
+def _gains(guess: Guess, unknowns: Array) -> Array:
+    share = guess.white_share
+    return unknowns[:, 5:6] + unknowns[:, 6:7] * (share - 0.5) + unknowns[:, 7:8] * (share < 0.1)
+
+
+def find_crosstalk(fit: Fit, sources: Array, allowed: Array) -> tuple[Array, Array]:
+    """Which of the (sources, stripe steps) traces of other projectors is mixed into each spot, and by how much.
+
+    A neighbour's halo or ghost carries that neighbour's trace, which its own spot has measured well.
+    `allowed` is (spots, sources). The share is zero where no source explains the misfit.
+    """
+    whitened = fit.misfit * fit.weights
+    overlap = (whitened * fit.weights) @ sources.T
+    absorbed = (fit.jacobian * fit.weights[..., None]).swapaxes(1, 2) @ sources.T  # what a refit would take up
+    free = np.maximum(fit.weights**2 @ sources.T**2 - (absorbed * (fit.covariance @ absorbed)).sum(axis=1), 1e-9)
+    explained = np.where(allowed & (np.abs(overlap / free) < 0.6), overlap**2 / free, 0)
+    spots, best = np.arange(len(whitened)), explained.argmax(axis=1)
+    left = np.maximum((whitened**2).sum(axis=1) - explained[spots, best], 0) / max(whitened.shape[1] - 6, 1)
+    found = explained[spots, best] > _SIGNIFICANT * np.maximum(left, 0.3)
+    return best, np.where(found, (overlap / free)[spots, best], 0)

@@ -1,0 +1,75 @@
+"""The CSV files of observations, of board points and of pairs."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from embcal_core.errors import EmbcalError
+from embcal_core.files.tables import Row, Table, read_table, write_table
+from embcal_core.limits import MAX_POSES
+from embcal_core.observations import XY, BoardPoint, Observation, Pair
+from embcal_core.rig import Rig
+
+OBSERVATION_COLUMNS = ("pose", "camera", "projector", "cam_u", "cam_v", "proj_u", "proj_v")
+POINT_COLUMNS = ("pose", "projector", "board_x_mm", "board_y_mm", "proj_u", "proj_v")
+PAIR_COLUMNS = ("camera", "cam_u", "cam_v", "board_x_mm", "board_y_mm")
+
+
+def read_measurements(path: Path | str, rig: Rig) -> list[Observation] | list[BoardPoint]:
+    """A CSV of observations or of points, whichever its header shows."""
+    table = read_table(Path(path), OBSERVATION_COLUMNS, POINT_COLUMNS)
+    projectors, poses = _by_lower_case(rig.projector_names), _pose_names(table)
+    if table.columns == POINT_COLUMNS:
+        points = (
+            BoardPoint(row.name("pose", poses), row.name("projector", projectors), _board_mm(row), _px(row, "proj"))
+            for row in table.rows
+        )
+        return list(dict.fromkeys(points))  # a row pasted twice is no second measurement
+    rig.require_board()
+    cameras = _by_lower_case(rig.camera_names)
+    observations: dict[tuple[str, str, str], Observation] = {}
+    for row in table.rows:
+        key = row.name("pose", poses), row.name("camera", cameras), row.name("projector", projectors)
+        sigma = abs(row.number("sigma_px")) if row.cells.get("sigma_px") else None
+        observation = Observation(*key, _px(row, "cam"), _px(row, "proj"), sigma)
+        if observations.setdefault(key, observation) != observation:
+            raise row.error(f"a second row for {', '.join(key)}. Delete one, or give each pose its own name.")
+    return list(observations.values())
+
+
+def read_pairs(path: Path | str, rig: Rig) -> list[Pair]:
+    rig.require_board()
+    cameras = _by_lower_case(rig.camera_names)
+    rows = read_table(Path(path), PAIR_COLUMNS).rows
+    return list(dict.fromkeys(Pair(row.name("camera", cameras), _px(row, "cam"), _board_mm(row)) for row in rows))
+
+
+def write_observations(path: Path, observations: Iterable[Observation]) -> None:
+    rows = ((o.pose, o.camera, o.projector, *o.camera_px, *o.projector_px, o.sigma_px) for o in observations)
+    write_table(path, (*OBSERVATION_COLUMNS, "sigma_px"), rows)
+
+
+def write_points(path: Path, points: Iterable[BoardPoint]) -> None:
+    write_table(path, POINT_COLUMNS, ((p.pose, p.projector, *p.board_mm, *p.projector_px) for p in points))
+
+
+def write_pairs(path: Path, pairs: Iterable[Pair]) -> None:
+    write_table(path, PAIR_COLUMNS, ((pair.camera, *pair.camera_px, *pair.board_mm) for pair in pairs))
+
+
+def _by_lower_case(names: Iterable[str]) -> dict[str, str]:
+    return {name.lower(): name for name in names}
+
+
+def _pose_names(table: Table) -> dict[str, str]:
+    names = _by_lower_case(row.text("pose") for row in reversed(table.rows))
+    if len(names) > MAX_POSES:
+        raise EmbcalError(f"{table.rows[0].path}: {len(names)} poses, over the limit of {MAX_POSES}. Keep fewer.")
+    return names
+
+
+def _px(row: Row, prefix: str) -> XY:
+    return row.number(f"{prefix}_u"), row.number(f"{prefix}_v")
+
+
+def _board_mm(row: Row) -> XY:
+    return row.number("board_x_mm"), row.number("board_y_mm")

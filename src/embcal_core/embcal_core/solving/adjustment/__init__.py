@@ -1,0 +1,1 @@
+"""Bundle adjustment: robust least squares, the noise levels, and outliers."""

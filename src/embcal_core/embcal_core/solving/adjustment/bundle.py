@@ -1,0 +1,113 @@
+"""Fits the model: roughly from a poor start, then finely, learning the noise and dropping outliers on the way."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from embcal_core.board import Board
+from embcal_core.geometry import Array
+from embcal_core.rig import Rig
+from embcal_core.solving.adjustment.least_squares import Problem
+from embcal_core.solving.adjustment.noise import ROUGH_FLOOR_PX, learn_noise, rough_noise
+from embcal_core.solving.adjustment.normal_equations import Covariance
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.connectivity import placeable
+from embcal_core.solving.model.reprojection import Jacobian, errors
+from embcal_core.solving.model.rows import Rows
+from embcal_core.solving.model.state import State
+
+_MAX_RIPPLED_CAMERAS = 16  # beyond this the shared unknowns, and board.yaml, would grow too large
+_OUTLIER = 5.5  # deviations
+_LOST_PX = 10.0  # no polishing saves such a fit
+_HARMLESS_PX = 0.25  # a smaller error is left to the robust loss
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    state: State
+    problem: Problem  # of the rows that were kept
+    covariance: Covariance
+    redundancy: Array  # (kept, 2 × sides): the share of an error in each coordinate that would show in its residual
+    given: Rows  # with the outliers
+
+    @property
+    def rows(self) -> Rows:
+        return self.problem.rows
+
+    @property
+    def camera_root(self) -> Array:
+        """Times its transpose, the covariance of the cameras' flattened optics."""
+        return self.covariance.shared[self.problem.layout.camera_optics]
+
+    @property
+    def kept(self) -> Array:
+        return np.isin(self.given.source, self.rows.source)
+
+
+def adjust_roughly(
+    rig: Rig, board: Board | None, rows: Rows, state: State, damping: float, rival: float = np.inf
+) -> tuple[State, float]:
+    """Takes the present errors for the noise, and so tightens as it goes.
+
+    Also returns a score, which is lower for a likelier fit. Gives up when the `rival` score is out of reach.
+    """
+    previous, enough = np.inf, 1 + 0.02 * len(rows)
+    for _ in range(25):
+        problem = Problem(rig, board, rows, rough_noise(state, rows), state, rough=True)
+        score = problem.misfits(state).cost + 2 * np.log(problem.sigmas / ROUGH_FLOOR_PX).sum()
+        if previous - score < max(enough, (score - rival) / 10):
+            break
+        previous = score
+        state, damping = problem.minimise(state, 3, min(damping, 1e-5), enough / 2)
+    return state, score
+
+
+def with_ripple(board: Board | None, state: State) -> State:
+    """Solved cameras keep the terms that they have."""
+    rippled = len(state.cameras) <= _MAX_RIPPLED_CAMERAS and not (board and board.solved)
+    cameras = op.with_ripple(state.cameras) if rippled else state.cameras
+    return replace(state, projectors=op.with_ripple(state.projectors), cameras=cameras)
+
+
+def adjust_finely(rig: Rig, board: Board | None, given: Rows, state: State) -> Fit:
+    state = state.anchored(given.poses[0])
+    rows, noise, damping = given, rough_noise(state, given), 0.0
+    for attempt in range(12):
+        problem = Problem(rig, board, rows, noise, state)
+        state, damping = problem.minimise(state, 8, min(damping, 1e-10), 1 + 0.02 * len(rows))
+        weighted, normal = problem.linearise(state, problem.misfits(state))
+        covariance = normal.factors().covariance()
+        redundancy = _redundancy(problem, weighted, covariance)
+        fit = Fit(state, problem, covariance, redundancy, given)
+
+        noise = learn_noise(board, problem, state, covariance, redundancy)
+        change = np.abs(np.log(noise.of(rows) / problem.sigmas)).max()
+        ripples = np.log(noise.projector_ripple / problem.noise.projector_ripple)[rows.projectors]
+        levels = [np.abs(np.log(new / problem.noise.site[effect])).mean() for effect, new in noise.site.items()]
+        outliers = _outliers(rows, errors(state, rows), noise.of(rows), redundancy) & (change < 0.5 or attempt > 3)
+        if not outliers.any() and max(change, np.abs(ripples).max(), *levels) < 0.15:
+            break
+        if attempt and np.median(noise.projector[rows.projectors]) > _LOST_PX:
+            break
+        if len(kept := placeable(rows[~outliers])):
+            rows, state = kept, state.anchored(kept.poses[0])
+    return fit
+
+
+def _redundancy(problem: Problem, weighted: Jacobian, covariance: Covariance) -> Array:
+    leverages = []
+    for m, projector in enumerate(problem.rows.projectors):
+        root = problem.layout.prediction_root(weighted, covariance, m, problem.rows.of(projector))
+        leverages.append(np.einsum("nij,nij->ni", root, root))
+    return np.clip(1 - np.concatenate(leverages), 1e-4, 1)
+
+
+def _outliers(rows: Rows, errors_px: Array, sigmas: Array, redundancy: Array) -> Array:
+    outliers = (np.abs(errors_px) > np.maximum(_OUTLIER * sigmas, _HARMLESS_PX)).any(axis=1)
+    # A fit can bend to a bad row, hiding its error and making its neighbours look bad, so those go one at a time.
+    shown = np.maximum(redundancy, 0.01)
+    surprises = (np.abs(errors_px) / sigmas / np.sqrt(shown) * (np.abs(errors_px) > _HARMLESS_PX * shown)).max(axis=1)
+    for projector in np.setdiff1d(rows.projector[surprises > _OUTLIER], rows.projector[outliers]):
+        own = rows.of(projector)
+        outliers[own[surprises[own].argmax()]] = True
+    return outliers

@@ -1,0 +1,44 @@
+"""Carries the solved cameras from one calibration to the next."""
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+
+from embcal_core.board import Board, SolvedCameras
+from embcal_core.rig import Rig
+from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.normal_equations import triangular_root
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.priors import scale_source
+from embcal_core.solving.model.rows import Rows
+
+_REMEMBERED_POSES = 1000
+
+
+def fingerprints(rows: Rows) -> tuple[str, ...]:
+    """One for each pose. Coarse, so that a CSV's rounding does not change it."""
+    firsts = np.unique(rows.pose, return_index=True)[1]
+    return tuple(hashlib.sha256(repr(np.rint(rows.pixels[n]).tolist()).encode()).hexdigest()[:12] for n in firsts)
+
+
+def holds_these_poses(board: Board | None, rows: Rows) -> bool:
+    return bool(board and board.solved and set(board.solved.fingerprints) & set(fingerprints(rows)))
+
+
+def at_half_weight(board: Board) -> Board:
+    """For poses that are already in the board: halving its weight keeps them from counting twice."""
+    assert board.solved
+    return replace(board, solved=replace(board.solved, covariance_root=board.solved.covariance_root * np.sqrt(2)))
+
+
+def refined_board(rig: Rig, board: Board | None, fit: Fit, rows: Rows) -> Board:
+    cameras = fit.state.cameras
+    # Lenses and glue creep, so no run of solves may make the cameras ever more certain.
+    creep = np.zeros_like(cameras)
+    creep[:, op.FOCAL], creep[:, op.POSITION], creep[:, op.TURN] = 5e-5, 5e-6, 2e-5
+    root = np.hstack([fit.camera_root, np.diag(creep.ravel())])
+    seen = (*(board.solved.fingerprints if board and board.solved else ()), *fingerprints(rows))[-_REMEMBERED_POSES:]
+    noise = float(np.median(fit.problem.noise.camera))
+    solved = SolvedCameras(cameras, triangular_root(root), noise, scale_source(rig, board), seen)
+    return Board(rig.cameras, board.measured if board else {}, solved)

@@ -1,0 +1,83 @@
+"""Estimates, from the residuals, how noisy each projector and camera is and how far its lens is from the polynomial."""
+
+import numpy as np
+
+from embcal_core.board import Board
+from embcal_core.geometry import Array
+from embcal_core.solving.adjustment.least_squares import Noise, Problem
+from embcal_core.solving.adjustment.normal_equations import Covariance
+from embcal_core.solving.adjustment.site_levels import first_levels, learn_levels
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.reprojection import errors
+from embcal_core.solving.model.rows import Rows, median_by, sum_by
+from embcal_core.solving.model.state import State
+
+ROUGH_FLOOR_PX = 0.05
+_FLOOR_PX = 0.003
+# What is assumed where the data say little, and for how many degrees of freedom each assumption counts.
+_USUAL_NOISE_PX, _USUAL_RIPPLE_PX, _USUAL_WEIGHT = 0.05, 0.1, 1.0
+_MOST_RIPPLE_PX = 2.0  # to start from: more could take up a move
+_BOARD_FILE_WEIGHT, _PEER_WEIGHT = 10.0, 8.0
+_MEDIAN_OF_2D = 1.177  # the median length of a unit normal vector in the plane
+
+
+def rough_noise(state: State, rows: Rows) -> Noise:
+    """From median errors. None counts as better than the usual one, for it may merely have had few rows to fit."""
+    lengths = np.linalg.norm(errors(state, rows).reshape(len(rows), -1, 2), axis=2)
+    unknowns = 6 * len(rows.poses) + 6 * len(rows.projectors)
+    lengths /= _MEDIAN_OF_2D * np.sqrt(max(1 - unknowns / (2 * lengths.size), 0.1))
+
+    def levels(keys: Array, side: int, count: int) -> Array:
+        return np.fmax(median_by(keys, lengths[:, side], count), max(np.median(lengths[:, side]), ROUGH_FLOOR_PX))
+
+    projectors = levels(rows.projector, 0, len(state.projectors))
+    cameras = levels(rows.camera, 1, len(state.cameras)) if rows.has_bearings else np.ones(rows.camera.max() + 1)
+    # A large error is first taken for ripple. Taken for noise, a warp would stay so, and seem to average out.
+    ripples = np.clip(4 * (projectors - ROUGH_FLOOR_PX), _USUAL_RIPPLE_PX, _MOST_RIPPLE_PX)
+    return Noise(projectors, cameras, ripples, np.full_like(cameras, _USUAL_RIPPLE_PX), first_levels(state))
+
+
+def learn_noise(
+    board: Board | None, problem: Problem, state: State, covariance: Covariance, redundancy: Array
+) -> Noise:
+    """One step towards the likeliest levels: each is its squared residuals over their degrees of freedom."""
+    rows, old = problem.rows, problem.noise
+    residuals = errors(state, rows)
+    residuals[:, :2] /= rows.spread[:, None]
+    projector = _white(
+        rows.projector, residuals[:, :2], redundancy[:, :2], old.projector, _USUAL_NOISE_PX, _USUAL_WEIGHT
+    )
+    variances = np.tile(old.projector_ripple[:, None] ** 2, (1, state.projectors.shape[1]))
+    variances[rows.projectors] = covariance.projector_variances[:, : state.projectors.shape[1]]
+    site = learn_levels(problem, state, covariance)
+    projector_ripple = _ripple(state.projectors, variances, old.projector_ripple)
+    if not rows.has_bearings:
+        return Noise(projector, old.camera, projector_ripple, old.camera_ripple, site)
+
+    solved = board and board.solved
+    usual = (solved.noise_px, _BOARD_FILE_WEIGHT) if solved else (_USUAL_NOISE_PX, _USUAL_WEIGHT)
+    camera = _white(rows.camera, residuals[:, 2:], redundancy[:, 2:], old.camera, *usual)
+    variances = np.sum(covariance.shared[problem.layout.camera_optics] ** 2, axis=1).reshape(state.cameras.shape)
+    camera_ripple = old.camera_ripple if solved else _ripple(state.cameras, variances, old.camera_ripple)
+    return Noise(projector, camera, projector_ripple, camera_ripple, site)
+
+
+def _white(keys: Array, residuals: Array, redundancy: Array, old: Array, usual: float, weight: float) -> Array:
+    squares, freedom = np.sum(residuals**2, axis=1), redundancy.sum(axis=1)
+    ratios = squares / freedom
+    sound = ratios <= 12 * np.fmax(median_by(keys, ratios, len(old))[keys], np.median(ratios))
+    sums = sum_by(keys[sound], np.column_stack([squares, freedom])[sound], len(old))
+    return _shrunk(sums[:, 0], sums[:, 1], usual, weight)
+
+
+def _ripple(optics: Array, variances: Array, old: Array) -> Array:
+    freedom = np.sum(np.clip(1 - variances[:, op.RIPPLE] / old[:, None] ** 2, 0, 1), axis=1)
+    return _shrunk(np.sum(optics[:, op.RIPPLE] ** 2, axis=1) * (freedom > 0), freedom, _USUAL_RIPPLE_PX, _USUAL_WEIGHT)
+
+
+def _shrunk(squares: Array, freedom: Array, usual: float, weight: float) -> Array:
+    """Each device's deviation, drawn towards that of its peers, and theirs towards the usual."""
+    levels = (squares + weight * usual**2) / (freedom + weight)
+    peers = levels <= 9 * (np.quantile(levels[freedom > 0], 0.5, method="lower") if freedom.any() else 0)
+    pooled = (squares[peers].sum() + weight * usual**2) / (freedom[peers].sum() + weight)
+    return np.maximum(np.sqrt((squares + _PEER_WEIGHT * pooled) / (freedom + _PEER_WEIGHT)), _FLOOR_PX)

@@ -1,0 +1,110 @@
+"""Reduces a fitted projector to OpenCV's model, which has no ripple, no skew and one pupil."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from embcal_core.geometry import Array
+from embcal_core.rig import Rig
+from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.reprojection import board_points, errors, jacobian
+from embcal_core.solving.model.rows import sum_by
+from embcal_core.solving.model.state import State
+
+ERROR_GRID = 8, 12
+_REFITTED = np.r_[0 : op.SKEW, op.TURN]
+_LEAST_REACH = 0.05  # of the visited volume from its middle, as a share of the projector's distance
+_IMAGE_WEIGHT = 0.05  # against the visited volume, when the ripple is folded into the lens
+_BOX = (np.arange(1, 151)[:, None] * np.array([0.8191725, 0.6710436, 0.5497005]) + 0.5) % 1  # evenly strewn
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """One projector at points in the visited volume, and then at a grid over its image, near and far."""
+
+    published: Array  # (CORE,)
+    bias: Array  # (points, 2): the published lens against the fitted one
+    derivatives: Array  # (points, 2, FULL)
+    in_volume: int
+    information: Array  # (FULL, FULL): a change of the optics to its mean square in the volume
+
+
+def with_poses_refitted(fit: Fit, published: State) -> State:
+    """Points let a board pose trade against the ripple, so the poses must follow once the ripple is left out."""
+    rows, weights = fit.rows, 1 / fit.problem.sigmas[:, :, None]
+    for _ in range(3):  # Gauss-Newton, from very near
+        by_pose, misfits = jacobian(published, rows).pose * weights, errors(published, rows)[:, :, None] * weights
+        normal, gradient = (
+            sum_by(rows.pose, by_pose.swapaxes(1, 2) @ each, len(published.poses)) for each in (by_pose, misfits)
+        )
+        published = replace(published, poses=published.poses - (np.linalg.pinv(normal, 1e-12) @ gradient)[:, :, 0])
+    return published.anchored(rows.poses[0])
+
+
+def board_corners(rig: Rig, fit: Fit) -> Array:
+    """(poses, 4, 3) in the world."""
+    points = board_points(fit.state, fit.rows)
+    low, high = points.min(axis=0), points.max(axis=0)
+    if rig.board_size_mm and fit.rows.has_bearings:
+        high[:2] = np.array(rig.board_size_mm) / 2e3
+        low[:2] = -high[:2]
+    corners = np.where([[0, 0, 0], [1, 0, 1], [0, 1, 1], [1, 1, 0]], high, low)
+    return corners @ fit.state.board_axes.swapaxes(1, 2) + fit.state.poses[:, None, :3]
+
+
+def reduce_projector(
+    optics: Array, variances: Array, size: Array, measured: Array, corners: Array, on_site: bool
+) -> Reduced:
+    points, in_volume = _sample(optics, size, measured, corners)
+    each, local = _seen(optics, points)
+    obliqueness = (1 - op.unit(local)[:, 2]) * on_site  # only the site model has a travelling pupil
+    local[:, 2] -= optics[op.PUPIL] * obliqueness
+    terms = op.ripple_terms(pixels := op.project(each, local), size)
+    fitted, derivatives = pixels + op.ripple(each, terms), _derivatives(optics, local, terms)
+    axis = op.rotations(optics[op.TURN])[:, 2]
+    derivatives[:, :, op.PUPIL] = derivatives[:, :, op.POSITION] @ axis * obliqueness[:, None]
+
+    # OpenCV's model has no ripple or skew, and one pupil. Put that where it usually is, and
+    # take the lens and turn that come closest, above all where the board was.
+    weights = np.where(np.arange(len(points)) < in_volume, 1 / in_volume, _IMAGE_WEIGHT / (len(points) - in_volume))
+    A = derivatives[:, :, _REFITTED].reshape(-1, len(_REFITTED))
+    weighted, restraint = A.T * np.repeat(weights, 2), 0.003**2 / variances[_REFITTED]
+    published = optics[: op.CORE].copy()
+    published[op.POSITION] += axis * optics[op.PUPIL] * (weights @ obliqueness) / weights.sum()
+    published[[op.SKEW, op.PUPIL]] = 0
+    for _ in range(2):
+        gradient = weighted @ (op.project(*_seen(published, points)) - fitted).ravel()
+        gradient += restraint * (published - optics[: op.CORE])[_REFITTED]
+        published[_REFITTED] -= np.linalg.solve(weighted @ A + np.diag(restraint), gradient)
+    volume = derivatives[:in_volume].reshape(-1, len(optics))
+    bias: Array = op.project(*_seen(published, points)) - fitted
+    return Reduced(published, bias, derivatives, in_volume, volume.T @ volume / in_volume)
+
+
+def _sample(optics: Array, size: Array, measured: Array, corners: Array) -> tuple[Array, int]:
+    """Points in the world, and how many are of the visited volume: the measurements' box and the boards' corners."""
+    pose = op.as_transform(optics[op.POSE])
+    depths = np.abs(pose.inverse().apply(measured)[:, 2])
+    reach = np.maximum(np.ptp(measured, axis=0) / 2, _LEAST_REACH * depths.mean())
+    box = np.vstack([(measured.min(axis=0) + measured.max(axis=0)) / 2 + (2 * _BOX - 1) * reach, corners])
+
+    cells = (np.indices(ERROR_GRID[::-1]).T + 0.5) / ERROR_GRID[::-1]
+    pixels = np.vstack([cells.reshape(-1, 2), [[0, 0], [1, 1]]]) * size - 0.5
+    rays = op.unproject(np.broadcast_to(optics, (len(pixels), len(optics))), pixels)
+    local = pose.inverse().apply(box)
+    lit = ((local > rays[-2] * local[:, 2:]) & (local < rays[-1] * local[:, 2:]))[:, :2].all(axis=1)
+    volume = np.vstack([box[lit], measured[:: 1 + len(measured) // 16]])
+    return np.vstack([volume, pose.apply(rays[:-2] * depths.min()), pose.apply(rays[:-2] * depths.max())]), len(volume)
+
+
+def _seen(optics: Array, points: Array) -> tuple[Array, Array]:
+    local = (points - optics[op.POSITION]) @ op.rotations(optics[op.TURN])
+    return np.broadcast_to(optics, (len(points), len(optics))), local
+
+
+def _derivatives(optics: Array, local: Array, terms: Array) -> Array:
+    by_local, by_optics = op.project_derivatives(np.broadcast_to(optics, (len(local), len(optics))), local, terms)
+    by_optics[:, :, op.POSITION] = -by_local @ op.rotations(optics[op.TURN]).T
+    by_optics[:, :, op.TURN] = by_local @ op.cross_matrices(local) @ op.turn_rates(optics[op.TURN])
+    return by_optics

@@ -1,0 +1,57 @@
+"""Learns how large each effect is on this site, so that one which is absent costs no accuracy."""
+
+import numpy as np
+
+from embcal_core.geometry import Array
+from embcal_core.solving.adjustment.least_squares import Problem
+from embcal_core.solving.adjustment.normal_equations import Covariance
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.priors import Levels
+from embcal_core.solving.model.state import State
+
+_SPREAD = 2.0  # of the log of a level about the usual: sites differ tenfold and more
+_FIRST_LEVEL = 2.0  # a level falls to its value in fewer steps than it rises
+_STEADYING = 0.1  # degrees of freedom, which keep a level that the data hardly touch from swinging
+# For how many degrees of freedom the other projectors count. One may well be colder than the rest.
+_PEER_WEIGHTS = {"drift": 3.0, "vibration": 10.0, "pupil": 3.0}
+
+
+def first_levels(state: State) -> Levels:
+    if not state.site:
+        return {}
+    of_board = np.append(state.site.lasting_terms.effects, state.site.passing_terms.effects).tolist()
+    levels = {effect: np.array(_FIRST_LEVEL) for effect in of_board}
+    levels |= {effect: np.full(len(state.projectors), _FIRST_LEVEL) for effect in _PEER_WEIGHTS}
+    return levels | {"bump": np.ones(len(state.projectors))}  # a metre and a radian, which is as good as free
+
+
+def learn_levels(problem: Problem, state: State, covariance: Covariance) -> Levels:
+    """One step towards the likeliest levels, at which each effect's squared misfits equal its degrees of freedom."""
+    if not state.site:
+        return {}
+    levels, misfits, projectors = dict(problem.noise.site), problem.misfits(state), problem.rows.projectors
+    root = problem.board_site_prior.A @ covariance.shared[problem.layout.board_site]
+    freedom = np.clip(1 - np.sum(root**2, axis=1), 0, 1)
+    for effect in np.unique(problem.board_site_effects).tolist():
+        own = problem.board_site_effects == effect
+        levels[effect] = _stepped(levels[effect], np.sum(misfits.board_site[own] ** 2), freedom[own].sum())
+
+    freedom = np.clip(1 - covariance.projector_variances / problem.prior_sigma**2, 0, 1)
+    of_optics = np.where(np.arange(state.projectors.shape[1]) == op.PUPIL, "pupil", "")
+    effects = np.append(of_optics, state.site.projector_terms.effects)
+    for effect, weight in _PEER_WEIGHTS.items():
+        old = levels[effect][projectors]
+        squares = np.sum(misfits.projectors[:, effects == effect] ** 2, axis=1) * old**2
+        own_freedom = freedom[:, effects == effect].sum(axis=1)
+        typical = np.quantile(old, 0.5, method="lower")
+        peers = old <= 2 * typical
+        pooled = _stepped(typical, squares[peers].sum() / typical**2, own_freedom[peers].sum())
+        levels[effect] = np.full(len(state.projectors), pooled)
+        levels[effect][projectors] = np.sqrt((squares + weight * pooled**2) / (own_freedom + weight))
+    return levels
+
+
+def _stepped(level: Array, squares: Array, freedom: Array) -> Array:
+    """MacKay's update, with a log-normal prior that draws the level towards 1 where the data say little."""
+    pull = -np.log(level) / _SPREAD**2
+    return level * np.sqrt((squares + max(pull, 0) + _STEADYING) / (freedom + max(-pull, 0) + _STEADYING))

@@ -1,0 +1,1 @@
+"""How far to trust a fit: faults, predicted errors and grades."""

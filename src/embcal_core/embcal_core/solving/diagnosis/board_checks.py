@@ -1,0 +1,55 @@
+"""Whether the observations contradict the board file."""
+
+import numpy as np
+
+from embcal_core.board import Board
+from embcal_core.errors import name_some
+from embcal_core.geometry import Array
+from embcal_core.rig import CameraSpec, Rig
+from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.compensation import crossing_equations
+from embcal_core.solving.model.priors import earlier_solve
+
+_TOLERATED_MM = 0.12  # between a measured crossing and the solved one, beyond their noise
+_SIGNIFICANT = 27.0  # of a chi-square with three degrees of freedom: one chance in 170,000
+_LEAST_SHIFT_MM = 0.25
+
+
+def contradiction(rig: Rig, board: Board, fit: Fit) -> str:
+    """How the observations contradict the board file, if they do."""
+    cameras, names = fit.state.cameras, np.array(rig.camera_names)
+    given, kept = (np.bincount(rows.camera, minlength=len(names)) for rows in (fit.given, fit.rows))
+    if board.solved is None:
+        off = np.array([_off_pairs(spec, own, board) for spec, own in zip(rig.cameras, cameras, strict=True)])
+    else:
+        off = fit.problem.noise.camera > max(4 * board.solved.noise_px, 0.15)
+    if (off := off | (kept < 0.6 * given - 1)).any():
+        return f"the spots in {name_some(names[off])} are not where the file predicts"
+    if board.solved:
+        prior = earlier_solve(board.solved)
+        misfit, absorbed = prior.misfit(cameras), prior.A @ fit.camera_root
+        if misfit @ misfit > 4 * max(cameras.size - np.sum(absorbed**2), 0) + 40:
+            return "a camera has shifted or turned, or its focus has changed"
+        by_shifts = prior.A.reshape(-1, *cameras.shape)[:, :, op.POSITION].swapaxes(0, 1)
+        gains, shifts_mm = np.transpose([_shift(by_shift, misfit, absorbed) for by_shift in by_shifts])
+        if gains.max() > _SIGNIFICANT and shifts_mm[gains.argmax()] > _LEAST_SHIFT_MM:
+            return f"{names[gains.argmax()]} seems to have shifted by {shifts_mm[gains.argmax()]:.1f} mm"
+    return ""
+
+
+def _shift(by_shift: Array, misfit: Array, absorbed: Array) -> tuple[float, float]:
+    """The fall in chi-square if one camera has left its place in the file, and how many millimetres it went.
+
+    Otherwise such a shift passes for noise of the projectors.
+    """
+    gradient, taken = misfit @ by_shift, by_shift.T @ absorbed
+    step = np.linalg.pinv(by_shift.T @ by_shift - taken @ taken.T) @ gradient
+    return float(step @ gradient), float(np.linalg.norm(step) * 1e3)
+
+
+def _off_pairs(spec: CameraSpec, camera: Array, board: Board) -> bool:
+    measured = board.measured[spec.name]
+    A, b = crossing_equations(spec, camera, measured.pairs[:, :2])
+    misses = np.linalg.norm((A @ camera + b) * 1e3 - measured.pairs[:, 2:], axis=1)
+    return bool(np.median(misses) > np.hypot(2 * measured.noise_mm, _TOLERATED_MM))

@@ -1,0 +1,61 @@
+"""How well the poses cover a projector, and where the board would help most."""
+
+import numpy as np
+
+from embcal_core.calibration import ProjectorCalibration
+from embcal_core.geometry import Array
+from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.reprojection import board_points
+
+_SAME_TILT = np.radians(4)
+_SAME_PLACE_M, _SAME_PLACE_SHARE = 0.1, 0.02  # or that share of the distance to the projectors, if less
+_REGIONS = (("upper left", "top", "upper right"), ("left", "middle", "right"), ("lower left", "bottom", "lower right"))
+
+
+class Coverage:
+    def __init__(self, fit: Fit) -> None:
+        self._fit, state, rows = fit, fit.state, fit.rows
+        axes = state.board_axes
+        self._normals = axes[:, :, 2]
+        self._centres = axes @ board_points(state, rows).mean(axis=0) + state.poses[:, :3]
+        away = state.projectors[rows.projector, op.POSITION] - self._centres[rows.pose]
+        distance = np.median(np.linalg.norm(away, axis=1))
+        self._moved = _apart(self._centres) > min(_SAME_PLACE_M, _SAME_PLACE_SHARE * distance)
+        self._tilted = _apart(self._normals) > _SAME_TILT
+
+    def poses(self, projector: int) -> Array:
+        return np.unique(self._fit.rows.pose[self._fit.rows.of(projector)])
+
+    def distinct(self, poses: Array) -> int:
+        """Leaves out those that repeat an earlier one."""
+        alike = ~(self._moved | self._tilted)[np.ix_(poses, poses)]
+        return int((~np.tril(alike, -1).any(axis=1)).sum())
+
+    def degeneracy(self, needs_tilt: bool) -> str:
+        """What is wrong with the poses as a whole, if anything."""
+        pairs = np.ix_(self._fit.rows.poses, self._fit.rows.poses)
+        if len(self._fit.rows.poses) < 2:
+            return ""
+        if not self._moved[pairs].any():
+            return "The board stayed in one place."
+        return "The board was parallel at every pose." if needs_tilt and not self._tilted[pairs].any() else ""
+
+    def advice(self, projector: int, solved: ProjectorCalibration) -> str:
+        """The next pose: where the predicted error is largest, tilted the way that it has been least."""
+        assert solved.uncertainty
+        poses, grid = self.poses(projector), solved.uncertainty.image_px
+        thirds = [[part.mean() for part in np.array_split(band, 3, axis=1)] for band in np.array_split(grid, 3)]
+        row, column = divmod(int(np.argmax(thirds)), 3)
+        u, v = (np.array([column, row]) * 0.3 + 0.2) * solved.lens.resolution
+        sideways, upwards = np.ptp(self._normals[poses, :2], axis=0)
+        tilt = "turned 20° to the left or right" if sideways <= upwards else "tipped 20° forwards or back"
+        depths = solved.world_from_projector.inverse().apply(self._centres[poses])[:, 2]
+        depth = f", {0.2 * depths.mean():.1f} m nearer or farther" if np.ptp(depths) < 0.15 * depths.mean() else ""
+        return (
+            f"Hold the board in the {_REGIONS[row][column]} of its image (near pixel {u:.0f}, {v:.0f}){depth}, {tilt}."
+        )
+
+
+def _apart(vectors: Array) -> Array:
+    return np.linalg.norm(vectors[:, None] - vectors, axis=2)

@@ -1,0 +1,40 @@
+"""Evidence that a projector's image is smaller than the rig says."""
+
+import numpy as np
+
+from embcal_core.calibration import ProjectorCalibration
+from embcal_core.geometry import Array
+from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.model import optics as op
+
+_USUAL_SIZES = np.array([(800, 600), (1024, 768), (1280, 720), (1280, 800), (1920, 1080), (1920, 1200), (2560, 1600)])
+_HEAD_ON = np.cos(np.radians(30))  # a camera lit from within this angle cannot miss the light
+
+
+def smaller_image(fit: Fit, projector: int, solved: ProjectorCalibration) -> str:
+    pixels = fit.rows.pixels[fit.rows.of(projector), 0]
+    reach, size = pixels.max(axis=0), np.array(solved.lens.resolution)
+    if fit.rows.has_bearings:
+        expected, dark = _dark_cameras(fit, projector, solved)
+        beyond = dark & (expected > reach).any(axis=2)
+        if beyond.any(axis=1).sum() >= 2 and beyond.sum() >= max(3, 0.8 * dark.sum()):
+            return f"It lit no camera beyond pixel ({reach[0]:.0f}, {reach[1]:.0f}), though {beyond.sum()} were there."
+    # Lens shift looks the same, unless the board too kept to the smaller image.
+    for image in _USUAL_SIZES[(_USUAL_SIZES[:, 0] <= 0.75 * size[0]) & (reach < _USUAL_SIZES).all(axis=1)]:
+        if abs(solved.lens.K[0, 2] / image[0] - 0.5) < 0.035 and (pixels.mean(axis=0) < (image + size) / 4).all():
+            return f"Its lens is centred on an image {image[0]} pixels wide, and it lit nothing outside that."
+    return ""
+
+
+def _dark_cameras(fit: Fit, projector: int, solved: ProjectorCalibration) -> tuple[Array, Array]:
+    """For each pose and camera, the pixel that should light it, and whether it wrongly stayed dark."""
+    state, poses, own = fit.state, fit.rows.poses, fit.given[fit.given.of(projector)]
+    to_world = state.board_axes[poses].swapaxes(1, 2)
+    holes = state.cameras[:, op.POSITION] @ to_world + state.poses[poses, None, :3]
+    local = solved.world_from_projector.inverse().apply(holes) @ solved.lens.K.T
+    pixels = local[..., :2] / np.maximum(local[..., 2:], 1e-6)
+    towards = op.unit(solved.world_from_projector.translation - holes)
+    head_on = np.sum(towards * (state.faces[:, :, 2] @ to_world), axis=2) > _HEAD_ON
+    seen = np.zeros((len(state.poses), len(state.cameras)), bool)
+    seen[own.pose, own.camera] = True
+    return pixels, solved.lens.contains(pixels, 0.04 * solved.lens.resolution[0]) & head_on & ~seen[poses]

@@ -1,0 +1,118 @@
+"""First guesses from the bearings alone: how the cameras are rolled, and where each projector stands in each view."""
+
+import numpy as np
+
+from embcal_core.board import Board
+from embcal_core.geometry import Array
+from embcal_core.rig import Rig
+from embcal_core.solving.initialisation.chaining import chain
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.cameras import drawn_cameras, face_axes, face_rays
+from embcal_core.solving.model.connectivity import linking
+from embcal_core.solving.model.rows import Rows, mean_by, median_by, resolutions, sum_by
+from embcal_core.solving.model.state import State
+
+_USUAL_DISTANCE_M = 3.0
+
+
+def board_rays(rig: Rig, cameras: Array, rows: Rows) -> Array:
+    """(n, 3) unit rays in the board frame, from each row's camera towards its projector."""
+    rays = np.zeros((len(rows), 3))
+    for n, spec in enumerate(rig.cameras):
+        rays[rows.camera == n] = face_rays(spec, cameras[n], rows.pixels[rows.camera == n, 1]) @ face_axes(spec).T
+    return rays
+
+
+def guess_cameras(rig: Rig, board: Board | None, rows: Rows) -> list[Array]:
+    """The solved cameras, or else four guesses a quarter turn apart: the likeliest, its opposite, and the two between.
+
+    Seeing the same projectors ties the cameras' rolls to each other. On a flat board only parallax, which is no
+    larger than the errors of gluing, says how they are rolled all together.
+    """
+    if board and board.solved:
+        return [board.solved.optics]
+    drawn, faces = drawn_cameras(rig.cameras), np.array([face_axes(spec) for spec in rig.cameras])
+    unrolled = np.einsum("nji,nj->ni", faces[rows.camera], board_rays(rig, drawn, rows))
+    guesses = [_follow_roll(drawn, faces, rows, unrolled, roll) for roll in np.arange(16) * np.pi / 8]
+    best = int(np.argmin([disagreement for _, disagreement in guesses]))
+    return [guesses[(best + turn) % 16][0] for turn in (0, 8, 4, 12)]
+
+
+def mirrored(rig: Rig, board: Board | None, rows: Rows) -> Array:
+    """The projectors in whose images the cameras nearly always come in the wrong order."""
+    views = _Views(rig, guess_cameras(rig, board, rows)[0], rows)
+    (right, down), count = views.correlation(views.steps).transpose(2, 0, 1), np.bincount(rows.view)
+    areas = np.sum(np.cross(down, right) * views.towards, axis=1)
+    clear = (count >= 3) & (np.abs(areas) > 0.02 * np.sum(right**2 + down**2, axis=1))
+    return np.flatnonzero(np.bincount(views.projector, (np.sign(areas) + 0.6) * clear) < 0)
+
+
+def first_state(rig: Rig, cameras: Array, rows: Rows, pose_count: int, throw: float | None = None) -> State:
+    """Takes each principal point to be central, which a turn of the projector nearly makes up for.
+
+    Without a `throw` ratio for all, each focal length comes from the parallax between the cameras.
+    """
+    rows = linking(rows)
+    views, sizes = _Views(rig, cameras, rows), resolutions(rig)
+    baselines = views.total(views.across**2) + 1e-12
+    nearness = -views.total((views.rays - views.towards[rows.view]) * views.across) / baselines
+    pixels_per_metre = np.sqrt(views.total(views.steps**2) / baselines)
+    focals = median_by(views.projector, pixels_per_metre / np.maximum(nearness, 0.01), len(sizes))
+    focals = throw * sizes[:, 0] if throw else np.clip(np.nan_to_num(focals), 0.4 * sizes[:, 0], 4 * sizes[:, 0])
+
+    projectors = np.zeros((len(sizes), op.CORE))
+    projectors[:, op.FOCAL], projectors[:, op.CENTRE] = np.log(focals), (sizes - 1) / 2
+    rays = op.unit(op.unproject(projectors[rows.projector], rows.pixels[:, 0]))
+    middles = op.unit(mean_by(rows.view, rays))
+    spreads = rays - middles[rows.view]
+    angles = views.total(spreads**2) + 1e-12
+    sideways = views.correlation(spreads) / np.sqrt(baselines * angles)[:, None, None]
+    board_from_projector = np.tile(np.eye(4), (len(middles), 1, 1))
+    board_from_projector[:, :3, :3] = op.nearest_rotations(sideways - 10 * views.towards[:, :, None] * middles[:, None])
+    board_from_projector[:, :3, 3] = views.centres + views.towards * np.sqrt(baselines / angles).clip(0.1, 100)[:, None]
+
+    placed, seen = chain(views.projector, rows.pose[rows.view_starts], board_from_projector, np.bincount(rows.view) - 1)
+    projectors[: len(placed), op.POSE] = placed
+    poses = np.pad(seen, ((0, pose_count - len(seen)), (0, 0)))
+    return State(projectors, poses, cameras, np.array([face_axes(spec) for spec in rig.cameras]))
+
+
+class _Views:
+    """Each view's cameras as its projector sees them: as offsets across the ray, and as steps in the image."""
+
+    def __init__(self, rig: Rig, cameras: Array, rows: Rows) -> None:
+        self.view, self.projector = rows.view, rows.projector[rows.view_starts]
+        self.rays = board_rays(rig, cameras, rows)
+        self.towards = op.unit(mean_by(rows.view, self.rays))
+        holes = cameras[rows.camera, op.POSITION]
+        self.centres = mean_by(rows.view, holes)
+        offsets, towards = holes - self.centres[rows.view], self.towards[rows.view]
+        self.across = offsets - towards * np.sum(offsets * towards, axis=1, keepdims=True)
+        self.steps = rows.pixels[:, 0] - mean_by(rows.view, rows.pixels[:, 0])[rows.view]
+
+    def total(self, values: Array) -> Array:
+        return np.bincount(self.view, values.sum(axis=1))
+
+    def correlation(self, values: Array) -> Array:
+        return sum_by(self.view, self.across[:, :, None] * values[:, None])
+
+
+def _follow_roll(drawn: Array, faces: Array, rows: Rows, unrolled: Array, first_roll: float) -> tuple[Array, float]:
+    """Rolls the busiest camera so, and each other to agree with those before it. Also returns their disagreement."""
+    cameras, disagreement = drawn.copy(), 0.0
+    sources, known = np.zeros((len(rows.view_starts), 3)), np.zeros(len(rows.view_starts), bool)
+    waiting = np.ones(len(cameras), bool)
+    while waiting.any():
+        shared = np.bincount(rows.camera, known[rows.view] + 1e-6, len(cameras))
+        n = np.flatnonzero(waiting)[shared[waiting].argmax()]
+        views, rays, hole = rows.view[rows.camera == n], unrolled[rows.camera == n], cameras[n, op.POSITION]
+        roll = first_roll
+        if (common := known[views]).any():
+            wanted = op.unit(sources[views[common]] - hole) @ faces[n]
+            has, wants = rays[common, :2] @ [1, 1j], wanted[:, :2] @ [1, 1j]
+            roll = np.angle(np.sum(wants * has.conj()))
+            disagreement += np.minimum(np.abs(has * np.exp(1j * roll) - wants), 0.5).sum()
+        cameras[n, op.TURN], waiting[n] = (0, 0, np.angle(np.exp(1j * roll))), False
+        turned = rays[~common] @ (faces[n] @ op.rotations(cameras[n, op.TURN])).T
+        sources[views[~common]], known[views] = hole + _USUAL_DISTANCE_M * turned, True
+    return cameras, disagreement

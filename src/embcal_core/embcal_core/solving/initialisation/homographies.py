@@ -1,0 +1,112 @@
+"""Zhang's method: one projector at a time, from known points on the board."""
+
+import itertools
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from embcal_core.board import Board
+from embcal_core.geometry import Array, Transform, intrinsic_matrix
+from embcal_core.rig import Rig
+from embcal_core.solving.adjustment.bundle import adjust_roughly
+from embcal_core.solving.initialisation.chaining import chain
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.cameras import face_axes, hole_on_face
+from embcal_core.solving.model.compensation import face_crossings
+from embcal_core.solving.model.connectivity import linking
+from embcal_core.solving.model.priors import USUAL_THROW
+from embcal_core.solving.model.rows import Rows
+from embcal_core.solving.model.state import State
+
+# Throws, and principal points as shares of the image.
+_CANDIDATES = np.array(list(itertools.product(np.geomspace(0.3, 6, 20), *[np.linspace(-0.25, 1.25, 7)] * 2)))
+
+
+def compensated(rig: Rig, board: Board | None, rows: Rows) -> Rows:
+    """Observations as the points where their rays cross the board's faces."""
+    points = np.zeros((len(rows), 3))
+    for n, spec in enumerate(rig.cameras):
+        crossings = face_crossings(rig, board, spec.name, rows.pixels[rows.camera == n, 1]) / 1e3
+        points[rows.camera == n] = np.insert(crossings, 2, hole_on_face(spec)[2], axis=1) @ face_axes(spec).T
+    return rows.as_points(points)
+
+
+def spanning(rows: Rows) -> Rows:
+    """The rows of the views with four points or more that do not lie along a line."""
+    chosen = np.zeros(len(rows), bool)
+    for view in np.split(np.arange(len(rows)), rows.view_starts[1:]):
+        if len(view) >= 4:
+            spreads = [np.linalg.eigvalsh(np.cov(at.T))[-2:] for at in (rows.points[view], rows.pixels[view, 0])]
+            chosen[view] = all(lesser > 1e-4 * greater for lesser, greater in spreads)
+    return rows[chosen]
+
+
+def fit_alone(rig: Rig, rows: Rows, pose_count: int) -> State:
+    """A rough fit of one projector's spanning rows, in a world of its own."""
+    views = [_consensus(rows[view]) for view in np.split(np.arange(len(rows)), rows.view_starts[1:])]
+    K = _likeliest_intrinsics(views, rig.projectors[rows.projector[0]].resolution)
+    projectors, poses = np.zeros((len(rig.projectors), op.CORE)), np.zeros((pose_count, 6))
+    projectors[rows.projector[0]] = op.pinhole(K, Transform())
+    poses[rows.poses] = [_board_pose(view, K) for view in views]
+    state = State(projectors, poses, np.zeros((0, op.CORE)), np.zeros((0, 3, 3)))
+    return adjust_roughly(rig, None, rows, state.anchored(rows.poses[0]), 1e-4)[0]
+
+
+def in_one_world(rows: Rows, alone: dict[int, State]) -> State:
+    """Places the rows' projectors, each fitted alone, by the poses that they share. They must form one group."""
+    projector, pose = rows.projector[rows.view_starts], rows.pose[rows.view_starts]
+    views = [
+        (op.as_transform(alone[m].poses[p]).inverse() @ op.as_transform(alone[m].projectors[m, op.POSE])).matrix
+        for m, p in zip(projector, pose, strict=True)
+    ]
+    weights = np.bincount(rows.view) * np.bincount(projector)[projector] ** 2.0  # more poses make a surer lens
+    placed, seen = chain(projector, pose, np.array(views), weights)
+    state = alone[projector[0]]
+    projectors, poses = state.projectors.copy(), np.pad(seen, ((0, len(state.poses) - len(seen)), (0, 0)))
+    for m in rows.projectors:
+        projectors[m] = alone[m].projectors[m]
+        projectors[m, op.POSE] = placed[m]
+    return replace(state, projectors=projectors, poses=poses).anchored(pose.min())
+
+
+def start_from_points(rig: Rig, rows: Rows, pose_count: int) -> State:
+    links = linking(rows)
+    return in_one_world(links, {m: fit_alone(rig, links[links.of(m)], pose_count) for m in links.projectors})
+
+
+def _consensus(view: Rows) -> Rows:
+    """Without the gross outliers, if the view is flat and has points enough to outvote them."""
+    if len(view) < 8 or np.ptp(view.points[:, 2]):
+        return view
+    H, agree = cv2.findHomography(view.points[:, :2].copy(), view.pixels[:, 0].copy(), cv2.LMEDS)
+    return view if H is None or agree.sum() < 6 else view[agree.ravel() > 0]
+
+
+def _likeliest_intrinsics(views: list[Rows], resolution: tuple[int, int]) -> Array:
+    """The K that best makes each homography's first two columns equal and square to each other.
+
+    Zhang's closed form often has no real solution with four noisy points a pose; a coarse search always has one.
+    """
+    focals, centres = _CANDIDATES[:, :1] * resolution[0], _CANDIDATES[:, 1:] * resolution
+    costs = 1e-6 * (np.log(_CANDIDATES[:, 0] / USUAL_THROW) ** 2 + np.sum((_CANDIDATES[:, 1:] - 0.5) ** 2, axis=1))
+    for view in views:
+        centred = view.points - view.points.mean(axis=0)
+        _, extents, axes = np.linalg.svd(centred, full_matrices=False)
+        H = cv2.findHomography(centred @ axes[:2].T, view.pixels[:, 0])[0]
+        if H is not None and extents[2] < 0.01 * extents[1]:
+            x, y = (np.insert((H[:2, k] - centres * H[2, k]) / focals, 2, H[2, k], axis=1) for k in (0, 1))
+            xx, xy, yy = np.sum(x * x, axis=1), np.sum(x * y, axis=1), np.sum(y * y, axis=1)
+            costs += np.hypot(xx - yy, 2 * xy) / (xx + yy + 1e-300)
+    best = costs.argmin()
+    return intrinsic_matrix(focals[best, 0], focals[best, 0], *centres[best])
+
+
+def _board_pose(view: Rows, K: Array) -> Array:
+    """projector_from_board, as a pose vector."""
+    points, pixels = np.ascontiguousarray(view.points), np.ascontiguousarray(view.pixels[:, 0])
+    try:
+        found, turn, shift = cv2.solvePnP(points, pixels, K, None, flags=cv2.SOLVEPNP_SQPNP)
+    except cv2.error:  # points too close together; the fit will show them up
+        found = False
+    return np.append(shift, turn) if found else np.array([0, 0, 3, np.pi, 0, 0])

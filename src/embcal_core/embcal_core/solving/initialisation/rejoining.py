@@ -1,0 +1,29 @@
+"""Makes one projector again of the placements that the rough fit took for separate projectors."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from embcal_core.geometry import Array, Transform
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.reprojection import world_points
+from embcal_core.solving.model.rows import Rows
+from embcal_core.solving.model.state import State
+
+
+def rejoin_placements(split: State, split_rows: Rows, count: int) -> tuple[State, Array]:
+    """From a fit of `count` placements a projector: the final ones, and the bump coefficients that give the earlier.
+
+    The lens and the centre are those of the best seen placement. The others start as mere turns of it.
+    """
+    sizes = np.bincount(split_rows.projector, minlength=len(split.projectors)).reshape(-1, count)
+    placements = split.projectors.reshape(*sizes.shape, -1)[np.arange(len(sizes)), sizes.argmax(axis=1)]
+    coefficients, points = np.zeros((len(sizes), count - 1, 6)), world_points(split, split_rows)
+    for m in np.flatnonzero(sizes[:, :-1].any(axis=1)):
+        optics, axes = placements[m], []
+        for own in map(split_rows.of, range(m * count, (m + 1) * count)):
+            rays = op.unit(op.unproject(np.tile(optics, (len(own), 1)), split_rows.pixels[own, 0]))
+            axes.append(op.nearest_rotations(op.unit(points[own] - optics[op.POSITION]).T @ rays))
+        optics[op.POSE] = op.pose_vector(Transform(axes[-1], optics[op.POSITION]))
+        coefficients[m] = [op.pose_vector(Transform(axes[-1].T @ earlier)) for earlier in axes[-2::-1]]
+    return replace(split, projectors=placements), coefficients.reshape(len(sizes), -1)

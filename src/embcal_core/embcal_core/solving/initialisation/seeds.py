@@ -1,0 +1,117 @@
+"""Finds a start for the joint solve of observations, from the rig file alone if need be.
+
+A few projectors that cover all poses are fitted from several guesses at the cameras' roll. The best of those fits
+has good cameras and poses, against which every other projector is found directly.
+"""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+from scipy.linalg import rq
+
+from embcal_core.board import Board
+from embcal_core.geometry import Array, Transform, apply_homography
+from embcal_core.rig import Rig
+from embcal_core.solving.adjustment.bundle import adjust_roughly
+from embcal_core.solving.initialisation.bearings import board_rays, first_state, guess_cameras
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.connectivity import linking
+from embcal_core.solving.model.priors import USUAL_THROW
+from embcal_core.solving.model.reprojection import errors, world_points
+from embcal_core.solving.model.rows import Rows, median_by, sum_by
+from embcal_core.solving.model.state import State
+
+_SEEDS_PER_POSE = 4
+_CLEAN_PX = 0.3
+_DECISIVE = 15.0  # a lead in score, which is twice a log likelihood
+
+
+def find_start(rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tuple[State, bool]:
+    """Also returns whether quite other cameras explain the observations about as well."""
+    seeds = rows[np.isin(rows.projector, _choose_seeds(rows))]
+    tried: list[tuple[State, float]] = []
+    score = np.inf
+    guesses = guess_cameras(rig, board, seeds)
+    # Cameras glued askew can make parallax give distances several times too long. A ring then does not close.
+    starts = [(cameras, None) for cameras in guesses[:2]] + [(cameras, USUAL_THROW) for cameras in guesses]
+    for cameras, throw in starts:
+        first = first_state(rig, cameras, seeds, pose_count, throw)
+        tried.append(adjust_roughly(rig, board, seeds, first, 1e-4, score))
+        state, score = min(tried, key=lambda attempt: attempt[1])
+        if len(tried) >= len(guesses[:2]) and _fits_every_pose(state, seeds):
+            break
+    ambiguous = any(other < score + _DECISIVE and _differ(state, rival) for rival, other in tried)
+    return _with_all_projectors(rig, state, rows, seeds), ambiguous
+
+
+def _choose_seeds(rows: Rows) -> list[int]:
+    links = linking(rows)
+    counts = np.bincount(links.projector)[rows.projectors]
+    scatter = (np.arange(len(counts)) * 0.618034) % 1  # neighbours in the rig's list stand side by side
+    cover, labels, seeds = np.zeros(rows.pose.max() + 1), np.arange(rows.pose.max() + 1), []
+    for projector in rows.projectors[np.lexsort((scatter, -counts))]:
+        poses = np.unique(links.pose[links.of(projector)])
+        if cover[poses].min() < _SEEDS_PER_POSE or np.ptp(labels[poses]):
+            seeds.append(projector)
+            cover[poses] += 1
+            labels[np.isin(labels, labels[poses])] = labels[poses[0]]
+    return seeds
+
+
+def _fits_every_pose(state: State, rows: Rows) -> bool:
+    misses = np.abs(errors(state, rows))
+    worst_pose = np.nanmax(median_by(rows.pose, misses.max(axis=1), len(state.poses)))
+    return bool(np.median(misses) < _CLEAN_PX and worst_pose < 10 * _CLEAN_PX)
+
+
+def _differ(one: State, other: State) -> bool:
+    apart = one.camera_axes - other.camera_axes
+    return bool(np.median(np.linalg.norm(apart, axis=(1, 2))) > 0.5)
+
+
+def _with_all_projectors(rig: Rig, state: State, rows: Rows, seeds: Rows) -> State:
+    """Finds those that were no seeds, and gives a second chance to seeds that fit poorly."""
+    points = world_points(state, rows)
+    rays = np.einsum("nij,nj->ni", state.board_axes[rows.pose], board_rays(rig, state.cameras, rows))
+    misses = median_by(seeds.projector, np.abs(errors(state, seeds)).max(axis=1), len(state.projectors))
+    misses, projectors = np.nan_to_num(misses, nan=np.inf), state.projectors.copy()
+    early = rows.pose <= median_by(rows.projector, rows.pose, len(projectors))[rows.projector] - 1
+    # No one lens fits all poses of a projector that moved, but one fits those before or those after.
+    for part, tolerance in ((early | ~early, _CLEAN_PX), (early, 10 * _CLEAN_PX), (~early, 10 * _CLEAN_PX)):
+        if not (chosen := part & (misses[rows.projector] > tolerance)).any():
+            continue
+        centres = _meeting_points(rows.projector[chosen], points[chosen], rays[chosen])
+        for m in np.unique(rows.projector[chosen]):
+            own = rows.of(m)[chosen[rows.of(m)]]
+            found, miss = _resect(centres[m], points[own], rows.pixels[own, 0])
+            if miss < misses[m]:
+                projectors[m], misses[m] = found, miss
+    return replace(state, projectors=projectors)
+
+
+def _meeting_points(keys: Array, origins: Array, rays: Array) -> Array:
+    """For each key, the point nearest to most of its rays."""
+    across, weights = np.eye(3) - rays[:, :, None] * rays[:, None], np.ones((len(keys), 1, 1))
+    for _ in range(8):
+        matrices = sum_by(keys, weights * across) + 1e-9 * np.eye(3)
+        points = np.linalg.solve(matrices, sum_by(keys, weights * across @ origins[:, :, None]))[:, :, 0]
+        misses = np.linalg.norm(op.unit(points[keys] - origins) - rays, axis=1) + 1e-9
+        weights = 1 / (1 + (misses / median_by(keys, misses, len(points))[keys] / 2)[:, None, None] ** 2) ** 2
+    return points
+
+
+def _resect(centre: Array, points: Array, pixels: Array) -> tuple[Array, float]:
+    """From a known centre, directions map to pixels by the homography K R. Also returns its median miss."""
+    directions = op.unit(points - centre)
+    axes = op.nearest_rotations(np.outer(directions.mean(axis=0), [0, 0, 1]))
+    local = directions @ axes
+    slopes = local[:, :2] / np.maximum(local[:, 2:], 0.05)
+    H = cv2.findHomography(slopes, pixels, cv2.LMEDS if len(pixels) > 8 else 0)[0] if len(pixels) >= 4 else None
+    if H is None or not np.linalg.det(H) > 0:
+        return np.zeros(op.CORE), np.inf
+    K, rotation = rq(H @ axes.T)
+    signs = np.sign(K.diagonal())
+    K, rotation = K * signs, rotation * signs[:, None]
+    miss = np.median(np.abs(apply_homography(H, slopes) - pixels).max(axis=1))
+    return op.pinhole(K / K[2, 2], Transform(rotation.T, centre)), float(miss)

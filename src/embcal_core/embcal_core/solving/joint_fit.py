@@ -1,0 +1,69 @@
+"""One fit of the joint model to one linked group of rows: initialise, adjust roughly, adjust finely."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from embcal_core.board import Board
+from embcal_core.calibration import Verdict
+from embcal_core.rig import Rig
+from embcal_core.solving.adjustment.bundle import Fit, adjust_finely, adjust_roughly, with_ripple
+from embcal_core.solving.adjustment.pose_consensus import with_consensus_poses
+from embcal_core.solving.diagnosis.board_checks import contradiction
+from embcal_core.solving.diagnosis.rig_checks import AMBIGUOUS, board_changed, camera_faults
+from embcal_core.solving.initialisation.homographies import start_from_points
+from embcal_core.solving.initialisation.rejoining import rejoin_placements
+from embcal_core.solving.initialisation.seeds import find_start
+from embcal_core.solving.model.connectivity import MIN_POSES, groups
+from embcal_core.solving.model.placements import Bump, count_to_come, split_placements
+from embcal_core.solving.model.rows import Rows, resolutions
+from embcal_core.solving.model.site_terms import lay_out_site
+
+
+@dataclass(frozen=True, eq=False)
+class JointFit:
+    fit: Fit
+    board: Board | None  # as used
+    doubt: Verdict | None
+    bumps: list[Bump]
+
+    @property
+    def needs_tilt(self) -> bool:
+        return not (self.board and self.board.solved)
+
+
+def linked_groups(rig: Rig, rows: Rows, bumps: list[Bump], pose_count: int) -> list[Rows]:
+    """At least one. A projector links no pose before its bump to one after."""
+    _, placements = split_placements(rig, rows, count_to_come(bumps, len(rig.projectors), pose_count))
+    return [rows[np.isin(rows.source, group.source)] for group in groups(placements)] or [rows[:0]]
+
+
+def fit_unless_board_changed(rig: Rig, board: Board | None, rows: Rows, bumps: list[Bump], pose_count: int) -> JointFit:
+    joint = fit_model(rig, board, rows, bumps, pose_count)
+    if not (change := board and contradiction(rig, board, joint.fit)):
+        return joint
+    anew = len(rows.poses) >= MIN_POSES
+    joint = fit_model(rig, None, rows, bumps, pose_count) if anew else joint
+    return replace(joint, doubt=board_changed(change, anew))
+
+
+def fit_model(rig: Rig, board: Board | None, rows: Rows, bumps: list[Bump], pose_count: int) -> JointFit:
+    """Roughly, as if nothing moved between bumps, and then finely, with the ripple and the site model."""
+    known = board if board and board.solved else None
+    to_come = count_to_come(bumps, len(rig.projectors), pose_count)
+    split_rig, placements = split_placements(rig, rows, to_come)
+    if rows.has_bearings:
+        state, ambiguous = find_start(split_rig, known, placements, pose_count)
+    else:
+        state, ambiguous = start_from_points(split_rig, placements, pose_count), False
+    state, _ = adjust_roughly(split_rig, board, placements, state, 1e-9)
+    state, bump_coefficients = rejoin_placements(state, placements, to_come.max() + 1)
+
+    if rows.has_bearings or len(rows.projectors) > 1:  # points cannot tell a lone projector's motion from the board's
+        site = lay_out_site(state, rows, resolutions(rig), to_come, known is not None)
+        site.projectors[:, site.projector_terms.effects == "bump"] = bump_coefficients
+        state = replace(state, site=site)
+    fit = adjust_finely(rig, board, rows, with_ripple(board, state))
+    if settled := with_consensus_poses(fit):
+        fit = adjust_finely(rig, board, rows, settled)
+    return JointFit(fit, board, AMBIGUOUS if ambiguous else camera_faults(rig, fit), bumps)

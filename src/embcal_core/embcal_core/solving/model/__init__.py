@@ -1,0 +1,1 @@
+"""What is measured, what is unknown, and how the one follows from the other."""

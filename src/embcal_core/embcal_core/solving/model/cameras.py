@@ -1,0 +1,47 @@
+"""The embedded cameras' geometry. Each one's POSITION is in the board frame, and its TURN is from its face's frame."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from embcal_core.geometry import Array
+from embcal_core.rig import CameraSpec
+from embcal_core.solving.model import optics as op
+
+
+def face_axes(spec: CameraSpec) -> Array:
+    """Columns x, y and z of a face: the board's axes, turned the shortest way that takes z to the facing."""
+    x, y, z = spec.facing
+    axis = op.unit(np.array([-y, x, 0.0])) if x or y else np.array([0.0, 1.0, 0.0])
+    return op.rotations(axis * np.arctan2(np.hypot(x, y), z))
+
+
+def hole_on_face(spec: CameraSpec) -> Array:
+    """The drawn position along the face's axes, in metres."""
+    return np.array(spec.position_mm) / 1e3 @ face_axes(spec)
+
+
+def drawn_focal(spec: CameraSpec) -> float:
+    return spec.resolution[0] / 2 / np.tan(np.radians(spec.fov_deg) / 2)
+
+
+def drawn_cameras(specs: Sequence[CameraSpec]) -> Array:
+    """(cameras, CORE): what the rig says, at a roll of 0."""
+    cameras = np.zeros((len(specs), op.CORE))
+    for camera, spec in zip(cameras, specs, strict=True):
+        camera[op.FOCAL] = np.log(drawn_focal(spec))
+        camera[op.CENTRE] = (np.array(spec.resolution) - 1) / 2
+        camera[op.POSITION] = np.array(spec.position_mm) / 1e3
+    return cameras
+
+
+def obliqueness(spec: CameraSpec, pixels: Array) -> Array:
+    """1 - cos of each pixel's angle from the axis, which is what moves the pupil."""
+    return 1 - 1 / np.hypot(1, np.linalg.norm(pixels - np.array(spec.resolution) / 2, axis=1) / drawn_focal(spec))
+
+
+def face_rays(spec: CameraSpec, camera: Array, pixels: Array) -> Array:
+    """(n, 2) pixels to (n, 3) unit rays along the face's axes."""
+    each = np.broadcast_to(camera, (len(pixels), len(camera)))
+    shift = op.ripple(each, op.ripple_terms(pixels, np.array(spec.resolution)))
+    return op.unit(op.unproject(each, pixels - shift)) @ op.rotations(camera[op.TURN]).T

@@ -1,0 +1,32 @@
+"""A projector that was bumped keeps one lens, and has a placement for each stretch between its bumps."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from embcal_core.geometry import Array
+from embcal_core.rig import Rig
+from embcal_core.solving.model.rows import Rows
+
+
+@dataclass(frozen=True)
+class Bump:
+    projector: int
+    pose: int  # the first after it
+    px: float  # how far it moved the image at the board
+    rivals: tuple[int, ...] = ()  # projectors whose bump would explain the data as well
+
+
+def count_to_come(bumps: list[Bump], projector_count: int, pose_count: int) -> Array:
+    """(projectors, poses): how many bumps each has yet to get. Its final placement has 0."""
+    to_come = np.zeros((projector_count, pose_count), int)
+    for bump in bumps:
+        to_come[bump.projector, : bump.pose] += 1
+    return to_come
+
+
+def split_placements(rig: Rig, rows: Rows, to_come: Array) -> tuple[Rig, Rows]:
+    """As if each placement were a projector of its own. They are numbered by projector, and then in order of time."""
+    count = to_come.max(initial=0) + 1
+    split_rig = replace(rig, projectors=tuple(spec for spec in rig.projectors for _ in range(count)))
+    return split_rig, replace(rows, projector=(rows.projector + 1) * count - 1 - to_come[rows.projector, rows.pose])

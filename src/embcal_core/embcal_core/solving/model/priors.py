@@ -1,0 +1,137 @@
+"""What is believed before any observation: of projectors in general, and of this board."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag, solve_triangular
+
+from embcal_core.board import Board, SolvedCameras
+from embcal_core.geometry import Array
+from embcal_core.rig import Rig
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.cameras import drawn_cameras, face_axes
+from embcal_core.solving.model.compensation import crossing_equations
+from embcal_core.solving.model.rows import resolutions
+from embcal_core.solving.model.site import Site
+from embcal_core.solving.model.state import State
+
+USUAL_THROW = 1.2
+_FREE = 1e3
+_DRILLING_M = 1e-3
+_DEPTH_M, _COMMON_DEPTH_M = 1.5e-3, 3e-3  # cameras of one kind sit at much the same depth, whatever that is
+_RULER_M, _SHEET_M = 2e-4, 2e-5
+PUPIL_TRAVEL_M = 0.01  # of a projector: about the width of its aperture
+_UNALIKE = 0.25  # how far cameras of one kind differ in an effect of the site, against what they have in common
+
+# The size of each effect of the site, as a multiple of the usual: one for each projector, or one for the whole board.
+Levels = dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """A @ (the flattened cameras) - b is expected to be unit normal."""
+
+    A: Array
+    b: Array
+
+    def misfit(self, cameras: Array) -> Array:
+        return self.A @ cameras.ravel() - self.b
+
+
+def projector_prior(rig: Rig, state: State, ripple_px: Array, levels: Levels, rough: bool) -> tuple[Array, Array]:
+    """Means and deviations of the projectors' unknowns. A rough fit leaves the skew loose, so keystone shows."""
+    sizes, projectors = resolutions(rig), state.projectors
+    mean, sigma = np.zeros_like(projectors), np.full_like(projectors, _FREE)
+    mean[:, op.FOCAL], sigma[:, op.FOCAL] = np.log(USUAL_THROW * sizes[:, 0]), 1.0
+    mean[:, op.CENTRE], sigma[:, op.CENTRE] = (sizes - 1) / 2, 0.7 * sizes
+    sigma[:, op.ASPECT] = 3e-4 if projectors.shape[1] > op.CORE else 0.02
+    sigma[:, op.SKEW] = 0.02 if rough else 1e-4
+    # Lenses are designed to a distortion at the image's edge, so a long throw has larger coefficients.
+    edge = np.clip(0.8 * sizes[:, 0] / np.exp(projectors[:, op.FOCAL]), 0.2, 1.0)[:, None]
+    sigma[:, op.DISTORTION] = np.array([0.02, 0.008, 5e-4, 5e-4, 0.001]) / edge ** np.array([2, 4, 1, 1, 6])
+    sigma[:, op.RIPPLE] = ripple_px[:, None]
+    if not state.site:
+        return mean, sigma
+    sigma[:, op.PUPIL] = PUPIL_TRAVEL_M * levels["pupil"]
+    of_site = np.column_stack([levels[effect] for effect in state.site.projector_terms.effects])
+    return np.hstack([mean, np.zeros_like(of_site)]), np.hstack([sigma, of_site])
+
+
+def board_site_prior(site: Site | None, pose_count: int, levels: Levels) -> tuple[Equations, Array]:
+    """On the cameras' site coefficients and then the poses'. Also gives the effect that each equation is about."""
+    if not site or not len(site.cameras):
+        return Equations(np.zeros((0, 0)), np.zeros(0)), np.zeros(0, str)
+    count, lasting, passing = len(site.cameras), site.lasting_terms.effects, site.passing_terms.effects
+    alike = np.linalg.inv(np.linalg.cholesky(1 + _UNALIKE**2 * np.eye(count)))
+    A = block_diag(np.kron(alike, np.eye(len(lasting))), np.eye(pose_count * len(passing)))
+    effects = np.append(np.tile(lasting, count), np.tile(passing, pose_count))
+    return Equations(A / np.array([levels[effect] for effect in effects])[:, None], np.zeros(len(A))), effects
+
+
+def camera_prior(rig: Rig, board: Board | None, cameras: Array, ripple_px: Array) -> Equations:
+    if board and board.solved:
+        parts = [earlier_solve(board.solved)]
+    else:
+        parts = [_drawing(rig, cameras, ripple_px, sets_scale=scale_source(rig, board) == "drawing")]
+        if board:
+            parts.append(_measured_pairs(rig, board, cameras))
+    if rig.measured_distance and (not board or board.scale_source == "drawing"):
+        ends = [rig.camera_names.index(name) for name in rig.measured_distance.between]
+        parts.append(_distance(cameras, ends, rig.measured_distance.mm / 1e3))
+    return Equations(np.vstack([part.A for part in parts]), np.concatenate([part.b for part in parts]))
+
+
+def scale_source(rig: Rig, board: Board | None) -> str:
+    source = board.scale_source if board else "drawing"
+    return "measured_distance" if source == "drawing" and rig.measured_distance else source
+
+
+def earlier_solve(solved: SolvedCameras) -> Equations:
+    A = solve_triangular(solved.covariance_root, np.eye(solved.optics.size), lower=True, check_finite=False)
+    return Equations(A, A @ solved.optics.ravel())
+
+
+def _measured_pairs(rig: Rig, board: Board, cameras: Array) -> Equations:
+    blocks, targets = [], []
+    for n, spec in enumerate(rig.cameras):
+        pairs, noise_m = board.measured[spec.name].pairs, board.measured[spec.name].noise_mm / 1e3
+        A, b = crossing_equations(spec, cameras[n], pairs[:, :2])
+        # A fault of the printed sheet shifts all of one camera's crossings alike, so their mean counts for less.
+        discount = 1 - 1 / np.hypot(1, np.sqrt(len(pairs)) * _SHEET_M / noise_m)
+        A, b = ((part - discount * part.mean(axis=0)) / noise_m for part in (A, pairs[:, 2:] / 1e3 - b))
+        block = np.zeros((b.size, *cameras.shape))
+        block[:, n] = A.reshape(b.size, -1)
+        blocks.append(block.reshape(b.size, -1))
+        targets.append(b.ravel())
+    return Equations(np.vstack(blocks), np.concatenate(targets))
+
+
+def _drawing(rig: Rig, cameras: Array, ripple_px: Array, sets_scale: bool) -> Equations:
+    mean, sigma = np.zeros_like(cameras), np.zeros_like(cameras)
+    mean[:, : op.CORE] = drawn_cameras(rig.cameras)
+    sigma[:, op.CENTRE] = 0.02 * np.array([spec.resolution[:1] for spec in rig.cameras])
+    sigma[:, [op.FOCAL, op.ASPECT, op.SKEW, op.PUPIL]] = 0.1, 5e-4, 1e-6, 2e-3
+    sigma[:, op.DISTORTION] = 0.1, 0.03, 1e-3, 1e-3, 0.005
+    sigma[:, op.TURN] = 0.06, 0.06, _FREE
+    sigma[:, op.POSITION] = 1.0  # replaced below
+    sigma[:, op.RIPPLE] = ripple_px[:, None]
+    A = np.diag(1 / sigma.ravel())
+
+    axes = [face_axes(spec) for spec in rig.cameras]
+    facings, holes = np.concatenate([face[:, 2] for face in axes]), mean[:, op.POSITION]
+    covariance = np.outer(facings, facings) * _COMMON_DEPTH_M**2
+    for n, face in enumerate(axes):
+        covariance[3 * n : 3 * n + 3, 3 * n : 3 * n + 3] += face * np.square([_DRILLING_M] * 2 + [_DEPTH_M]) @ face.T
+    if not sets_scale:
+        outwards = 0.1 * (holes - holes.mean(axis=0)).ravel()
+        covariance += np.outer(outwards, outwards)
+    places = np.arange(cameras.size).reshape(cameras.shape)[:, op.POSITION].ravel()
+    A[np.ix_(places, places)] = np.linalg.inv(np.linalg.cholesky(covariance))
+    return Equations(A, A @ mean.ravel())
+
+
+def _distance(cameras: Array, ends: list[int], metres: float) -> Equations:
+    along = op.unit(cameras[ends[1], op.POSITION] - cameras[ends[0], op.POSITION])
+    A = np.zeros_like(cameras)
+    A[ends, op.POSITION] = -along, along
+    return Equations(A.reshape(1, -1) / _RULER_M, np.array([metres / _RULER_M]))

@@ -1,0 +1,74 @@
+"""What moves on a real site, as further unknowns: small offsets to a projector's or a camera's optics at each pose.
+
+Each offset is a sum of known terms times unknown coefficients. A term is scaled so that a coefficient of 1 is usual,
+and belongs to one effect, whose real size on this site is learnt from the data.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from embcal_core.geometry import Array
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.rows import Rows
+
+# An offset has nine channels, for these parameters of the optics. A projector's shift and turn are in its own frame.
+OFFSET_PARAMETERS = np.r_[op.FOCAL, op.CENTRE, op.POSE]
+ZOOM, IMAGE_SHIFT, SHIFT, TURN = 0, slice(1, 3), slice(3, 6), slice(6, 9)
+CHANNELS = len(OFFSET_PARAMETERS)
+
+
+@dataclass(frozen=True, eq=False)
+class ProjectorTerms:
+    """Drift and bumps are zero at the last pose, so a projector's own parameters say how it stands then."""
+
+    effects: Array  # (terms,): "drift", "vibration" or "bump"
+    channels: Array  # (terms,): the one that each term offsets
+    scales: Array  # (projectors, terms)
+    drift_curves: Array  # (poses, drift terms)
+    vibration_slots: Array  # (projectors, poses): which pair of vibration terms applies
+    bumps_to_come: Array  # (projectors, poses): 0 where it stands as at the end; else which six bump terms apply
+    lenses: Array  # (projectors, 3): a rough focal length and principal point, which give a ray's field angle
+
+    def at(self, rows: Rows) -> Array:
+        """(n, terms)."""
+        slots, bumps = (each[rows.projector, rows.pose, None] for each in (self.vibration_slots, self.bumps_to_come))
+        shaken = slots == np.arange(np.sum(self.effects == "vibration")) // 2
+        bumped = bumps == np.arange(np.sum(self.effects == "bump")) // 6 + 1
+        return np.hstack([self.drift_curves[rows.pose], shaken, bumped]) * self.scales[rows.projector]
+
+    def obliqueness(self, rows: Rows) -> Array:
+        """1 - cos of each ray's angle from its projector's axis, which is what moves the pupil."""
+        lenses = self.lenses[rows.projector]
+        return 1 - 1 / np.hypot(1, np.linalg.norm(rows.pixels[:, 0] - lenses[:, 1:], axis=1) / lenses[:, 0])
+
+
+@dataclass(frozen=True, eq=False)
+class CameraTerms:
+    effects: Array  # (terms,)
+    offsets: Array  # (poses, cameras, CHANNELS, terms)
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """The terms and their coefficients. Board points have no camera, and so only the projectors' terms."""
+
+    projector_terms: ProjectorTerms
+    projectors: Array  # (projectors, terms)
+    lasting_terms: CameraTerms  # each camera keeps its coefficients through the run: how it follows gravity, say
+    cameras: Array  # (cameras, terms)
+    passing_terms: CameraTerms  # the coefficients are new at each pose: how the stand grips the board, say
+    poses: Array  # (poses, terms)
+
+    def projector_offsets(self, rows: Rows) -> Array:
+        """(n, CHANNELS)."""
+        terms = self.projector_terms
+        return (terms.at(rows) * self.projectors[rows.projector]) @ np.eye(CHANNELS)[terms.channels]
+
+    def camera_offsets(self, rows: Rows) -> Array:
+        """(n, CHANNELS)."""
+        lasting = self.lasting_terms.offsets @ self.cameras[None, :, :, None]
+        passing = self.passing_terms.offsets @ self.poses[:, None, :, None]
+        return (lasting + passing)[rows.pose, rows.camera, :, 0]

@@ -1,0 +1,63 @@
+"""The unknowns of the solve. docs/solving.md lists them with their priors."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from embcal_core.geometry import Array
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.site import Site
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Holds every projector of the rig and every pose. Those with no rows are carried along unchanged."""
+
+    projectors: Array  # (projectors, CORE or FULL), posed in the world
+    poses: Array  # (poses, 6): world_from_board, as a position and a rotation vector
+    cameras: Array  # (cameras, CORE or FULL); no cameras for board points
+    faces: Array  # (cameras, 3, 3): the fixed axes from which each camera's TURN starts
+    site: Site | None = None  # none: nothing moves but the board
+
+    @cached_property
+    def unknowns(self) -> tuple[Array, Array, Array]:
+        """Of each projector, each pose and each camera: its own parameters, and then its site coefficients."""
+        if not self.site:
+            return self.projectors, self.poses, self.cameras
+        return (
+            np.hstack([self.projectors, self.site.projectors]),
+            np.hstack([self.poses, self.site.poses]),
+            np.hstack([self.cameras, self.site.cameras]),
+        )
+
+    def with_unknowns(self, projectors: Array, poses: Array, cameras: Array) -> State:
+        if not self.site:
+            return replace(self, projectors=projectors, poses=poses, cameras=cameras)
+        m, n = self.projectors.shape[1], self.cameras.shape[1]
+        site = replace(self.site, projectors=projectors[:, m:], poses=poses[:, 6:], cameras=cameras[:, n:])
+        return replace(self, projectors=projectors[:, :m], poses=poses[:, :6], cameras=cameras[:, :n], site=site)
+
+    @cached_property
+    def projector_axes(self) -> Array:
+        return op.rotations(self.projectors[:, op.TURN])
+
+    @cached_property
+    def board_axes(self) -> Array:
+        return op.rotations(self.poses[:, 3:])
+
+    @cached_property
+    def camera_axes(self) -> Array:
+        """In the board frame."""
+        return self.faces @ op.rotations(self.cameras[:, op.TURN])
+
+    def anchored(self, pose: int) -> State:
+        """The same, with the world at that pose."""
+        new_from_old = op.as_transform(self.poses[pose]).inverse()
+        projectors = self.projectors.copy()
+        projectors[:, op.POSE] = op.moved_poses(new_from_old, projectors[:, op.POSE])
+        poses = op.moved_poses(new_from_old, self.poses)
+        poses[pose] = 0
+        return replace(self, projectors=projectors, poses=poses)

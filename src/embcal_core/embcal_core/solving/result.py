@@ -1,0 +1,79 @@
+"""What a solve gives: an `Outcome` by the numbers of projectors and poses, and then a `Solution` by their names."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from embcal_core.board import Board
+from embcal_core.calibration import Calibration, ProjectorCalibration, Residual, Verdict
+from embcal_core.geometry import Transform
+from embcal_core.observations import XY, Observation
+from embcal_core.rig import Rig
+from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.reprojection import errors
+from embcal_core.solving.model.rows import Measurements, Rows
+from embcal_core.solving.model.state import State
+
+
+@dataclass
+class Outcome:
+    verdicts: dict[int, Verdict]
+    projectors: dict[int, ProjectorCalibration] = field(default_factory=dict)  # may hold failed ones
+    poses: dict[int, Transform] = field(default_factory=dict)
+    residuals: dict[int, tuple[XY, str]] = field(default_factory=dict)  # error, and why it was dropped
+    board: Board | None = None
+    scale_source: str = ""
+    scale_sigma: float = 0.0
+    notes: list[str] = field(default_factory=list)
+
+
+def residuals_of(fit: Fit, published: State) -> dict[int, tuple[XY, str]]:
+    """Against what is published, less the site's motion, by each row's place among the measurements."""
+    rows = fit.given
+    misses = errors(fit.state, rows).reshape(len(rows), -1, 2)
+    lengths, sigmas = np.linalg.norm(misses, axis=2), fit.problem.noise.of(rows)[:, ::2]
+    reasons = [""] * len(rows)
+    for n in np.flatnonzero(~fit.kept):
+        side = int(np.argmax(lengths[n] / sigmas[n]))
+        where = ("projector pixel", "spot in the camera")[side]
+        reasons[n] = f"its {where} is {lengths[n, side]:.2f} px off, where {sigmas[n, side]:.2g} px is usual"
+        if rows.pose[n] not in fit.rows.poses:
+            reasons[n] = "too little of its pose fitted"
+    errors_px = np.nan_to_num(errors(published, rows)[:, :2]).tolist()
+    return {n: ((u, v), why) for n, (u, v), why in zip(rows.source.tolist(), errors_px, reasons, strict=True)}
+
+
+def poses_of(state: State, rows: Rows) -> dict[int, Transform]:
+    return {pose: op.as_transform(state.poses[pose]) for pose in rows.poses.tolist()}
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    calibration: Calibration
+    board: Board | None  # for the next calibration; none from Zhang's method or from points
+    residuals: list[Residual]  # of the published projectors
+
+
+def named_solution(
+    rig: Rig, measurements: Measurements, pose_names: list[str], method: str, outcome: Outcome
+) -> Solution:
+    names = rig.projector_names
+    verdicts = {name: outcome.verdicts[m] for m, name in enumerate(names)}
+    projectors = {names[m]: each for m, each in outcome.projectors.items() if verdicts[names[m]].grade != "failed"}
+    poses = {pose_names[p]: pose for p, pose in outcome.poses.items()} if projectors else {}
+    residuals = []
+    for n, (error_px, why) in sorted(outcome.residuals.items()):
+        if (each := measurements[n]).projector in projectors:
+            camera = each.camera if isinstance(each, Observation) else ""
+            residuals.append(Residual(each.pose, camera, each.projector, each.projector_px, error_px, why))
+    notes = list(outcome.notes)
+    if poses and (unused := [name for name in pose_names if name not in poses]):
+        notes.append(
+            f"Poses that could not be used: {', '.join(unused)}. The world is the board at {next(iter(poses))}."
+        )
+    dropped = tuple(residual for residual in residuals if residual.dropped)
+    calibration = Calibration(
+        method, projectors, verdicts, poses, outcome.scale_source, tuple(notes), outcome.scale_sigma, dropped
+    )
+    return Solution(calibration, outcome.board, residuals)

@@ -1,0 +1,1 @@
+"""A simulated room that keeps real time, shared by several processes."""

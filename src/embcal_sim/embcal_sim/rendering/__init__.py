@@ -1,0 +1,1 @@
+"""From the projectors' images to the cameras' frames."""

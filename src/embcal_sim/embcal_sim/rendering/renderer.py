@@ -1,0 +1,83 @@
+"""One simulated camera's frames, from what the projectors show. Offline and live runs share it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from embcal_core.geometry import Array, Transform
+from embcal_core.patterns.sequence import make_sequence
+from embcal_sim.faults import Fault, knocked
+from embcal_sim.rendering.beams import USUAL_EXPOSURE_S, Beams, falloff
+from embcal_sim.rendering.patches import POINT
+from embcal_sim.rendering.screens import Shown
+from embcal_sim.rendering.sensor import SpotImager
+from embcal_sim.rendering.shaking import Shaking
+from embcal_sim.scene import Scene, Site
+from embcal_sim.site import at_pose
+
+KLUX_AT_FULL_RANGE = 1.0  # the light on the board from a projector of level 1
+_SUN_RADIUS_RAD = 0.00465
+_CAMERA_FOCAL_M = 2.75e-3
+
+
+class Renderer:
+    def __init__(self, scene: Scene, camera: str, steps: int | None = None) -> None:
+        """A pose lasts for `steps` frames, or for those of the rig's scheme."""
+        self._scene, self._name = scene, camera
+        self._steps = steps or len(make_sequence(scene.rig).steps)
+        self._number = list(scene.cameras).index(camera)
+        self._shimmer = np.array([p.light.shimmer for p in scene.projectors.values()]) * (scene.site != Site())
+        self._place: tuple[int, float] | None = None
+        self._before = [np.zeros(1)] * (len(scene.projectors) + 1)
+
+    def frame(
+        self, pose_index: int, grab: int, shown: Sequence[Shown], exposure_s: float, faults: Sequence[Fault] = ()
+    ) -> Array:
+        """`grab` counts frames, `shown` has an entry for each projector, and `faults` are those at work now."""
+        self._move(pose_index, sum(fault.knock_mm for fault in faults if fault.kind == "knocked"))
+        seed = [self._scene.seed, pose_index, grab]
+        in_camera_px, in_image_px = self._shaking.shifts_px(grab)
+        levels = self._beams.levels(shown, exposure_s, in_image_px, np.random.default_rng([3, *seed]))
+        shimmer = np.random.default_rng([15, *seed, self._number]).normal(1, self._shimmer)
+        levels = [own * gain for own, gain in zip(levels, shimmer, strict=True)]
+        levels.append(np.array([self._sun_level * exposure_s / USUAL_EXPOSURE_S]))
+        shifts_px = np.vstack([in_camera_px, np.zeros(2)])
+        return self._imager.frame(
+            self._spoil(levels, faults), shifts_px, np.random.default_rng([4, *seed, self._number])
+        )
+
+    def _spoil(self, levels: list[Array], faults: Sequence[Fault]) -> list[Array]:
+        before, self._before = self._before, list(levels)
+        for fault in faults:
+            hit = [list(self._scene.projectors).index(fault.projector)] if fault.projector else range(len(levels))
+            for m in hit:
+                if fault.kind == "covered":
+                    levels[m] = 0 * levels[m]
+                elif fault.kind != "knocked":
+                    old = before[m] if before[m].shape == levels[m].shape else before[m].mean()
+                    levels[m] = levels[m] + (1 if fault.kind == "stale" else fault.old_share) * (old - levels[m])
+        return levels
+
+    def _move(self, pose_index: int, knock_mm: float) -> None:
+        if self._place == (pose_index, knock_mm):
+            return
+        self._place = pose_index, knock_mm
+        scene, pose = at_pose(self._scene, pose_index), knocked(self._scene.poses[pose_index], knock_mm)
+        camera = scene.cameras[self._name]
+        # A lens that sags away from its sensor enlarges the image by some share, and focuses nearer.
+        sag = camera.lens.K[0, 0] / self._scene.cameras[self._name].lens.K[0, 0] - 1
+        self._beams = Beams(scene, self._name, pose, camera.sensor.defocus_dioptres + sag / _CAMERA_FOCAL_M)
+        self._shaking = Shaking(scene, self._name, pose_index, pose, self._steps)
+        sun_px, self._sun_level = self._sun(pose)
+        patches = [*self._beams.patches, replace(POINT, softness_px=_SUN_RADIUS_RAD * camera.lens.K[0, 0] / 2)]
+        defects = np.random.default_rng([5, scene.seed, self._number])
+        self._imager = SpotImager(camera, np.vstack([self._beams.camera_px, sun_px]), patches, defects)
+
+    def _sun(self, world_from_board: Transform) -> tuple[Array, float]:
+        if self._scene.sun is None:
+            return np.full(2, np.nan), 0.0
+        direction = self._scene.sun @ world_from_board.rotation
+        incidence = np.degrees(np.arccos(np.clip(direction @ self._scene.rig.camera(self._name).facing, -1, 1)))
+        level = float(falloff(incidence)) * self._scene.sun_klux / KLUX_AT_FULL_RANGE
+        return self._scene.cameras[self._name].project(1e6 * direction), level

@@ -1,0 +1,80 @@
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+from support.awkward_rig import awkward_calibration, opencv_pixels
+
+from embcal_cli.main import main
+from embcal_core.calibration import Verdict
+from embcal_core.exports.formats import CAMERA_FORMATS, SURFACE_FORMATS
+from embcal_core.formats.calibration_yaml import write_calibration
+
+CALIBRATION = awkward_calibration()
+TABLE = CALIBRATION.projectors["table"]
+FOLDED = replace(TABLE, lens=replace(TABLE.lens, D=np.array([-1.5, 0, 0, 0, 0])))
+
+
+@pytest.fixture
+def export(tmp_path, capsys):
+    def run(*options, calibration=CALIBRATION):
+        write_calibration(tmp_path / "calibration.yaml", calibration)
+        code = main(["export", str(tmp_path / "calibration.yaml"), "--out", str(tmp_path / "out"), *map(str, options)])
+        return code, "".join(capsys.readouterr())
+
+    return run
+
+
+def test_writes_every_format_and_says_what_each_loses(export, tmp_path):
+    verdicts = CALIBRATION.verdicts | {"table": Verdict("weak"), "broken": Verdict("failed")}
+    code, text = export("--plane", "1,6x0.9", calibration=replace(CALIBRATION, verdicts=verdicts))
+    assert code == 0
+    assert {path.parent.name for path in tmp_path.glob("out/*/*")} == {*CAMERA_FORMATS, *SURFACE_FORMATS}
+    assert "unity: drops distortion (up to " in text and "ros: keeps distortion and lens shift" in text
+    assert "failed: broken." in text and "weak (see report.html): table." in text
+
+
+def test_places_a_mesh(export, tmp_path):
+    """A strip along x, in millimetres, turned to run up the y axis."""
+    (tmp_path / "strip.obj").write_text("mtllib lost.mtl\nv 0 -50 0\nv 200 -50 0\nv 200 50 0\nv 0 50 0\nf 1 2 3 4")
+    placing = ("--unit", "mm", "--rotation", 0, 0, 90, "--position", -0.8, -0.1, 0)
+    code, text = export("--format", "maps", "--mesh", tmp_path / "strip.obj", *placing)
+    assert code == 0 and "miss the surface: ceiling." in text
+    u, v = np.round(opencv_pixels(TABLE, [[-0.8, 0.05, 0]])[0]).astype(int)
+    warp = cv2.imread(str(tmp_path / "out/maps/table_warp.pfm"), cv2.IMREAD_UNCHANGED)
+    assert warp[v, u, ::-1] == pytest.approx([0.75, 0.5, 1], abs=0.03)
+
+
+def test_overwrites_only_when_asked_and_only_its_own_formats(export, tmp_path):
+    assert export("--format", "ros")[0] == export("--format", "OpenCV")[0] == 0
+    code, text = export("--format", "ros")
+    assert code == 1 and "--overwrite" in text
+    assert export("--format", "ros", "--overwrite")[0] == 0
+    assert (tmp_path / "out/opencv/table.yaml").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "changes", "message"),
+    [
+        (("--format", "mpcdi-sl"), {}, "Add --plane WxH or --mesh OBJ"),
+        (("--plane", "1x1", "--position", 50, 0, 0), {}, "No projector reaches the surface"),
+        (
+            ("--plane", "1x1"),
+            {"projectors": CALIBRATION.projectors | {"table": FOLDED}},
+            "table: the distortion is too",
+        ),
+        (("--plane", "1600x900", "--unit", "mm"), {}, "--unit is for a mesh"),
+        ((), {"projectors": {}, "verdicts": {"table": Verdict("failed")}}, "no projector is calibrated"),
+        ((), {"projectors": {"a/b": CALIBRATION.projectors["no"]}, "verdicts": {}}, "'a/b' cannot name a file"),
+    ],
+)
+def test_refusals_leave_nothing_behind(export, tmp_path, options, changes, message):
+    code, text = export(*options, calibration=replace(CALIBRATION, **changes))
+    assert code == 1 and message in text
+    assert [path.name for path in tmp_path.iterdir()] == ["calibration.yaml"]
+
+
+def test_a_folded_lens_gets_no_figure_for_its_distortion(export):
+    folded = replace(CALIBRATION, projectors=CALIBRATION.projectors | {"table": FOLDED})
+    code, text = export("--format", "unity", calibration=folded)
+    assert code == 0 and "drops distortion (too wild to measure in table's corners)" in text

@@ -1,0 +1,67 @@
+import sys
+
+import cv2
+import pytest
+from support import fake_picamera2, fake_v4l2
+
+from embcal_capture import v4l2_camera
+from embcal_cli.main import main
+from embcal_cli.rig_template import FoundCamera, rig_template
+from embcal_core.formats.rig_yaml import parse_rig, read_rig
+from embcal_core.limits import MAX_CAMERAS
+from embcal_projector.outputs import Output
+
+
+@pytest.fixture(autouse=True)
+def no_devices(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("DISPLAY", raising=False)
+    monkeypatch.setitem(sys.modules, "picamera2", None)
+    monkeypatch.setattr(v4l2_camera, "BY_PORT", tmp_path)
+
+
+def test_with_nothing_found_it_says_why_and_writes_a_rig_to_fill_in(tmp_path, capsys):
+    assert main(["init"]) == 0
+    rig = read_rig("rig.yaml")
+    assert (len(rig.cameras), len(rig.projectors)) == (4, 1)
+    assert (tmp_path / "rig.yaml").read_text().count("CHECK: not found here") == 5
+    said = capsys.readouterr().out
+    assert "Outputs: none." in said and "picamera2 cannot be loaded" in said and "lines marked CHECK" in said
+
+
+def test_it_keeps_an_earlier_rig(tmp_path, capsys):
+    (tmp_path / "rig.yaml").write_text("mine")
+    assert main(["init"]) == 1
+    assert "already there" in capsys.readouterr().err
+    assert (tmp_path / "rig.yaml").read_text() == "mine"
+
+
+def test_it_lists_the_cameras_found(tmp_path, monkeypatch):
+    sensors = [fake_picamera2.Sensor("/base/i2c@88000", "imx219"), fake_picamera2.Sensor("/base/i2c@80000")]
+    module = fake_picamera2.Pi(5, [*sensors, fake_picamera2.Sensor("/base/usb@200000-1:1.0", "Webcam")]).module()
+    monkeypatch.setitem(sys.modules, "picamera2", module)
+    monkeypatch.setitem(sys.modules, "picamera2.devices", module.devices)
+    (webcam := tmp_path / "pci-usb-0:1:1.0-video-index0").touch()
+    monkeypatch.setattr(cv2, "VideoCapture", fake_v4l2.video_capture_of({str(webcam): fake_v4l2.Webcam()}))
+    host = 'stage: "left" #1'
+    assert main(["init", "--host", host]) == 0
+    assert [(c.backend, c.device, c.resolution, c.fov_deg, c.host) for c in read_rig("rig.yaml").cameras] == [
+        ("picamera2", "/base/i2c@80000", (1152, 648), 102, host),
+        ("picamera2", "/base/i2c@88000", (820, 616), 62, host),
+        ("v4l2", str(webcam), (64, 36), 70, host),
+        ("picamera2", "", (1152, 648), 102, ""),
+    ]
+
+
+def test_any_devices_give_a_rig_that_loads():
+    cameras = [FoundCamera("picamera2", f"/base/{n}", "imx999") for n in range(MAX_CAMERAS)]
+    outputs = [
+        Output("eDP-1", (2560, 1600), (0, 0), 120),
+        Output("DP-1.8", (1920, 1080), (2560, 0), 59.94, "is scaled or warped."),
+        Output("VNC-0", (1024, 768), (4480, 0), 0),
+    ]
+    text = rig_template(cameras, outputs, "")
+    rig = parse_rig(text, "the template")
+    assert [(spec.output, spec.refresh_hz) for spec in rig.projectors] == [("DP-1.8", 59.94), ("VNC-0", 60)]
+    assert len(rig.cameras) == MAX_CAMERAS
+    assert "CHECK: it is scaled" in text
