@@ -23,7 +23,7 @@ def open_camera(rig: Rig, name: str) -> Camera:
 
 
 def _unclaimed_device(rig: Rig, spec: CameraSpec, found: list[str]) -> str:
-    """A host's cameras with no `device` share out the rest in order, but only if that leaves nothing to guess."""
+    """The device of a camera that the rig gives none: the host's free ones go in order, if the counts match."""
     hosts = {spec.host, "", rig.capture.host} if spec.host in ("", rig.capture.host) else {spec.host}
     neighbours = [camera for camera in rig.cameras if camera.host in hosts and camera.backend == spec.backend]
     claimed = {Path(camera.device).resolve() for camera in neighbours if camera.device}

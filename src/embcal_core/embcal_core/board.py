@@ -17,7 +17,7 @@ class MeasuredCamera:
 class SolvedCameras:
     """The joint solve's cameras. They already hold all that the measured pairs say."""
 
-    optics: Array  # (cameras, size), laid out as in solving/optics.py
+    optics: Array  # (cameras, size), laid out as in solving/model/optics.py
     covariance_root: Array  # lower triangular; times its transpose, the covariance of the flattened `optics`
     noise_px: float  # of a spot's centroid
     scale_source: str

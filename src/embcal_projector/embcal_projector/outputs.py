@@ -89,7 +89,7 @@ def _output(block: str) -> Output | None:
 
 
 def _unclaimed_output(spec: ProjectorSpec, specs: Sequence[ProjectorSpec], outputs: Sequence[Output]) -> Output:
-    """Projectors with no `output` share out those of their size in order, but only if none is left over."""
+    """The output of a projector that the rig gives none: those of its size go in order, if the counts match."""
     claimed = {other.output for other in specs}
     free = [o for o in outputs if o.resolution == spec.resolution and o.name not in claimed and not o.built_in]
     waiting = [other.name for other in specs if other.resolution == spec.resolution and not other.output]

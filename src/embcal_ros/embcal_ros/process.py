@@ -43,7 +43,7 @@ class Ros:
         self._threads: list[threading.Thread] = []
 
     def node(self, name: str) -> Node:
-        """With none of the standard services: every process has to discover those of every node."""
+        """A node without ROS's parameter services, which every other process would have to discover."""
         node = Node(
             name,
             namespace=NAMESPACE,

@@ -49,7 +49,7 @@ def open_bag(path: Path) -> Bag:
 
 
 def recorded_journal(path: Path) -> Journal:
-    """The last one, which says how the run ended."""
+    """The bag's last journal, which lists the poses that the run kept."""
     bag = open_bag(path)
     newest_first = (list(_deserialised(bag, JOURNAL_TYPE, [file])) for file in reversed(bag.files))
     last = next((journals[-1] for journals in newest_first if journals), None)

@@ -27,7 +27,7 @@ _FIELDS = {
 
 
 class Attempt(NamedTuple):
-    """A tag without its step."""
+    """One try at one pose: a frame's tag without its step."""
 
     run: str
     pose: str

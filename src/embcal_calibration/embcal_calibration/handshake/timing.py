@@ -50,7 +50,7 @@ def frame_period_s(rig: Rig) -> float:
 
 
 def choose_timing(conductor: Conductor, progress: Progress) -> Timing:
-    """What the rig gives is not measured."""
+    """Measures each exposure and lag that the rig does not give."""
     rig, period_s = conductor.rig, frame_period_s(conductor.rig)
     projectors = [spec for spec in rig.projectors if spec.name in conductor.projectors]
     lags_s = {spec.name: spec.lag_ms / 1e3 for spec in projectors if spec.lag_ms is not None}

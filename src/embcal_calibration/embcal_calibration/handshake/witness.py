@@ -6,7 +6,7 @@ from embcal_msgs.msg import Answer, Sender
 
 
 class Witness:
-    """Raises a Fault as soon as what it is told shows one."""
+    """Follows the nodes' answers, and raises a Fault on a restart, a duplicate node or a foreign pattern."""
 
     def __init__(self, rig_digest: str) -> None:
         self._rig_digest = rig_digest

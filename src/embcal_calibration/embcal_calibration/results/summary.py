@@ -31,7 +31,7 @@ def summary(calibration: Calibration) -> str:
 
 
 def _next_steps(calibration: Calibration) -> list[str]:
-    """A few for each cause, so that hundreds of projectors do not bury the rest. The report has all."""
+    """The advice for a few projectors of each cause, so that hundreds do not bury the rest. The report has all."""
     advised = {name: verdict for name, verdict in calibration.verdicts.items() if verdict.advice}
     faulty = {name: verdict for name, verdict in advised.items() if verdict.grade != "good"}
     by_cause: dict[tuple[str, str], dict[Verdict, list[str]]] = {}

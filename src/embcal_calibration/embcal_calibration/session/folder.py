@@ -31,7 +31,7 @@ def set_aside(folder: Path) -> Path | None:
 
 
 def lock(folder: Path) -> int:
-    """Until the descriptor is closed, or this process ends."""
+    """Locks the folder against other runs, until the descriptor is closed or this process ends."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         fcntl.flock(descriptor := os.open(folder, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)

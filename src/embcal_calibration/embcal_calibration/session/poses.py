@@ -30,7 +30,7 @@ from embcal_core.solving.solve import METHODS, solve
 
 
 class Session:
-    """Every change is on the disk before it is made here. A folder that holds a recording is resumed."""
+    """Writes every change to the recording before making it. A folder that holds a recording is resumed."""
 
     def __init__(self, rig: Rig, folder: Path, board: Path | None, method: str | None, recorded: bool = True) -> None:
         rig.require_board()

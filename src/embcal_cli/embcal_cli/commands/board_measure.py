@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def as_printed(sheet: Checkerboard, bars: str | None) -> Checkerboard:
-    """The sheet sets the scale of every later calibration, and printers stretch it."""
+    """The sheet at its measured size. Printers stretch it, and it sets the scale of every later calibration."""
     if bars is None:
         return sheet
     lengths = np.array([parse_number(word) or 0 for word in re.split("[xX×]", bars)])

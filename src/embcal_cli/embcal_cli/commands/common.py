@@ -30,7 +30,7 @@ def load_board(args: argparse.Namespace, rig: Rig) -> Board | None:
 
 
 def load_calibration(path: Path) -> Calibration:
-    """From the file or its folder, with something in it to use."""
+    """Reads the file, or the one in that folder. Refuses one with no calibrated projector."""
     path = path / "calibration.yaml" if path.is_dir() else path
     calibration = read_calibration(path)
     if not calibration.projectors:
@@ -39,7 +39,7 @@ def load_calibration(path: Path) -> Calibration:
 
 
 def protect(args: argparse.Namespace, *paths: Path) -> None:
-    """Before any work. Of the inputs, only a board file may be replaced: a solve refines it."""
+    """Refuses, before any work, to write over an input or an earlier result. A board file may be refined in place."""
     inputs = [given for key, given in vars(args).items() if isinstance(given, Path) and key not in ("out", "board")]
     for path in paths:
         check_writable(path)

@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _clear(out: Path) -> None:
-    """An earlier simulation can be made again. A real run cannot."""
+    """Removes an earlier demo, which can be made again. Refuses a folder that holds a real run."""
     room = out / _ROOM_FOLDER
     if room.exists() and not (room / "scene.json").exists():
         raise EmbcalError(f"{room}: already there, and no simulated room. Choose another --out.")

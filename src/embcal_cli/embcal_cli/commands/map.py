@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _check_rig(args: argparse.Namespace, calibration: Calibration) -> None:
-    """A projector that no node shows would still take its share of every overlap, and leave that dim."""
+    """Refuses calibrated projectors that the rig lacks: their share of each overlap would stay dark."""
     sizes = {spec.name: spec.resolution for spec in read_rig(args.rig).projectors}
     if others := [name for name, each in calibration.projectors.items() if sizes.get(name) != each.lens.resolution]:
         raise EmbcalError(

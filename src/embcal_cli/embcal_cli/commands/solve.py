@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _name_misfits(solution: Solution, rig: Rig, poses: list[DecodedPose]) -> Solution:
-    """The solver sees only that these projectors have no observations; the capture knows why."""
+    """Gives the true cause for projectors that the capture lacks, or showed at another resolution."""
     shown_at = {name: size for pose in poses for name, size in pose.shown_at.items()}
     verdicts = dict(solution.calibration.verdicts)
     for spec in rig.projectors if shown_at else ():

@@ -72,7 +72,7 @@ def simulated(room: Room, poses: int) -> Operator:
 
 
 def operate(live: LiveRig, operator: Operator) -> int:
-    """Gives the exit code."""
+    """Captures and solves until the operator finishes. Returns the exit code."""
     remote = Remote(live.ros, live.rig, live.supervisor.check)
     patience_s = START_S if any("calibration" in process.names for process in live.supervisor.children) else 0
     solved: Solve.Response | None = None

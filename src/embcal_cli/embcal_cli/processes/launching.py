@@ -8,7 +8,7 @@ from embcal_core.errors import EmbcalError
 
 
 def given_path(context: Any, name: str) -> Path | None:
-    """No shell expands a ~ that follows :=."""
+    """A launch argument as a path. No shell expands a ~ that follows :=, so it is done here."""
     text = context.launch_configurations[name]
     return Path(text).expanduser() if text else None
 

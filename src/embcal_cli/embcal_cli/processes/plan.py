@@ -50,7 +50,7 @@ def host_processes(rig_path: Path, host: str = "", job: Job | None = None, room:
     here = {"", rig.capture.host} if is_calibrating_host(rig, host) else {host}
     projectors = [spec.name for spec in rig.projectors if spec.host in here]
     cameras = [spec.name for spec in rig.cameras if spec.host in here]
-    # Projectors with no `output` share the host's out between them, which only one process can do.
+    # Projectors with no `output` take the host's outputs in order, so one process must hold them all.
     size = PROJECTORS_A_PROCESS if room or all(rig.projector(name).output for name in projectors) else MAX_PROJECTORS
     groups = [("embcal_projector", "projector_node", projectors[n : n + size]) for n in range(0, len(projectors), size)]
     groups += [("embcal_capture", "capture_node", cameras)] if cameras else []

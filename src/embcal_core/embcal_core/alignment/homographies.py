@@ -40,8 +40,8 @@ _DEGENERATE = Verdict(
     "failed", "degenerate", "Its points lie along a line, or cross over.", "Check the cameras' names and positions."
 )
 _MEASURED_MM, _DRAWN_MM = 0.1, 1.5  # standard deviation of a crossing
-_DECODED_PX = 0.05
-_MAX_MISS_PX = 2.0
+_DECODED_PX = 0.05  # the noise that is assumed of a decoded pixel
+_MAX_MISS_PX = 2.0  # more than lens distortion gives across one board
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +136,7 @@ def _from_points(points: list[BoardPoint]) -> tuple[Array | None, Verdict]:
 
 
 def _homography(places: Array, pixels: Array) -> Array | None:
-    """None unless the points fix one, and it keeps them all on one side of its horizon."""
+    """None if the points fix no homography, or one that maps some of them through infinity."""
     if min(_flatness(points) for points in (places, pixels)) < 0.01:
         return None
     H = cv2.findHomography(places, pixels)[0]

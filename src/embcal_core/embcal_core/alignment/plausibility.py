@@ -27,7 +27,7 @@ _SAME_SHAPE, _MAX_TURN_RAD = 0.8, np.radians(25)
 
 
 def fits_a_projector(rig: Rig, board: Board, seen: Sequence[Observation], crossings_mm: Array, sigma_px: float) -> bool:
-    """True also if the board cannot tell, because a camera's crossings do not show how it is turned."""
+    """Whether some projector could give these pixels and bearings. True too if the cameras' rolls are unknown."""
     found = [_bearing(rig, board, observation) for observation in seen]
     if None in found:
         return True
@@ -47,7 +47,7 @@ def fits_a_projector(rig: Rig, board: Board, seen: Sequence[Observation], crossi
 
 
 def turned_otherwise(rig: Rig, board: Board, observations: Sequence[Observation]) -> bool:
-    """Whether two cameras see the same pattern of projectors, but turned. A projector straight ahead cannot tell."""
+    """Whether the board file has a camera at the wrong roll, judged by the pattern of projectors that two see."""
     seen: dict[str, dict[str, complex]] = defaultdict(dict)
     for observation in observations:
         if (bearing := _bearing(rig, board, observation)) is not None:

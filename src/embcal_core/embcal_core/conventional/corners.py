@@ -12,8 +12,8 @@ from embcal_core.measuring.checkerboard import Checkerboard, corner_spacing, fin
 from embcal_core.observations import XY, BoardPoint
 from embcal_core.rig import ProjectorSpec
 
-_MIN_PIXELS = 30
-_MAX_SAMPLES_ACROSS = 64
+_MIN_PIXELS = 30  # lit ones round a corner, to average the code's whole numbers
+_MAX_SAMPLES_ACROSS = 64  # more would cost time and gain nothing
 _ROUGH_SAMPLES = 150
 _MAX_ERROR_PX = 0.5  # standard error of a corner's projector pixel
 
@@ -39,7 +39,7 @@ def find_points(photos: Iterable[Array], board: Checkerboard, projector: Project
 
 
 def _pixel_at(corner: Array, reach: float, codes: Array, contrast: Array) -> XY | None:
-    """A homography of the lit pixels nearby averages the code's whole numbers, and is too local for distortion."""
+    """The projector pixel at a corner, from a homography of the lit pixels nearby. None if it cannot be read."""
     low, high = (
         np.maximum(corner - reach, 0).astype(int),
         np.minimum(corner + reach + 1, codes.shape[1::-1]).astype(int),
@@ -55,7 +55,7 @@ def _pixel_at(corner: Array, reach: float, codes: Array, contrast: Array) -> XY 
     errors = np.linalg.norm(apply_homography(H, offsets) - decoded, axis=1)
     scatter = max(np.median(errors), 0.4)  # rounding alone gives this much
     kept = errors < 4 * scatter
-    # Light on one side only means that the image ends here, and scatter as wide as the window that nothing was read.
+    # Light on one side only: the image ends here. Scatter as wide as the window: the code was not read.
     one_sided = np.linalg.norm(offsets[kept].mean(axis=0)) > reach / 3
     unread = scatter > min(np.ptp(decoded[kept], axis=0).min() / 8, _MAX_ERROR_PX * np.sqrt(kept.sum()))
     if one_sided or unread or (H := cv2.findHomography(offsets[kept], decoded[kept])[0]) is None:

@@ -74,7 +74,7 @@ def numbered_images(folder: Path, count: int) -> list[Path]:
 
 
 def _longest_series(folder: Path) -> list[tuple[int, Path]]:
-    """A series has the same words around each number. Of two as long, one with none is the original."""
+    """The largest set of files named alike but for a number. In a tie, bare numbers win over copies."""
     series: dict[str, list[tuple[int, Path]]] = {}
     for path in _entries(folder):
         if path.suffix.lower() in SUFFIXES and (parts := re.fullmatch(r"(.*?)(\d+)(\D*)", path.stem)):

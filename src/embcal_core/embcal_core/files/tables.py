@@ -112,7 +112,7 @@ def _records(
 
 
 def _decimal_mark(cells: Iterable[str]) -> str:
-    """What the numbers that can be read only one way say; failing those, what all numbers use."""
+    """The file's decimal mark, judged by its unambiguous numbers, or else by all of them."""
     numbers = [(cell, found[1]) for cell in cells if (found := re.fullmatch(r"[-+\d.,' ]*([.,])\d+", cell))]
     marks = [mark for cell, mark in numbers if not _MAY_BE_THOUSANDS.fullmatch(cell)] or [mark for _, mark in numbers]
     return "," if marks.count(",") > marks.count(".") else "."

@@ -19,7 +19,7 @@ def refuse_to_overwrite(paths: Iterable[Path]) -> None:
 
 
 def check_writable(path: Path) -> None:
-    """So that a mistaken place is refused before the work, not after it."""
+    """Refuses a place that cannot be written, before the work rather than after it."""
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise EmbcalError(f"{path}: a device or a pipe, which a result must not replace. Name a file.")
     folder = next(parent for parent in (*path.parents, path) if parent.exists())

@@ -63,7 +63,7 @@ class Blend:
         return found
 
     def _weights(self, beam: Beam, points: Array, lit_side: Array, shadows: bool) -> Array:
-        """A beam's claim on points. It fades to nothing at the image's edges, so that seams are soft."""
+        """A beam's blend weight at points. It fades to nothing at the image's edges, so that seams are soft."""
         local = beam.projector_from_surface.apply(points)
         x, y, z = local.T
         (left, top), (right, bottom) = beam.ray_bounds[0] - 0.01, beam.ray_bounds[1] + 0.01

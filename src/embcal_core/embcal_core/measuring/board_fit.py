@@ -12,10 +12,10 @@ from embcal_core.observations import Pair
 from embcal_core.rig import CameraSpec, Rig
 from embcal_core.solving.model.cameras import hole_on_face
 
-MIN_PAIRS = 8
-_RANSAC_MM = 0.5
-_LEAST_NOISE_MM = 0.01
-_MAX_FROM_HOLE_MM = 15.0
+MIN_PAIRS = 8  # twice what fixes a homography, so that a wrong pair shows
+_RANSAC_MM = 0.5  # several times a crossing's noise
+_LEAST_NOISE_MM = 0.01  # about the best that a photo of the sheet gives
+_MAX_FROM_HOLE_MM = 15.0  # crossings lie within a few millimetres of their hole
 
 
 def fit_board(rig: Rig, pairs: Sequence[Pair]) -> Board:

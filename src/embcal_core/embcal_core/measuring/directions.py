@@ -45,7 +45,7 @@ class Coverage:
 
 
 def coverage(rig: Rig, pairs: Sequence[Pair], tried: Sequence[Direction] = ()) -> Coverage:
-    """Directions `tried` in vain go to the back: a camera glued askew may not reach them."""
+    """Which directions are measured, and which to do next. Those `tried` in vain come last."""
     wanted = np.array(_WANTED)
     done, visible, last = np.full(len(wanted), True), np.full(len(wanted), True), np.zeros(2)
     for spec in rig.cameras:

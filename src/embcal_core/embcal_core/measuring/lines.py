@@ -10,13 +10,13 @@ from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array, apply_homography
 from embcal_core.measuring.sheet import HOLE_MM
 
-_STEP_MM = 0.1
+_STEP_MM = 0.1  # of the resampled photo: finer than a projector's pixel
 _ALONG_MM, _ACROSS_MM = np.arange(-200, 201) * _STEP_MM, np.arange(-140, 141) * _STEP_MM
 _NEAR_MM = 50.0  # how far from a hole the corners have a say
 _MAX_BEND_MM = 0.2
 _MAX_TILT_RAD = np.radians(5)
 _LEAST_LENGTH_MM = 4.0  # on each side of the hole
-_MAX_ERROR_MM = 0.05
+_MAX_ERROR_MM = 0.05  # half of the 0.1 mm to which crossings are wanted
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from embcal_core.patterns.steps import BLACK, WHITE, Step
 from embcal_core.rig import Rig
 
 _BLUE, _RED = 0, 2
-_MAX_SHIFT_MM = 0.1
+_MAX_SHIFT_MM = 0.1  # of the sheet between the first photo and the last: the accuracy that is wanted
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from embcal_core.patterns.steps import BLACK, WHITE, Step
 from embcal_core.rig import SCHEMES, ProjectorSpec, Rig
 
 _COARSE_BIT = 2  # where lines give the last pixels, the Gray code stops at cells of four
-_TARGET_REACH = 4
+_TARGET_REACH = 4  # pixels to each side, which covers the Gray code's error and the blur
 
 
 @dataclass(frozen=True)

@@ -22,12 +22,13 @@ from embcal_core.solving.model.priors import scale_source
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.result import Outcome, poses_of, residuals_of
 
-_USELESS = 0.005  # a predicted error that fails, in image widths
-_FEW = 4  # projectors, among which one that was bumped can drag the fit far enough to frame another
+_USELESS = 0.005  # a predicted error that fails, in image widths: 10 px at 1920, which is too far off to use
+_FEW = 4  # projectors; among more, the rest outweigh one that was bumped
 _MOST_BUMPS = 2  # of one projector. With more it is loose, and may well move again.
 
 
 def solve_jointly(rig: Rig, board: Board | None, rows: Rows, pose_names: list[str], doubt: Verdict | None) -> Outcome:
+    """Fits the largest linked group of projectors, again and again, until it finds no new bump and no fault."""
     repeated = holds_these_poses(board, rows)
     prior = at_half_weight(board) if board and repeated else board
     failed: Verdicts = {}
@@ -43,6 +44,8 @@ def solve_jointly(rig: Rig, board: Board | None, rows: Rows, pose_names: list[st
             failed |= dict.fromkeys(group.projectors.tolist(), too_few_poses(group))
             return Outcome(left_out(rig, rows, others) | failed, board=board)
         joint = fit_unless_board_changed(rig, prior, group, bumps, len(pose_names))
+
+        # Refit with each newly suspected bump, and without each that this fit did not bear out.
         bumps, suspected = confirmed(joint.fit, bumps), _suspected_bumps(rig, joint)
         untried = [bump for bump in suspected if (bump.projector, bump.pose) not in tried]
         tried |= {(bump.projector, bump.pose) for bump in untried}
@@ -50,6 +53,8 @@ def solve_jointly(rig: Rig, board: Board | None, rows: Rows, pose_names: list[st
         if not loose and (untried or len(bumps) < len(joint.bumps)):
             bumps += untried
             continue
+
+        # Refit without any projector that fails.
         found = keeps_moving(rig, pose_names, loose) | unplaced_since_bump(rig, pose_names, suspected, joint.fit.rows)
         if found := found | _faults(rig, joint):
             failed |= found
@@ -69,6 +74,7 @@ def solve_jointly(rig: Rig, board: Board | None, rows: Rows, pose_names: list[st
 
 
 def _faults(rig: Rig, joint: JointFit) -> Verdicts:
+    """The projectors that fail in this fit."""
     fit = joint.fit
     found = {} if _is_degenerate(joint) else faults_of_fit(rig, fit)
     # A few bad projectors can make the board look wrong, but a wrong board makes most of them look bad.
@@ -78,12 +84,16 @@ def _faults(rig: Rig, joint: JointFit) -> Verdicts:
 
 
 def _is_degenerate(joint: JointFit) -> bool:
-    """Such a fit is no ground for accusing a projector."""
+    """Whether the poses are too alike to fix the unknowns. Such a fit cannot show that a projector is at fault."""
     return bool(Coverage(joint.fit).degeneracy(joint.needs_tilt))
 
 
 def _suspected_bumps(rig: Rig, joint: JointFit) -> list[Bump]:
-    """In a small rig each projector is left out in turn. If the rest agree without just one, that one was bumped."""
+    """The bumps that the fit's residuals suggest.
+
+    In a small rig one bump distorts the whole fit, which may then point at the wrong projector. So the rig is
+    refitted without each projector in turn. If just one of those fits is clean, the one left out was bumped.
+    """
     rows = joint.fit.given
     suspected = [] if _is_degenerate(joint) else find_bumps(rig, joint.board, joint.fit)
     if not suspected or not 2 < len(rows.projectors) <= _FEW:
@@ -104,6 +114,7 @@ def _suspected_bumps(rig: Rig, joint: JointFit) -> list[Bump]:
 
 
 def _conclude(rig: Rig, joint: JointFit, pose_names: list[str]) -> Outcome:
+    """Reduces the final fit to OpenCV's model, and grades each projector."""
     fit, source = joint.fit, scale_source(rig, joint.board)
     free_scale = fit.rows.has_bearings and source != "measured_board"
     published, projectors = reduce_and_assess(rig, fit, free_scale)

@@ -22,6 +22,8 @@ from embcal_core.solving.model.site_terms import lay_out_site
 
 @dataclass(frozen=True, eq=False)
 class JointFit:
+    """A fit, with the board file and the bumps that it assumed."""
+
     fit: Fit
     board: Board | None  # as used
     doubt: Verdict | None
@@ -33,12 +35,13 @@ class JointFit:
 
 
 def linked_groups(rig: Rig, rows: Rows, bumps: list[Bump], pose_count: int) -> list[Rows]:
-    """At least one. A projector links no pose before its bump to one after."""
+    """The rows of each rigid group, largest first; never an empty list. A bump breaks its projector's links."""
     _, placements = split_placements(rig, rows, count_to_come(bumps, len(rig.projectors), pose_count))
     return [rows[np.isin(rows.source, group.source)] for group in groups(placements)] or [rows[:0]]
 
 
 def fit_unless_board_changed(rig: Rig, board: Board | None, rows: Rows, bumps: list[Bump], pose_count: int) -> JointFit:
+    """Fits again without the board file if the observations contradict it, and there are poses enough."""
     joint = fit_model(rig, board, rows, bumps, pose_count)
     if not (change := board and contradiction(rig, board, joint.fit)):
         return joint

@@ -29,7 +29,7 @@ class Outcome:
 
 
 def residuals_of(fit: Fit, published: State) -> dict[int, tuple[XY, str]]:
-    """Against what is published, less the site's motion, by each row's place among the measurements."""
+    """Each measurement's error in the published model, and why it was dropped, by its place in the input."""
     rows = fit.given
     misses = errors(fit.state, rows).reshape(len(rows), -1, 2)
     lengths, sigmas = np.linalg.norm(misses, axis=2), fit.problem.noise.of(rows)[:, ::2]

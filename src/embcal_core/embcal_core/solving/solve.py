@@ -1,4 +1,8 @@
-"""The solver's entry point."""
+"""The solver's entry point. docs/solving.md gives the cost function, the unknowns and the priors.
+
+Measurements become rows (model/), which are screened. Each method then finds first values (initialisation/), refines
+them (adjustment/), and grades the result (diagnosis/). joint.py is our method, and zhang.py the paper's.
+"""
 
 import numpy as np
 
@@ -25,6 +29,7 @@ def solve(rig: Rig, measurements: Measurements, board: Board | None = None, meth
     pose_names = order_poses(measurements)
     with one_blas_thread(), np.errstate(all="ignore"):  # wild trial steps overflow, and are then turned down
         rows = make_rows(rig, measurements, pose_names)
+        # A doubt is a verdict on the whole rig, which keeps every projector from being good.
         failed, doubt = screen_measurements(rig, board, rows)
         rows = rows[~np.isin(rows.projector, list(failed))]
         by_method = solve_jointly if method == "joint" else solve_each_alone

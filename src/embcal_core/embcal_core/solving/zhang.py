@@ -20,7 +20,7 @@ from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.state import State
 from embcal_core.solving.result import Outcome, residuals_of
 
-_USELESS = 0.1  # a predicted error that fails, in image widths: uncompensated, tens of pixels are usual
+_USELESS = 0.1  # a predicted error that fails, in image widths; without compensation, tens of pixels are usual
 
 
 def solve_each_alone(
@@ -68,7 +68,7 @@ def _fit(rig: Rig, rows: Rows, pose_count: int, uncompensated: bool) -> Fit:
 
 
 def _placed(world: State, own_world: State, rows: Rows, alone: ProjectorCalibration) -> ProjectorCalibration:
-    """In the common world. Its predicted error grows by how far it disagrees with the others about the poses."""
+    """Moves a projector into the common world. Its predicted error grows by its disagreement about the poses."""
     there, here = (op.as_transform(state.projectors[rows.projector[0], op.POSE]) for state in (world, own_world))
     placed = replace(alone, world_from_projector=there @ here.inverse() @ alone.world_from_projector)
     apart = placed.project(world_points(world, rows)) - alone.project(world_points(own_world, rows))

@@ -7,7 +7,7 @@ from embcal_core.decoding.spots.windows import Windows
 from embcal_core.decoding.traces.readings import Readings
 from embcal_core.geometry import Array
 
-_MUCH_BRIGHTER = 5.0
+_MUCH_BRIGHTER = 5.0  # a lens's ghost has a few per cent of its spot's light
 _CLONE_DIMMER = 10.0  # a reflection from a window or a floor is dimmer still
 _FAINT = 0.12  # of the camera's range: the most that a ghost of an unclipped spot reaches
 _AXIS_TOLERANCE = 0.05  # of the frame's width: twice the most that a lens's axis lies from the frame's middle

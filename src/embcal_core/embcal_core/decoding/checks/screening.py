@@ -8,12 +8,12 @@ from embcal_core.decoding.traces.unrest import MOST_FLICKER, flicker, lone_outli
 from embcal_core.geometry import Array
 
 _MAX_NOISE = 0.07  # of a trace; a wrong bit then lies seven standard deviations away
-_MAX_SIGMA_PX = 0.2
+_MAX_SIGMA_PX = 0.2  # a pixel of error then lies five deviations away
 _FLIPPED = 0.6
-_MIN_GAIN = 0.12
+_MIN_GAIN = 0.12  # of the stripes' contrast; below it they are mostly glare
 _MOST_PULL_PX = 1.5  # of one step on the pixel: a mirror of a chip that resamples its image
 _MOST_OLD_SHARE = 0.04  # of the pattern before, which moves the pixel by about as much
-_SHOULDER_RADII = 0.05
+_SHOULDER_RADII = 0.05  # a centroid that wanders this far on dark steps has a neighbour's light in it
 _ASIDE_RADII = 0.035  # more than a stand's sway gives a half-lit spot
 
 

@@ -10,7 +10,7 @@ from embcal_core.decoding.spots.detection import clip_level, count_size
 from embcal_core.geometry import Array
 
 _SHAPE_ITERATIONS = 7
-_NEIGHBOURS = 4
+_NEIGHBOURS = 4  # whose light is kept out of a window: as many as a grid has
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from embcal_core.patterns.sequence import Sequence
 from embcal_core.patterns.steps import STRIPE_KINDS, is_white, profile
 
 REACH_PX = 16  # how far from a camera a projector pixel may be and still light it
-_TRIAL_BLURS_PX = (0.6, 1.5, 3.5)
+_TRIAL_BLURS_PX = (0.6, 1.5, 3.5)  # in focus, soft and far out of focus; the fit refines the best
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ from embcal_core.decoding.traces.subpixel import Fit, Unrest, find_crosstalk, fi
 from embcal_core.geometry import Array
 
 _DISPLAY_GAMMA = 2.2
-_CROSSTALK_ROUNDS = 2
+_CROSSTALK_ROUNDS = 2  # each removes one neighbour's light; a third is too faint to matter
 _WHOLE = 0.99  # of a spot's light; the missing hundredth moves its centroid by under 0.03 radii
 
 

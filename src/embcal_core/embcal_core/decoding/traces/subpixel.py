@@ -12,9 +12,9 @@ from embcal_core.geometry import Array
 # the dark level, glare, the gain, an iris's effect on the gain, and its further effect on nearly black images.
 _PRIOR_MEAN = np.array([0, 0, np.log(0.6), 0.005, 0.01, 1, 0, 0])
 _PRIOR_SIGMA = np.array([2, 2, 0.7, 0.05, 0.05, 0.3, 0.4, 0.4])
-_BLUR_RANGE_PX = (0.15, REACH_PX / 3)
+_BLUR_RANGE_PX = (0.15, REACH_PX / 3)  # a wider blur would reach past the stripes that are kept
 _LEAST_FLICKER = 0.015
-_ITERATIONS = 8
+_ITERATIONS = 8  # Gauss-Newton starts within a pixel, and needs about five
 _SIGNIFICANT = 16.0  # squared standard deviations
 
 

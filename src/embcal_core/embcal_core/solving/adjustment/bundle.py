@@ -1,4 +1,4 @@
-"""Fits the model: roughly from a poor start, then finely, learning the noise and dropping outliers on the way."""
+"""Bundle adjustment: roughly from a poor start, then finely, learning the noise and dropping outliers on the way."""
 
 from dataclasses import dataclass, replace
 
@@ -17,8 +17,8 @@ from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.state import State
 
 _MAX_RIPPLED_CAMERAS = 16  # beyond this the shared unknowns, and board.yaml, would grow too large
-_OUTLIER = 5.5  # deviations
-_LOST_PX = 10.0  # no polishing saves such a fit
+_OUTLIER = 5.5  # deviations, which noise passes once in 26 million
+_LOST_PX = 10.0  # of median noise: the fit has failed, and more rounds will not save it
 _HARMLESS_PX = 0.25  # a smaller error is left to the robust loss
 
 
@@ -47,9 +47,9 @@ class Fit:
 def adjust_roughly(
     rig: Rig, board: Board | None, rows: Rows, state: State, damping: float, rival: float = np.inf
 ) -> tuple[State, float]:
-    """Takes the present errors for the noise, and so tightens as it goes.
+    """Adjusts with the present errors taken for the noise, so that the robust loss narrows as the fit improves.
 
-    Also returns a score, which is lower for a likelier fit. Gives up when the `rival` score is out of reach.
+    Also returns a score, twice a negative log likelihood. Gives up when the `rival` score is out of reach.
     """
     previous, enough = np.inf, 1 + 0.02 * len(rows)
     for _ in range(25):
@@ -63,13 +63,14 @@ def adjust_roughly(
 
 
 def with_ripple(board: Board | None, state: State) -> State:
-    """Solved cameras keep the terms that they have."""
+    """Adds the ripple terms, at zero. Cameras from an earlier solve keep the terms that they have."""
     rippled = len(state.cameras) <= _MAX_RIPPLED_CAMERAS and not (board and board.solved)
     cameras = op.with_ripple(state.cameras) if rippled else state.cameras
     return replace(state, projectors=op.with_ripple(state.projectors), cameras=cameras)
 
 
 def adjust_finely(rig: Rig, board: Board | None, given: Rows, state: State) -> Fit:
+    """Minimises, learns the noise and drops outliers, in turn, until no level changes by over 15 %."""
     state = state.anchored(given.poses[0])
     rows, noise, damping = given, rough_noise(state, given), 0.0
     for attempt in range(12):

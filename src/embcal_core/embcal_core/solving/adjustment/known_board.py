@@ -13,11 +13,11 @@ from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.priors import scale_source
 from embcal_core.solving.model.rows import Rows
 
-_REMEMBERED_POSES = 1000
+_REMEMBERED_POSES = 1000  # bounds the size of board.yaml
 
 
 def fingerprints(rows: Rows) -> tuple[str, ...]:
-    """One for each pose. Coarse, so that a CSV's rounding does not change it."""
+    """A hash of each pose, by which to know it again. It is coarse, so that a CSV's rounding does not change it."""
     firsts = np.unique(rows.pose, return_index=True)[1]
     return tuple(hashlib.sha256(repr(np.rint(rows.pixels[n]).tolist()).encode()).hexdigest()[:12] for n in firsts)
 
@@ -27,12 +27,13 @@ def holds_these_poses(board: Board | None, rows: Rows) -> bool:
 
 
 def at_half_weight(board: Board) -> Board:
-    """For poses that are already in the board: halving its weight keeps them from counting twice."""
+    """For a board file that was solved from these very poses, which would otherwise count twice."""
     assert board.solved
     return replace(board, solved=replace(board.solved, covariance_root=board.solved.covariance_root * np.sqrt(2)))
 
 
 def refined_board(rig: Rig, board: Board | None, fit: Fit, rows: Rows) -> Board:
+    """The board file for the next run: this fit's cameras, with their covariance."""
     cameras = fit.state.cameras
     # Lenses and glue creep, so no run of solves may make the cameras ever more certain.
     creep = np.zeros_like(cameras)

@@ -37,7 +37,7 @@ class Noise:
 
 @dataclass(frozen=True, eq=False)
 class Misfits:
-    """In deviations."""
+    """Residuals, each divided by its standard deviation."""
 
     rows: Array  # (n, 2 × sides)
     projectors: Array  # (projectors, size), from their priors
@@ -61,7 +61,7 @@ class Misfits:
 
 
 class Problem:
-    """The priors are made at `state`, on which they depend only slightly."""
+    """The cost, at fixed noise levels. The priors are set up at `state`, on which they depend only slightly."""
 
     def __init__(
         self, rig: Rig, board: Board | None, rows: Rows, noise: Noise, state: State, rough: bool = False
@@ -105,7 +105,7 @@ class Problem:
         return weighted, normal
 
     def minimise(self, state: State, most_steps: int, damping: float, enough: float) -> tuple[State, float]:
-        """Stops once a bold step gains less than `enough`. Also returns the damping to go on with."""
+        """Levenberg-Marquardt, until a nearly undamped step gains less than `enough`. Also returns the damping."""
         misfits = self.misfits(state)
         for _ in range(most_steps):
             normal, cost = self.linearise(state, misfits)[1], misfits.cost
@@ -122,9 +122,10 @@ class Problem:
         return state, damping
 
     def _advance(self, state: State, normal: Normal, damping: float, wanted_cost: float) -> tuple[State, Misfits]:
-        """Lens offset trades against turn, and focal length against distance, along narrow curved valleys.
+        """One step, and up to two corrections of it.
 
-        A long step climbs the valley's side. Two more may follow to come back down before it counts as a failure.
+        Lens offset trades against turn, and focal length against distance, along narrow curved valleys of the cost.
+        A long step climbs the valley's side, and the corrections come back down before it counts as a failure.
         """
         state = self.layout.stepped(state, normal.factors(damping).step())
         misfits = self.misfits(state)

@@ -12,17 +12,17 @@ from embcal_core.solving.model.reprojection import errors
 from embcal_core.solving.model.rows import Rows, median_by, sum_by
 from embcal_core.solving.model.state import State
 
-ROUGH_FLOOR_PX = 0.05
-_FLOOR_PX = 0.003
+ROUGH_FLOOR_PX = 0.05  # a rough fit has no ripple, so it cannot be expected to fit better
+_FLOOR_PX = 0.003  # about the least noise that the decoder reaches
 # What is assumed where the data say little, and for how many degrees of freedom each assumption counts.
 _USUAL_NOISE_PX, _USUAL_RIPPLE_PX, _USUAL_WEIGHT = 0.05, 0.1, 1.0
-_MOST_RIPPLE_PX = 2.0  # to start from: more could take up a move
-_BOARD_FILE_WEIGHT, _PEER_WEIGHT = 10.0, 8.0
+_MOST_RIPPLE_PX = 2.0  # as a first value: more could absorb a bump
+_BOARD_FILE_WEIGHT, _PEER_WEIGHT = 10.0, 8.0  # degrees of freedom, for an earlier solve's level and the other devices'
 _MEDIAN_OF_2D = 1.177  # the median length of a unit normal vector in the plane
 
 
 def rough_noise(state: State, rows: Rows) -> Noise:
-    """From median errors. None counts as better than the usual one, for it may merely have had few rows to fit."""
+    """Noise levels from median errors. No device counts as quieter than the median: it may just have few rows."""
     lengths = np.linalg.norm(errors(state, rows).reshape(len(rows), -1, 2), axis=2)
     unknowns = 6 * len(rows.poses) + 6 * len(rows.projectors)
     lengths /= _MEDIAN_OF_2D * np.sqrt(max(1 - unknowns / (2 * lengths.size), 0.1))
@@ -63,6 +63,7 @@ def learn_noise(
 
 
 def _white(keys: Array, residuals: Array, redundancy: Array, old: Array, usual: float, weight: float) -> Array:
+    """The level of uncorrelated noise for each device, with gross errors left out."""
     squares, freedom = np.sum(residuals**2, axis=1), redundancy.sum(axis=1)
     ratios = squares / freedom
     sound = ratios <= 12 * np.fmax(median_by(keys, ratios, len(old))[keys], np.median(ratios))
@@ -76,7 +77,7 @@ def _ripple(optics: Array, variances: Array, old: Array) -> Array:
 
 
 def _shrunk(squares: Array, freedom: Array, usual: float, weight: float) -> Array:
-    """Each device's deviation, drawn towards that of its peers, and theirs towards the usual."""
+    """Each device's deviation, drawn towards that of the other devices, and theirs towards the usual value."""
     levels = (squares + weight * usual**2) / (freedom + weight)
     peers = levels <= 9 * (np.quantile(levels[freedom > 0], 0.5, method="lower") if freedom.any() else 0)
     pooled = (squares[peers].sum() + weight * usual**2) / (freedom[peers].sum() + weight)

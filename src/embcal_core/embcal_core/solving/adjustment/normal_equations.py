@@ -14,14 +14,17 @@ from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.state import State
 
 _LEAST_DAMPING = 1e-14  # outweighs rounding along directions that nothing determines
-_PINNED = 1e20
+_PINNED = 1e20  # a weight that holds the first pose fixed as the world frame
 
 Split = tuple[Array, Array]  # of the projectors (projectors, size), and of the shared unknowns
 
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """With unit normal z and z_m, the shared unknowns err by `shared` z, and projector m by own[m] z_m + link[m] z."""
+    """The covariance as square roots, by blocks.
+
+    With unit normal z and z_m, the shared unknowns err by `shared` z, and projector m by own[m] z_m + link[m] z.
+    """
 
     own: Array  # (projectors, size, size)
     link: Array  # (projectors, size, shared)

@@ -12,7 +12,7 @@ from embcal_core.solving.model.reprojection import board_points, errors, jacobia
 from embcal_core.solving.model.rows import sum_by
 from embcal_core.solving.model.state import State
 
-ERROR_GRID = 8, 12
+ERROR_GRID = 8, 12  # rows and columns of `Uncertainty.image_px`
 _REFITTED = np.r_[0 : op.SKEW, op.TURN]
 _LEAST_REACH = 0.05  # of the visited volume from its middle, as a share of the projector's distance
 _IMAGE_WEIGHT = 0.05  # against the visited volume, when the ripple is folded into the lens
@@ -21,7 +21,7 @@ _BOX = (np.arange(1, 151)[:, None] * np.array([0.8191725, 0.6710436, 0.5497005])
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
-    """One projector at points in the visited volume, and then at a grid over its image, near and far."""
+    """One projector in OpenCV's model, compared with the fit at points in the visited volume and over its image."""
 
     published: Array  # (CORE,)
     bias: Array  # (points, 2): the published lens against the fitted one
@@ -83,7 +83,7 @@ def reduce_projector(
 
 
 def _sample(optics: Array, size: Array, measured: Array, corners: Array) -> tuple[Array, int]:
-    """Points in the world, and how many are of the visited volume: the measurements' box and the boards' corners."""
+    """Points in the world: first those of the visited volume, with their count, then a grid over the image."""
     pose = op.as_transform(optics[op.POSE])
     depths = np.abs(pose.inverse().apply(measured)[:, 2])
     reach = np.maximum(np.ptp(measured, axis=0) / 2, _LEAST_REACH * depths.mean())

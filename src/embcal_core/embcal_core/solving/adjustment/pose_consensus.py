@@ -1,6 +1,6 @@
-"""Poses about which the projectors disagree.
+"""Places anew the poses about which the projectors disagree.
 
-The fit can settle between them, where it drops sound measurements with the bad and so hides the projector at fault.
+The fit can settle halfway between them. It then drops sound measurements with the bad, and hides the faulty projector.
 """
 
 from dataclasses import replace
@@ -14,11 +14,11 @@ from embcal_core.solving.model.reprojection import errors
 from embcal_core.solving.model.state import State
 
 _DISPUTED = 0.3  # the share of a pose's rows that were dropped
-_MOST_SUSPECTS = 6
+_MOST_SUSPECTS = 6  # projectors to try leaving out; among more, one has little pull
 
 
 def with_consensus_poses(fit: Fit) -> State | None:
-    """Places each such pose without one projector at a time, and takes the place that most of them agree with."""
+    """Refits each such pose without one projector at a time, and keeps the best fit. None if there is no such pose."""
     rows, poses = fit.given, fit.state.poses.copy()
     disputed = np.bincount(rows.pose, ~fit.kept) > _DISPUTED * np.bincount(rows.pose)
     for pose in np.flatnonzero(disputed):

@@ -13,11 +13,11 @@ from embcal_core.solving.model.priors import earlier_solve
 
 _TOLERATED_MM = 0.12  # between a measured crossing and the solved one, beyond their noise
 _SIGNIFICANT = 27.0  # of a chi-square with three degrees of freedom: one chance in 170,000
-_LEAST_SHIFT_MM = 0.25
+_LEAST_SHIFT_MM = 0.25  # a smaller shift of one camera costs well under a pixel
 
 
 def contradiction(rig: Rig, board: Board, fit: Fit) -> str:
-    """How the observations contradict the board file, if they do."""
+    """What in the observations contradicts the board file, in words; empty if nothing does."""
     cameras, names = fit.state.cameras, np.array(rig.camera_names)
     given, kept = (np.bincount(rows.camera, minlength=len(names)) for rows in (fit.given, fit.rows))
     if board.solved is None:

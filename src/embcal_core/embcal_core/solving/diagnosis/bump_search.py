@@ -15,11 +15,11 @@ from embcal_core.solving.model.placements import Bump
 from embcal_core.solving.model.reprojection import errors
 from embcal_core.solving.model.rows import Rows
 
-_TIE = 12.0
+_TIE = 12.0  # chi-squares closer than this do not tell which projector moved
 
 
 def find_bumps(rig: Rig, board: Board | None, fit: Fit) -> list[Bump]:
-    """A lone projector's move cannot be told from the board's."""
+    """Needs two projectors or more: a lone one's move cannot be told from the board's."""
     if len(fit.given.projectors) < 2 or not fit.state.site or len(fit.given.poses) < 2:
         return []
     return [_with_lone_witness(bump, fit.given) for bump in _large_moves(fit) or _small_move(rig, board, fit)]
@@ -33,7 +33,7 @@ def _with_lone_witness(bump: Bump, rows: Rows) -> Bump:
 
 
 def _large_moves(fit: Fit) -> list[Bump]:
-    """After a large move, the fit holds to one side of it and drops the first or the last views whole."""
+    """After a large move, the fit keeps the poses on one side of it and drops the other side's views whole."""
     rows, starts = fit.given, fit.given.view_starts
     sizes = np.bincount(rows.view)
     lost = np.bincount(rows.view, ~fit.kept) >= 0.75 * sizes
@@ -55,13 +55,17 @@ def _large_moves(fit: Fit) -> list[Bump]:
 
 
 def _small_move(rig: Rig, board: Board | None, fit: Fit) -> list[Bump]:
-    """A projector that is warped or blurred drags the poses once held to a strict standard, so ask again without."""
+    """Tests all projectors, and then the suspects alone.
+
+    The first test holds every projector to the usual noise. One that is warped or blurred then drags the poses,
+    and may cast blame on another. The second test does not have that flaw.
+    """
     moves = _likeliest_move(rig, board, fit, fit.rows.projectors)
     return _likeliest_move(rig, board, fit, np.array([moves[0].projector, *moves[0].rivals])) if moves else []
 
 
 def _likeliest_move(rig: Rig, board: Board | None, fit: Fit, suspects: Array) -> list[Bump]:
-    """Asks, for each projector and each time, how much better the fit would be had it moved then."""
+    """A score test: for each projector and each pose, how far the cost would fall had it moved just before."""
     rows, noise = fit.rows, fit.problem.noise
     # A move passes for noise or ripple of its projector, so hold each suspect to the standard of the rest.
     white, ripple = (_capped(levels, rows, suspects) for levels in (noise.projector, noise.projector_ripple))
@@ -72,7 +76,7 @@ def _likeliest_move(rig: Rig, board: Board | None, fit: Fit, suspects: Array) ->
     noise = replace(noise, projector=white, projector_ripple=ripple, site=site)
     problem = Problem(rig, board, rows, noise, fit.state)
     misfits = problem.misfits(fit.state)
-    # The loss must not excuse what the stricter standard shows up.
+    # Keep the fit's own robust weights, or the loss would discount the very rows that show the move.
     lenient = fit.problem.misfits(fit.state)
     weighted, normal = problem.linearise(fit.state, misfits, weigh_by=lenient)
     weighted_errors = misfits.rows * lenient.row_roots
@@ -100,6 +104,7 @@ def _likeliest_move(rig: Rig, board: Board | None, fit: Fit, suspects: Array) ->
 
 
 def _capped(levels: Array, rows: Rows, suspects: Array) -> Array:
+    """The suspects' levels, lowered to the median of all projectors."""
     capped = levels.copy()
     capped[suspects] = np.minimum(levels[suspects], np.quantile(levels[rows.projectors], 0.5, method="lower"))
     return capped

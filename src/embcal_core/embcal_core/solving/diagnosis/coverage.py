@@ -8,7 +8,7 @@ from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.reprojection import board_points
 
-_SAME_TILT = np.radians(4)
+_SAME_TILT = np.radians(4)  # a smaller change of tilt says next to nothing about a lens
 _SAME_PLACE_M, _SAME_PLACE_SHARE = 0.1, 0.02  # or that share of the distance to the projectors, if less
 _REGIONS = (("upper left", "top", "upper right"), ("left", "middle", "right"), ("lower left", "bottom", "lower right"))
 
@@ -28,7 +28,7 @@ class Coverage:
         return np.unique(self._fit.rows.pose[self._fit.rows.of(projector)])
 
     def distinct(self, poses: Array) -> int:
-        """Leaves out those that repeat an earlier one."""
+        """How many of the poses differ, in place or tilt, from all before them."""
         alike = ~(self._moved | self._tilted)[np.ix_(poses, poses)]
         return int((~np.tril(alike, -1).any(axis=1)).sum())
 

@@ -16,8 +16,8 @@ from embcal_core.solving.model.connectivity import MIN_POSES
 from embcal_core.solving.model.placements import Bump
 
 GOOD_PX = 1 / 3  # of predicted error, so that the true error is all but surely under a pixel
-_MOST_DROPPED = 0.25
-_NOTABLE_DRIFT_PX = 0.3
+_MOST_DROPPED = 0.25  # of a projector's measurements; with more, the fit may have kept the wrong ones
+_NOTABLE_DRIFT_PX = 0.3  # less would not show on a screen
 _POSES_AFTER_A_BUMP = 2  # one alone may merely be spoilt
 _WARPED_PX, _WARPED_RATIO = 0.3, 4.0  # of ripple: in itself, and against the rig's usual
 # Spare degrees of freedom in a projector's pixels. With fewer, a wrong fit can look as close as a right one.
@@ -79,6 +79,7 @@ def with_motion(
 
 
 def _flaw(fit: Fit, coverage: Coverage, m: int, projector: ProjectorCalibration) -> Verdict:
+    """The verdict for the first reason not to call the projector good, or else the good one."""
     assert projector.uncertainty
     poses, own, advice = coverage.poses(m), fit.rows.of(m), coverage.advice(m, projector)
     given, spare = len(fit.given.of(m)), fit.redundancy[own, :2].sum()

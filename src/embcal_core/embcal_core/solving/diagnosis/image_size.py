@@ -12,6 +12,7 @@ _HEAD_ON = np.cos(np.radians(30))  # a camera lit from within this angle cannot 
 
 
 def smaller_image(fit: Fit, projector: int, solved: ProjectorCalibration) -> str:
+    """The evidence in words; empty if there is none."""
     pixels = fit.rows.pixels[fit.rows.of(projector), 0]
     reach, size = pixels.max(axis=0), np.array(solved.lens.resolution)
     if fit.rows.has_bearings:

@@ -15,7 +15,7 @@ from embcal_core.solving.model.rows import Rows, resolutions
 Verdicts = dict[int, Verdict]
 
 _SQUARE = 0.003  # how far fy / fx may be from 1, and the skew from 0
-_HOPELESS_WITH_BEARINGS, _HOPELESS_WITHOUT = 1 / 1280, 3 / 1280  # noise, in image widths
+_HOPELESS_WITH_BEARINGS, _HOPELESS_WITHOUT = 1 / 1280, 3 / 1280  # noise that fails, in image widths
 _STEADY = "Turn off keystone and warping, fix it firmly, leave zoom and focus alone, and calibrate again."
 
 
@@ -57,7 +57,7 @@ def faults_of_fit(rig: Rig, fit: Fit) -> Verdicts:
 
 
 def left_out(rig: Rig, rows: Rows, others: list[Rows]) -> Verdicts:
-    """What to say of each projector should it get no other verdict. `others` are the groups not published."""
+    """The default verdicts, for projectors that the solve never reached. `others` are the groups not published."""
     advice = "Hold the whole board in its image, facing it, at several places and tilts."
     verdicts = {}
     for m in range(len(rig.projectors)):

@@ -1,4 +1,4 @@
-"""Verdicts on a whole rig, which every projector in it shares."""
+"""Verdicts on a whole rig, which every projector in it shares. The code calls such a verdict a doubt."""
 
 from dataclasses import replace
 
@@ -12,8 +12,8 @@ from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.connectivity import MIN_POSES
 from embcal_core.solving.model.rows import Rows
 
-_BLURRED_PX = 1.0
-_OFF_DRAWING_MM, _OFF_DRAWING_SHARE = 5.0, 0.02
+_BLURRED_PX = 1.0  # of a camera's noise: tens of times the usual
+_OFF_DRAWING_MM, _OFF_DRAWING_SHARE = 5.0, 0.02  # of a distance between cameras: more than careless drilling gives
 
 AMBIGUOUS = Verdict(
     "weak",

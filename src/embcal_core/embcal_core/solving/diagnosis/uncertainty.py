@@ -23,7 +23,7 @@ from embcal_core.solving.model.state import State
 
 
 def reduce_and_assess(rig: Rig, fit: Fit, free_scale: bool) -> tuple[State, dict[int, ProjectorCalibration]]:
-    """The state as it is published, and its projectors.
+    """The state in OpenCV's model, and each projector with its uncertainty.
 
     The predicted errors leave out one rigid motion of the whole world, and one scale if that is free.
     """
@@ -100,6 +100,7 @@ def _sigmas(published: Array, fitted: Array, covariance: Array) -> dict[str, flo
 
 
 def scale_sigma(fit: Fit) -> float:
+    """The standard deviation of the board's size, and so of every length, as a share."""
     cameras = fit.state.cameras
     if not cameras.size:
         return 0.0

@@ -12,7 +12,7 @@ from embcal_core.solving.model.connectivity import linking
 from embcal_core.solving.model.rows import Rows, mean_by, median_by, resolutions, sum_by
 from embcal_core.solving.model.state import State
 
-_USUAL_DISTANCE_M = 3.0
+_USUAL_DISTANCE_M = 3.0  # to a projector; it only gives the parallax its rough size
 
 
 def board_rays(rig: Rig, cameras: Array, rows: Rows) -> Array:
@@ -48,9 +48,10 @@ def mirrored(rig: Rig, board: Board | None, rows: Rows) -> Array:
 
 
 def first_state(rig: Rig, cameras: Array, rows: Rows, pose_count: int, throw: float | None = None) -> State:
-    """Takes each principal point to be central, which a turn of the projector nearly makes up for.
+    """Projectors and poses from the bearings, view by view, chained into one world.
 
-    Without a `throw` ratio for all, each focal length comes from the parallax between the cameras.
+    Each principal point is taken as central, which a turn of the projector nearly makes up for. Without a `throw`
+    ratio for all, each focal length comes from the parallax between the cameras.
     """
     rows = linking(rows)
     views, sizes = _Views(rig, cameras, rows), resolutions(rig)
@@ -78,7 +79,7 @@ def first_state(rig: Rig, cameras: Array, rows: Rows, pose_count: int, throw: fl
 
 
 class _Views:
-    """Each view's cameras as its projector sees them: as offsets across the ray, and as steps in the image."""
+    """For each view, the cameras' offsets across the ray, and the matching offsets in the projector's image."""
 
     def __init__(self, rig: Rig, cameras: Array, rows: Rows) -> None:
         self.view, self.projector = rows.view, rows.projector[rows.view_starts]
@@ -98,7 +99,7 @@ class _Views:
 
 
 def _follow_roll(drawn: Array, faces: Array, rows: Rows, unrolled: Array, first_roll: float) -> tuple[Array, float]:
-    """Rolls the busiest camera so, and each other to agree with those before it. Also returns their disagreement."""
+    """Gives the camera with most rows that roll, and each other the roll that agrees best. Also returns the misfit."""
     cameras, disagreement = drawn.copy(), 0.0
     sources, known = np.zeros((len(rows.view_starts), 3)), np.zeros(len(rows.view_starts), bool)
     waiting = np.ones(len(cameras), bool)

@@ -1,4 +1,4 @@
-"""Zhang's method: one projector at a time, from known points on the board."""
+"""First values from known points on the board, by Zhang's method: one projector at a time."""
 
 import itertools
 from dataclasses import replace
@@ -24,7 +24,7 @@ _CANDIDATES = np.array(list(itertools.product(np.geomspace(0.3, 6, 20), *[np.lin
 
 
 def compensated(rig: Rig, board: Board | None, rows: Rows) -> Rows:
-    """Observations as the points where their rays cross the board's faces."""
+    """The paper's compensation: observations as the points where their rays cross the board's faces."""
     points = np.zeros((len(rows), 3))
     for n, spec in enumerate(rig.cameras):
         crossings = face_crossings(rig, board, spec.name, rows.pixels[rows.camera == n, 1]) / 1e3

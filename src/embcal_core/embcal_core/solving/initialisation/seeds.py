@@ -22,13 +22,13 @@ from embcal_core.solving.model.reprojection import errors, world_points
 from embcal_core.solving.model.rows import Rows, median_by, sum_by
 from embcal_core.solving.model.state import State
 
-_SEEDS_PER_POSE = 4
-_CLEAN_PX = 0.3
+_SEEDS_PER_POSE = 4  # projectors: enough to outvote a faulty one, and few enough to try many guesses
+_CLEAN_PX = 0.3  # a median error under this shows that a rough fit found the right minimum
 _DECISIVE = 15.0  # a lead in score, which is twice a log likelihood
 
 
 def find_start(rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tuple[State, bool]:
-    """Also returns whether quite other cameras explain the observations about as well."""
+    """First values for all unknowns, and whether cameras rolled quite differently would fit about as well."""
     seeds = rows[np.isin(rows.projector, _choose_seeds(rows))]
     tried: list[tuple[State, float]] = []
     score = np.inf
@@ -46,6 +46,7 @@ def find_start(rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tu
 
 
 def _choose_seeds(rows: Rows) -> list[int]:
+    """A few well-seen projectors that between them cover and link all poses."""
     links = linking(rows)
     counts = np.bincount(links.projector)[rows.projectors]
     scatter = (np.arange(len(counts)) * 0.618034) % 1  # neighbours in the rig's list stand side by side
@@ -71,7 +72,7 @@ def _differ(one: State, other: State) -> bool:
 
 
 def _with_all_projectors(rig: Rig, state: State, rows: Rows, seeds: Rows) -> State:
-    """Finds those that were no seeds, and gives a second chance to seeds that fit poorly."""
+    """Resects the projectors that were not seeds, and any seed that fits poorly."""
     points = world_points(state, rows)
     rays = np.einsum("nij,nj->ni", state.board_axes[rows.pose], board_rays(rig, state.cameras, rows))
     misses = median_by(seeds.projector, np.abs(errors(state, seeds)).max(axis=1), len(state.projectors))
@@ -91,7 +92,7 @@ def _with_all_projectors(rig: Rig, state: State, rows: Rows, seeds: Rows) -> Sta
 
 
 def _meeting_points(keys: Array, origins: Array, rays: Array) -> Array:
-    """For each key, the point nearest to most of its rays."""
+    """Triangulates: for each key, the point nearest to most of its rays."""
     across, weights = np.eye(3) - rays[:, :, None] * rays[:, None], np.ones((len(keys), 1, 1))
     for _ in range(8):
         matrices = sum_by(keys, weights * across) + 1e-9 * np.eye(3)

@@ -26,7 +26,7 @@ def drawn_focal(spec: CameraSpec) -> float:
 
 
 def drawn_cameras(specs: Sequence[CameraSpec]) -> Array:
-    """(cameras, CORE): what the rig says, at a roll of 0."""
+    """(cameras, CORE): the optics according to the rig's drawing, at a roll of 0."""
     cameras = np.zeros((len(specs), op.CORE))
     for camera, spec in zip(cameras, specs, strict=True):
         camera[op.FOCAL] = np.log(drawn_focal(spec))

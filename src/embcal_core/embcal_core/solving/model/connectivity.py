@@ -6,8 +6,8 @@ from scipy.sparse.csgraph import connected_components
 
 from embcal_core.solving.model.rows import Rows
 
-MIN_POSES = 3
-_MIN_ROWS = 4  # for a projector
+MIN_POSES = 3  # the fewest views of a plane that fix a lens, as in Zhang's method
+_MIN_ROWS = 4  # for a projector: fewer cannot fix even a homography
 
 
 def linking(rows: Rows) -> Rows:
@@ -16,7 +16,7 @@ def linking(rows: Rows) -> Rows:
 
 
 def groups(rows: Rows) -> list[Rows]:
-    """The sets that shared poses link: first the largest that has poses enough, and of equals the earliest."""
+    """The rows of each set of projectors and poses that is linked. First comes the largest with enough poses."""
     links = linking(rows)
     links = links[np.bincount(rows.projector)[links.projector] >= _MIN_ROWS]
     if not len(links):
@@ -31,5 +31,5 @@ def groups(rows: Rows) -> list[Rows]:
 
 
 def placeable(rows: Rows) -> Rows:
-    """The first group."""
+    """The rows of the first group, which are all that can be placed in one world."""
     return next(iter(groups(rows)), rows[:0])

@@ -16,8 +16,9 @@ CORE = 17
 # No real lens follows the polynomial. The ripple is what is left: a smooth shift in pixels over the image, as
 # Legendre terms for u and then the same for v. Left out, it would pass for noise that averages away, and does not.
 RIPPLE = slice(CORE, None)
-_MAX_DEGREE = 5
+_MAX_DEGREE = 5  # enough for a wave or two across the image; the board samples too sparsely for more
 _DEGREES = np.array([(i, total - i) for total in range(1, _MAX_DEGREE + 1) for i in range(total + 1)])
+# Lenses are smooth, so terms above cubic are expected to be smaller.
 _SHARES = 0.5 ** np.maximum(_DEGREES.sum(axis=1) - 3, 0)
 _SCALES = np.sqrt((2 * _DEGREES + 1).prod(axis=1)) * _SHARES / np.linalg.norm(_SHARES)
 FULL = CORE + 2 * len(_DEGREES)

@@ -15,11 +15,11 @@ from embcal_core.solving.model.rows import resolutions
 from embcal_core.solving.model.site import Site
 from embcal_core.solving.model.state import State
 
-USUAL_THROW = 1.2
-_FREE = 1e3
-_DRILLING_M = 1e-3
+USUAL_THROW = 1.2  # distance over image width; real ones lie within a factor of three
+_FREE = 1e3  # a deviation so large that it constrains nothing
+_DRILLING_M = 1e-3  # of a hole that was marked and drilled by hand
 _DEPTH_M, _COMMON_DEPTH_M = 1.5e-3, 3e-3  # cameras of one kind sit at much the same depth, whatever that is
-_RULER_M, _SHEET_M = 2e-4, 2e-5
+_RULER_M, _SHEET_M = 2e-4, 2e-5  # errors of a measured distance, and of the printed sheet near one hole
 PUPIL_TRAVEL_M = 0.01  # of a projector: about the width of its aperture
 _UNALIKE = 0.25  # how far cameras of one kind differ in an effect of the site, against what they have in common
 
@@ -87,11 +87,13 @@ def scale_source(rig: Rig, board: Board | None) -> str:
 
 
 def earlier_solve(solved: SolvedCameras) -> Equations:
+    """The cameras of an earlier solve, weighted by its covariance."""
     A = solve_triangular(solved.covariance_root, np.eye(solved.optics.size), lower=True, check_finite=False)
     return Equations(A, A @ solved.optics.ravel())
 
 
 def _measured_pairs(rig: Rig, board: Board, cameras: Array) -> Equations:
+    """Each camera's rays must cross the face where they were measured to."""
     blocks, targets = [], []
     for n, spec in enumerate(rig.cameras):
         pairs, noise_m = board.measured[spec.name].pairs, board.measured[spec.name].noise_mm / 1e3
@@ -107,6 +109,7 @@ def _measured_pairs(rig: Rig, board: Board, cameras: Array) -> Equations:
 
 
 def _drawing(rig: Rig, cameras: Array, ripple_px: Array, sets_scale: bool) -> Equations:
+    """Cameras lie near their drawn holes and have ordinary lenses. Without `sets_scale`, the scale is loose."""
     mean, sigma = np.zeros_like(cameras), np.zeros_like(cameras)
     mean[:, : op.CORE] = drawn_cameras(rig.cameras)
     sigma[:, op.CENTRE] = 0.02 * np.array([spec.resolution[:1] for spec in rig.cameras])

@@ -21,6 +21,8 @@ Measurements = Sequence[Observation] | Sequence[BoardPoint]
 
 @dataclass(frozen=True, eq=False)
 class Rows:
+    """One row for each measurement, sorted by projector and pose. A bearing is the spot's place in the camera."""
+
     source: Array  # place in the list of measurements
     projector: Array  # place in the rig
     pose: Array  # place in time
@@ -59,7 +61,7 @@ class Rows:
         return np.unique(self.view, return_index=True)[1]
 
     def of(self, projector: int) -> Array:
-        """The numbers of its rows."""
+        """The indices of that projector's rows."""
         return np.arange(*np.searchsorted(self.projector, [projector, projector + 1]))
 
     def as_points(self, points: Array) -> Rows:
@@ -128,7 +130,7 @@ def _numbers(names: list[str], known: list[str]) -> Array:
 
 
 def _spread(sigmas: Array, projector: Array) -> Array:
-    """The decoder sees only part of the noise, so half of the variance is taken as the same for all."""
+    """Each row's noise against its projector's median. The decoder sees only part, so half is held equal."""
     known = np.isfinite(sigmas)
     usual = median_by(projector[known], sigmas[known], projector.max() + 1)[projector]
     return np.where(known, np.sqrt((1 + (sigmas / usual) ** 2) / 2), 1.0)

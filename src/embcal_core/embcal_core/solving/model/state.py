@@ -54,7 +54,7 @@ class State:
         return self.faces @ op.rotations(self.cameras[:, op.TURN])
 
     def anchored(self, pose: int) -> State:
-        """The same, with the world at that pose."""
+        """The same state, with the world frame moved to the board at that pose."""
         new_from_old = op.as_transform(self.poses[pose]).inverse()
         projectors = self.projectors.copy()
         projectors[:, op.POSE] = op.moved_poses(new_from_old, projectors[:, op.POSE])
