@@ -67,7 +67,7 @@ def imperfect(scene: Scene, kind: str) -> Scene:
     if kind not in IMPERFECTIONS:
         raise EmbcalError(f"No imperfection is called '{kind}'. {suggest(kind, IMPERFECTIONS)}")
     if len(names) < 2:
-        raise EmbcalError(f"One projector cannot be {kind} with another. Choose a scene with more.")
+        raise EmbcalError("One projector has no other spot to merge with or to clone. Choose a scene with more.")
     if kind == "cloned":
         return scene.with_light(names[1], clone_of=names[0])
     return beside(scene, names[1], names[0], degrees=0.2)

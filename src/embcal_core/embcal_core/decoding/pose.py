@@ -70,12 +70,13 @@ def _read(book: Codebook, windows: dict[str, list[Windows]]) -> dict[str, Readin
     }
     if not cameras:
         return {}
-    real = [_single_spots(own, screen_spots(book, own)) for own in cameras.values()]
+    real = [_single_spots(book, own, windows[camera][1]) for camera, own in cameras.items()]
     unrest = shared_unrest(list(cameras.values()), real, len(book.resolutions))
     return {camera: refitted(book, own, unrest[own.numbers]) for camera, own in cameras.items()}
 
 
-def _single_spots(readings: Readings, status: Array) -> Array:
+def _single_spots(book: Codebook, readings: Readings, first: Windows) -> Array:
+    status = mark_ghosts(readings, screen_spots(book, readings), first, len(book.resolutions))
     return witnesses(readings, status) & readings.named & (status != "merged")
 
 

@@ -12,6 +12,7 @@ _MAX_SIGMA_PX = 0.2  # a pixel of error then lies five deviations away
 _FLIPPED = 0.6
 _MIN_GAIN = 0.12  # of the stripes' contrast; below it they are mostly glare
 _MOST_PULL_PX = 1.5  # of one step on the pixel: a mirror of a chip that resamples its image
+_PULL_JITTERS = 8  # such a chip's worst edge is far worse than its usual one
 _MOST_OLD_SHARE = 0.04  # of the pattern before, which moves the pixel by about as much
 _SHOULDER_RADII = 0.05  # a centroid that wanders this far on dark steps has a neighbour's light in it
 _ASIDE_RADII = 0.035  # more than a stand's sway gives a half-lit spot
@@ -24,7 +25,10 @@ def screen_spots(book: Codebook, readings: Readings) -> Array:
     leaky = row_quantile(np.abs(fit.misfit), fit.lit < 0.03, 0.7) > 0.05 + 2.5 * noise
     # Only lines give enough edges to know the jitter, and so to tell a bad frame from it. A lesser pull only widens
     # the uncertainty.
-    pulled = lone_outlier_px(fit) > (8 * fit.unrest.jitter_px if book.sequence.scheme == "lines" else _MOST_PULL_PX)
+    usual_jitter_px = fit.unrest.jitter_px.min()
+    pulled = lone_outlier_px(fit) > (
+        _PULL_JITTERS * usual_jitter_px if book.sequence.scheme == "lines" else _MOST_PULL_PX
+    )
     faulty = _has_wrong_step(readings) | _trails(book, readings) | pulled | leaky | (readings.numbers < 0)
     misfits = faulty | flickers
     crowded = _has_a_shoulder(book, readings) | readings.astray
@@ -60,7 +64,7 @@ def _has_wrong_step(readings: Readings) -> Array:
     near_edge = (np.ptp(around, axis=-1) > 0) | (lit * (1 - lit) > 0.05)
     model_error = 0.1 + 0.3 * lit * np.abs(readings.guess.white_share - 0.5)
     chance = np.sqrt(noise**2 + (flicker * lit) ** 2 + (jitter_px * fit.slopes) ** 2)
-    stripes = np.abs(fit.misfit) > model_error + np.hypot(0.2 * near_edge, 4.2 * chance)
+    stripes = np.abs(fit.misfit) > model_error + np.hypot(0.17 * near_edge, 4.2 * chance)
     # However much it shakes, a step that is flipped may belong to a place far away.
     stripes |= np.where(lit < 0.5, fit.misfit, -fit.misfit) > _FLIPPED + 2 * noise
     ids = readings.id_misfit > np.minimum(0.25 + 4.5 * np.hypot(noise, flicker), 0.45)

@@ -25,7 +25,7 @@ def shared_unrest(cameras: list[Readings], real: list[Array], projector_count: i
         asked = np.concatenate([each[own] for each, own in zip(values, real, strict=True)])
         usual = min(np.median(asked), most) if len(asked) else 0.0
         levels = np.full(projector_count, usual)
-        for number in np.unique(numbers):
+        for number in np.flatnonzero(np.bincount(numbers) > 1):  # one spot cannot vouch for itself
             own = np.median(asked[numbers == number])
             # Far more than the others have, and more than can be allowed for, is a fault.
             levels[number] = np.clip(own, usual, most) if own < max(most, 2 * usual) else usual
