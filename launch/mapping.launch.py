@@ -14,7 +14,7 @@ from launch import LaunchContext, LaunchDescription
 
 OPTIONS = {
     "plane": "width and height in metres, as in 1.6x0.9",
-    "mesh": "an OBJ file, in place of a plane",
+    "mesh": "a glTF, GLB, OBJ, PLY or STL file, in place of a plane",
     "unit": "of the mesh: m, cm, mm, in or ft",
     "image": "the picture (default: the mesh's own materials, or a line grid)",
     "frame": "the TF frame that holds the surface (default: world)",

@@ -80,11 +80,11 @@ if [ -n "${ROS_DISTRO:-}" ]; then
     fail "run: sudo apt install python3-colcon-common-extensions && rosdep install --from-paths src launch --ignore-src"
   python -c 'import numpy; print(f"numpy=={numpy.__version__}")' >"$EMBCAL_VENV/libraries.txt"
   libraries="$EMBCAL_VENV/libraries.txt"
-  pip_once -c "$libraries" rosbags threadpoolctl tqdm glfw PyOpenGL
+  pip_once -c "$libraries" rosbags threadpoolctl tqdm trimesh pillow glfw PyOpenGL
 else
   [ -f "requirements/$EMBCAL_FLAVOUR.txt" ] || fail "ROS=$EMBCAL_FLAVOUR is unknown; use jazzy or kilted"
   libraries=requirements/jazzy-libraries.txt
-  pip_once -r "requirements/$EMBCAL_FLAVOUR.txt" pyyaml rosbags threadpoolctl tqdm glfw PyOpenGL
+  pip_once -r "requirements/$EMBCAL_FLAVOUR.txt" pyyaml rosbags threadpoolctl tqdm trimesh pillow glfw PyOpenGL
   mend_wheels
 fi
 pip_once --no-deps -e .

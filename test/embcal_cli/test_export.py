@@ -29,7 +29,7 @@ def test_writes_every_format_and_says_what_each_loses(export, tmp_path):
     verdicts = CALIBRATION.verdicts | {"table": Verdict("weak"), "broken": Verdict("failed")}
     code, text = export("--plane", "1,6x0.9", calibration=replace(CALIBRATION, verdicts=verdicts))
     assert code == 0
-    assert {path.parent.name for path in tmp_path.glob("out/*/*")} == {*CAMERA_FORMATS, *SURFACE_FORMATS}
+    assert {path.parent.name for path in tmp_path.glob("out/*/*")} == {*CAMERA_FORMATS, *SURFACE_FORMATS} - {"images"}
     assert "unity: drops distortion (up to " in text and "ros: keeps distortion and lens shift" in text
     assert "failed: broken." in text and "weak (see report.html): table." in text
 
@@ -56,7 +56,7 @@ def test_overwrites_only_when_asked_and_only_its_own_formats(export, tmp_path):
 @pytest.mark.parametrize(
     ("options", "changes", "message"),
     [
-        (("--format", "mpcdi-sl"), {}, "Add --plane WxH or --mesh OBJ"),
+        (("--format", "mpcdi-sl"), {}, "Add --plane WxH or --mesh FILE"),
         (("--plane", "1x1", "--position", 50, 0, 0), {}, "No projector reaches the surface"),
         (
             ("--plane", "1x1"),
@@ -78,3 +78,31 @@ def test_a_folded_lens_gets_no_figure_for_its_distortion(export):
     folded = replace(CALIBRATION, projectors=CALIBRATION.projectors | {"table": FOLDED})
     code, text = export("--format", "unity", calibration=folded)
     assert code == 0 and "drops distortion (too wild to measure in table's corners)" in text
+
+
+def test_an_image_is_exported_as_each_projector_must_show_it(export, tmp_path):
+    cv2.imwrite(str(tmp_path / "poster.png"), np.array([[[0, 0, 255]] * 8 + [[255, 0, 0]] * 8] * 8, np.uint8))
+    alone = replace(CALIBRATION, projectors={"table": TABLE}, verdicts={})
+    assert export("--plane", "1.6x0.9", "--image", tmp_path / "poster.png", calibration=alone)[0] == 0
+    u, v = np.round(opencv_pixels(TABLE, [[-0.6, 0.05, 0]])[0]).astype(int)
+    assert cv2.imread(str(tmp_path / "out/images/table_image.png"))[v, u].tolist() == [0, 0, 255]
+
+
+def test_a_fisheye_goes_where_it_can_and_the_rest_say_so(export, tmp_path):
+    K = TABLE.lens.K @ np.diag([0.4, 0.4, 1])
+    fisheye = replace(TABLE, lens=replace(TABLE.lens, K=K, D=np.array([-0.02, 0.001, 0, 0]), fisheye=True))
+    mixed = replace(CALIBRATION, projectors=CALIBRATION.projectors | {"table": fisheye})
+    code, text = export("--plane", "1.6x0.9", calibration=mixed)
+    assert code == 0
+    assert text.count("cannot hold a fisheye lens, so leaves out table") == 5
+    assert "table" not in (tmp_path / "out/unity/projectors.json").read_text()
+    assert "distortion_model: equidistant" in (tmp_path / "out/ros/table.yaml").read_text()
+    saved = cv2.FileStorage(str(tmp_path / "out/opencv/table.yaml"), cv2.FILE_STORAGE_READ)
+    parts = (saved.getNode(key).mat() for key in ("rvec", "tvec", "camera_matrix", "distortion_coefficients"))
+    u, v = np.round(cv2.fisheye.projectPoints(np.array([[[-0.4, 0.0, 0]]]), *parts)[0].ravel()).astype(int)
+    warp = cv2.imread(str(tmp_path / "out/maps/table_warp.pfm"), cv2.IMREAD_UNCHANGED)
+    assert warp[v, u, ::-1] == pytest.approx([0.25, 0.5, 1], abs=0.005)
+    code, text = export(
+        "--format", "gltf", "--overwrite", calibration=replace(mixed, projectors={"table": fisheye}, verdicts={})
+    )
+    assert code == 1 and "gltf: cannot hold a fisheye" in text

@@ -107,7 +107,7 @@ def test_a_run_survives_ctrl_c_and_a_kill_and_resumes(tmp_path, capsys):
 def test_commands_attach_to_nodes_that_already_run(tmp_path):
     scene, rig_path = small_scene(poses=1), tmp_path / "room" / "rig.yaml"
     with running_site(tmp_path, scene) as site:
-        done = embcal("run", rig_path, "--attach", input="\nwhat\n\nd\nq\n")
+        done = embcal("run", rig_path, "--attach", input="\nwhat\n\nd\nd\nundo\ndone\n")
         assert "Dropped pose_01." in done.stdout
         assert site.remote.connect().poses == ["pose_00"]
         assert done.returncode == 1  # one pose of a board never measured

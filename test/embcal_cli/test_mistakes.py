@@ -51,6 +51,9 @@ def trial(tmp_path_factory):
         ("solve rig.yaml capture --out truth.yaml", "truth.yaml: a file, where a folder is needed"),
         ("board fit rig.yaml pairs.csv --out pairs.csv --overwrite", "pairs.csv: this input lies where the result"),
         ("board fit rig.yaml pairs.csv --out capture/../rig.yaml", "rig.yaml: this input lies where the result"),
+        ("board fit rig.yaml pairs.csv --out other.yaml --overwrite", "other.yaml: embcal did not write this as such"),
+        ("board fit rig.yaml pairs.csv --out stray.obj --overwrite", "stray.obj: embcal did not write this"),
+        ("init --out board.yaml --overwrite", "board.yaml: embcal did not write this as such"),
         ("board fit rig.yaml pairs.csv --out pipe --overwrite", "pipe: a device or a pipe"),
         ("align rig.yaml capture --pose absent --out new", "Nothing was seen at a pose called 'absent'"),
         ("export truth.yaml --mesh stray.obj --out new", "stray.obj, line 2: '1e30 0 0' is beyond the limit"),
@@ -60,7 +63,7 @@ def trial(tmp_path_factory):
 )
 def test_a_slip_is_named_and_nothing_changes(trial, monkeypatch, capsys, command, message):
     def stamps():
-        return {path: path.stat().st_mtime_ns for path in trial.rglob("*")}
+        return {path: path.stat().st_mtime_ns for path in trial.rglob("*") if not path.is_dir()}
 
     monkeypatch.chdir(trial)
     before = stamps()

@@ -5,10 +5,13 @@ from pathlib import Path
 
 from embcal_calibration.bags.decoding import is_bag, read_bag_poses
 from embcal_calibration.progress import progress
+from embcal_calibration.results.files import OBSERVATIONS_FILE
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError
+from embcal_core.files.text import within
 from embcal_core.formats.capture_folder import decode_capture, open_capture
 from embcal_core.formats.measurements_csv import read_measurements
+from embcal_core.formats.sequence_yaml import SEQUENCE_FILE
 from embcal_core.observations import BoardPoint, Observation
 from embcal_core.rig import Rig
 
@@ -19,8 +22,14 @@ class Loaded:
     poses: list[DecodedPose] = field(default_factory=list)  # none for a CSV
 
 
+def located_input(path: Path) -> Path:
+    """The folder of a result, which holds no frames, stands for its observations."""
+    has_frames = is_bag(path) or any(file.name.lower() == SEQUENCE_FILE for file in path.glob("*"))
+    return path if has_frames else within(path, OBSERVATIONS_FILE)
+
+
 def load_input(rig: Rig, path: Path | str) -> Loaded:
-    path = Path(path)
+    path = located_input(Path(path))
     if not path.exists():
         raise EmbcalError(f"{path}: no such file or folder. Give a capture folder, a bag or a CSV.")
     if is_bag(path):

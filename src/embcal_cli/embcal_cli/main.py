@@ -3,10 +3,12 @@
 import argparse
 import importlib
 import io
+import logging
 import os
 import sys
 from collections.abc import Sequence
 
+from embcal_core import __version__
 from embcal_core.errors import EmbcalError
 
 # Only the chosen command's module is imported: some need ROS, and all should start quickly.
@@ -43,6 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a file's name need not suit the terminal's encoding
+    logging.basicConfig(format="embcal: %(message)s", force=True)
     try:
         args = _parse(words)
         code = args.run(args)
@@ -76,6 +79,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
     layout = argparse.RawDescriptionHelpFormatter
     description = "Calibrates many projectors at once, with cameras embedded in a board."
     root = argparse.ArgumentParser("embcal", description=description, epilog=EXAMPLES, formatter_class=layout)
+    root.add_argument("--version", action="version", version=f"embcal {__version__}")
     groups = {"": root.add_subparsers(metavar="COMMAND", required=True)}
     for command, summary in COMMANDS.items():
         group, _, name = command.rpartition(" ")

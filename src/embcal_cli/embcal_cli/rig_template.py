@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from embcal_core.formats.rig_yaml import MIN_CAMERAS, VERSION
+from embcal_core.formats.rig_yaml import MIN_CAMERAS
 from embcal_projector.outputs import Output
 
 # Resolution as published, which is half the sensor's full-view mode, and horizontal field of view.
@@ -13,7 +13,7 @@ _CORNERS_MM = [(-100, 60), (100, 60), (100, -60), (-100, -60)]
 
 _TEMPLATE = """\
 # An embcal rig. Check every line marked CHECK, and give every host the same file.
-version: {version}
+version: 1
 
 board:
   size_mm: [470, 320]  # CHECK: width and height
@@ -28,7 +28,8 @@ board:
 
 # Rename them as you like: 'embcal identify' shows each name on its image.
 # resolution must be the projector's native one. Turn off its keystone, overscan and any other scaling.
-# A projector may also have lag_ms, which is otherwise measured before the first pose.
+# A projector may also have lag_ms, which is otherwise measured before the first pose; 'lens: fisheye'; and
+# pixel_aspect (fy / fx), if its pixels are not square.
 projectors:
 {projectors}
 
@@ -50,7 +51,7 @@ def rig_template(cameras: Sequence[FoundCamera], outputs: Sequence[Output], host
     external = [output for output in outputs if not output.built_in]
     projectors = [_projector(n, output, host) for n, output in enumerate(external)] or [_absent_projector()]
     projectors += [f"  # {output.name} is this computer's own screen." for output in outputs if output.built_in]
-    return _TEMPLATE.format(version=VERSION, cameras="\n".join(entries), projectors="\n".join(projectors))
+    return _TEMPLATE.format(cameras="\n".join(entries), projectors="\n".join(projectors))
 
 
 def _camera(number: int, camera: FoundCamera, host: str) -> str:

@@ -25,6 +25,7 @@ class BoardPoint:
     projector: str
     board_mm: XY
     projector_px: XY
+    board_z_mm: float = 0.0  # on a target of several faces
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from embcal_core.errors import EmbcalError
 
 SCHEMES = ("lines", "targeted", "compact")
 CAMERA_BACKENDS = ("picamera2", "v4l2")
+LENSES = ("pinhole", "fisheye")
 FRAME_MODES = ("windows", "whole")
 
 
@@ -30,6 +31,8 @@ class ProjectorSpec:
     output: str = ""  # such as HDMI-1
     refresh_hz: float = 60.0
     lag_ms: float | None = None  # none: measured before the first pose
+    pixel_aspect: float = 1.0  # fy / fx
+    lens: str = "pinhole"
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from embcal_core.mapping.grid import has_a_ray_for_every_pixel
 from embcal_ros.topics import CAMERA_INFO
 
 _SEARCH_PERIOD_S = 0.5
+_MODELS = ("plumb_bob", "rational_polynomial", "equidistant")
 
 
 class FramedLens(NamedTuple):
@@ -38,7 +39,9 @@ class Lenses:
 
     def _follow(self, name: str) -> None:
         def on_info(info: CameraInfo) -> None:
-            lens = Lens((info.width, info.height), np.reshape(info.k, (3, 3)), np.r_[info.d, np.zeros(5)][:5])
+            fisheye = info.distortion_model == "equidistant"
+            D = np.r_[info.d, np.zeros(5)][: 4 if fisheye else 5]
+            lens = Lens((info.width, info.height), np.reshape(info.k, (3, 3)), D, fisheye)
             fault = _fault(info, lens)
             if fault and lens.K.any():  # a K of zeros just means "not calibrated"
                 self._node.get_logger().error(f"Leaving out {name}: its CameraInfo {fault}.")
@@ -51,8 +54,8 @@ class Lenses:
 def _fault(info: CameraInfo, lens: Lens) -> str:
     if not (all(0 < side <= MAX_SIDE_PX for side in lens.resolution) and (lens.K.diagonal() > 0).all()):
         return f"needs focal lengths over 0, and sides from 1 to {MAX_SIDE_PX} pixels"
-    if any(info.d[5:]) or (any(info.d) and info.distortion_model not in ("plumb_bob", "rational_polynomial")):
-        return f"has '{info.distortion_model}' distortion. Publish plumb_bob"
+    if any(info.d[len(lens.D) :]) or (any(info.d) and info.distortion_model not in _MODELS):
+        return f"has '{info.distortion_model}' distortion. Publish plumb_bob or equidistant"
     if not has_a_ray_for_every_pixel(lens):
         return "has distortion that is too wild at the image's edge. Add poses near the image's corners"
     return ""

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from embcal_core.errors import EmbcalError
 from embcal_core.files.images import read_texture
 from embcal_core.files.text import parse_number
-from embcal_core.formats.obj import read_obj
+from embcal_core.formats.meshes import read_mesh
 from embcal_core.geometry import Array, Transform
 from embcal_core.limits import MAX_COORDINATE
 from embcal_core.mapping.rendering import GAMMA
@@ -23,7 +23,8 @@ def add_surface(parser: argparse.ArgumentParser, required: bool) -> None:
     group = parser.add_argument_group("the surface")
     shape = group.add_mutually_exclusive_group(required=required)
     shape.add_argument("--plane", type=_size, metavar="WxH", help="a rectangle in metres, lying as the board did")
-    shape.add_argument("--mesh", type=Path, metavar="OBJ", help="a mesh")
+    shape.add_argument("--mesh", type=Path, metavar="FILE", help="a mesh: glTF, GLB, OBJ, PLY or STL")
+    group.add_argument("--image", type=Path, help="the picture (default: the mesh's own materials, or a line grid)")
     group.add_argument("--unit", choices=_METRES, default="m", help="of the mesh (default: m)")
     for option, names, meaning in (
         ("--position", ("X", "Y", "Z"), "of its origin, in metres"),
@@ -35,7 +36,6 @@ def add_surface(parser: argparse.ArgumentParser, required: bool) -> None:
 
 def add_content(parser: argparse.ArgumentParser) -> None:
     add_surface(parser, required=True)
-    parser.add_argument("--image", type=Path, help="the picture (default: the mesh's own materials, or a line grid)")
     parser.add_argument("--frame", default="world", help="the TF frame that holds the surface (default: world)")
 
 
@@ -45,7 +45,7 @@ def load_content(args: argparse.Namespace) -> Surface:
 
 def load_surface(args: argparse.Namespace, texture: Array | None) -> Surface:
     if args.mesh:
-        surface = read_obj(args.mesh, texture, _METRES[args.unit])
+        surface = read_mesh(args.mesh, texture, _METRES[args.unit])
     elif args.unit != "m":
         raise EmbcalError("--unit is for a mesh. Give the size of --plane in metres.")
     else:
@@ -69,7 +69,7 @@ def _positive(text: str) -> float:
 
 
 def _size(text: str) -> tuple[float, float]:
-    sides = re.split("[xX×]", text)
+    sides = re.split("[xX×*]", text)
     if len(sides) != 2:
         raise argparse.ArgumentTypeError(f"'{text}' is no size. Write width and height in metres, as in 1.6x0.9")
     return _positive(sides[0]), _positive(sides[1])

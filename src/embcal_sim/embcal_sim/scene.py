@@ -172,6 +172,10 @@ def _pupil(parent_from_lens: Transform, travel_m: float, points: ArrayLike) -> A
 
 def _project_nearby(lens: Lens, points: Array) -> Array:
     """Far from the image a distortion polynomial folds back, and would show things that are not in view."""
+    if lens.fisheye:
+        return np.where(
+            points[..., 2:] > -0.3 * np.linalg.norm(points, axis=-1, keepdims=True), lens.project(points), np.nan
+        )
     ahead = np.where(points[..., 2:] > 1e-6, points, np.nan)
     undistorted = (ahead @ lens.K.T)[..., :2] / ahead[..., 2:]
     nearby = lens.contains(undistorted, margin=-lens.resolution[0] / 2)

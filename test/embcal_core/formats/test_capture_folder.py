@@ -6,7 +6,7 @@ import pytest
 from support.decoded import score
 
 from embcal_core.errors import EmbcalError
-from embcal_core.files.images import numbered_images
+from embcal_core.files.folders import numbered_images
 from embcal_core.formats.capture_folder import decode_folder
 from embcal_core.formats.sequence_yaml import dump_sequence
 from embcal_core.patterns.sequence import make_sequence

@@ -1,10 +1,12 @@
 from dataclasses import replace
 
+import cv2
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 from support.solving import board_points, measured_board, scene_of, seen
 
+from embcal_core.geometry import rays_at
 from embcal_core.solving.adjustment.bundle import with_ripple
 from embcal_core.solving.adjustment.least_squares import Problem
 from embcal_core.solving.adjustment.noise import rough_noise
@@ -80,6 +82,21 @@ def test_projection_is_opencvs_and_unprojection_undoes_it():
     pixels = op.project(each, 2.5 * rays)
     np.testing.assert_allclose(pixels, op.as_lens(optics, (1280, 800)).project(rays), atol=1e-9)
     np.testing.assert_allclose(op.unproject(each, pixels), rays, atol=1e-5)
+
+
+def test_a_fisheye_is_opencvs_and_its_derivatives_hold_beyond_a_right_angle():
+    optics = np.zeros(op.CORE)
+    optics[:9] = np.log(500), 0.01, 960, 600, -0.03, 0.002, 0, 0, 1e-4
+    rays, each = rays_at(np.random.default_rng(0).uniform(-1.3, 1.3, (50, 2))), np.tile(optics, (50, 1))
+    lens, pixels, ahead = op.as_lens(optics, (1920, 1200), True), op.project(each, 2 * rays, True), rays[:, 2] > 0
+    by_opencv = cv2.fisheye.projectPoints(rays[None, ahead], np.zeros(3), np.zeros(3), lens.K, lens.D)[0][0]
+    np.testing.assert_allclose(pixels[ahead], by_opencv, atol=1e-9)
+    np.testing.assert_allclose(lens.project(rays), pixels, atol=1e-9)
+    np.testing.assert_allclose(lens.unproject(pixels), rays, atol=1e-9)
+    np.testing.assert_allclose(op.unproject(each, pixels, True), rays, atol=1e-5)
+    steps = [op.project(each, rays + step, True) - op.project(each, rays - step, True) for step in 1e-6 * np.eye(3)]
+    np.testing.assert_allclose(op.project_derivatives(each, rays, pixels, True)[0], np.dstack(steps) / 2e-6, atol=1e-4)
+    assert not ahead.all()
 
 
 def test_rotations_are_scipys_even_at_zero_and_half_a_turn():

@@ -71,6 +71,14 @@ def test_a_board_solved_upright_serves_face_up():
     assert_good_and_honest(scene, solve(scene.rig, seen(scene), board).calibration, 0.2)
 
 
+def test_a_board_file_serves_after_its_lenses_were_set_out_of_focus():
+    scene = scene_of("trio", seed=7, poses=4, board_seed=0)
+    longer = {name: replace(c.lens, K=c.lens.K @ np.diag([1.017, 1.017, 1])) for name, c in scene.cameras.items()}
+    scene = replace(scene, cameras={name: replace(c, lens=longer[name]) for name, c in scene.cameras.items()})
+    for board in (solved("trio").board, measured_board(scene_of("trio"))):
+        assert_good_and_honest(scene, solve(scene.rig, seen(scene), board).calibration, 0.15)
+
+
 @pytest.mark.parametrize(("seed", "splay_deg"), [(3, -2.3), (7, -2.7), (1, 2.0)])
 def test_a_ring_closes_though_cameras_glued_askew_spoil_the_parallax(seed, splay_deg):
     def splayed(camera):

@@ -32,6 +32,7 @@ class Server:
         self.node.create_timer(HEARTBEAT_S, self.beat, self.group)
         self._serve(Solve, "solve", lambda request, response: self.solve(request.method, response))
         self._serve(DropPose, "drop_pose", lambda request, _: self._drop(request.pose))
+        self._serve(Trigger, "undo_drop", lambda *_: f"Restored {session.undo_drop()}.")
         self._serve(Trigger, "reset", lambda *_: self._reset())
 
     @contextmanager

@@ -73,7 +73,7 @@ def _camera_info(lens: Lens, header: Header) -> CameraInfo:
         header=header,
         width=lens.resolution[0],
         height=lens.resolution[1],
-        distortion_model="plumb_bob",
+        distortion_model=lens.ros_model,
         d=lens.D.tolist(),
         k=lens.K.ravel().tolist(),
         r=np.eye(3).ravel().tolist(),

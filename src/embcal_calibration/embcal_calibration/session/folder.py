@@ -1,33 +1,23 @@
 """The folder of a live run."""
 
 import fcntl
-import itertools
 import os
 from pathlib import Path
 
 from embcal_calibration.bags.decoding import BAG_FOLDER
-from embcal_calibration.results.files import BOARD_FILE, CALIBRATION_FILE, OBSERVATIONS_FILE, REPORT_FILE
+from embcal_calibration.bags.storage import storage_files
+from embcal_calibration.results.files import RESULT_FILES
 from embcal_core.errors import EmbcalError
-
-RESULT_FILES = (CALIBRATION_FILE, BOARD_FILE, OBSERVATIONS_FILE, REPORT_FILE)
+from embcal_core.files.writing import refuse_to_replace_users_files
 
 
 def earlier_work(folder: Path) -> list[Path]:
-    return [folder / name for name in (BAG_FOLDER, *RESULT_FILES) if (folder / name).exists()]
-
-
-def set_aside(folder: Path) -> Path | None:
-    """Moves a folder's recording and results into a new folder within it. A recording is never deleted."""
-    if not (paths := earlier_work(folder)):
-        return None
-    earlier = next(path for n in itertools.count(1) if not (path := folder / f"earlier_{n}").exists())
-    try:
-        earlier.mkdir()
-        for path in reversed(paths):
-            path.rename(earlier / path.name)
-    except OSError as error:
-        raise EmbcalError(f"{earlier}: cannot be written ({error.strerror}). Choose another --out.") from error
-    return earlier
+    """A run's recording and results. Refuses a folder in which the user has other files of those names."""
+    refuse_to_replace_users_files(folder / name for name in (BAG_FOLDER, *RESULT_FILES))
+    bag = folder / BAG_FOLDER
+    if (bag / "metadata.yaml").exists() and not any(bag.glob(f"{BAG_FOLDER}_*.mcap")):
+        raise EmbcalError(f"{bag}: a bag, but not one that a run recorded. Move it away, or choose another --out.")
+    return [bag] * bool(storage_files(bag)) + [folder / name for name in RESULT_FILES if (folder / name).exists()]
 
 
 def lock(folder: Path) -> int:

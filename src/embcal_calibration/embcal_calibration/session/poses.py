@@ -12,12 +12,12 @@ from embcal_calibration.bags.messages import Attempt, Journal
 from embcal_calibration.bags.recording import Recording
 from embcal_calibration.bags.storage import storage_files
 from embcal_calibration.failures import Fault
-from embcal_calibration.results.files import BOARD_FILE, write_results
+from embcal_calibration.results.files import BOARD_FILE, RESULT_FILES, remove_own, set_aside, write_results
 from embcal_calibration.results.summary import findings_text
-from embcal_calibration.session.folder import RESULT_FILES, lock, set_aside
+from embcal_calibration.session.folder import earlier_work, lock
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError, suggest
-from embcal_core.files.text import read_text
+from embcal_core.files.text import read_text, within
 from embcal_core.files.writing import refuse_to_overwrite
 from embcal_core.formats.board_yaml import read_board
 from embcal_core.formats.rig_yaml import dump_rig
@@ -36,9 +36,10 @@ class Session:
         rig.require_board()
         self.rig, self.folder = rig, folder
         self.decoded: dict[Attempt, DecodedPose] = {}
+        self._dropped: list[tuple[Attempt, ...]] = []  # the journal's poses before each drop
         self.on_change: Callable[[Journal], None] = lambda _: None
         self.recording = Recording(folder / BAG_FOLDER, rig.camera_names) if recorded else None
-        if board:
+        if board := board and within(board, BOARD_FILE):
             read_board(board, rig)  # so that an error names the user's file
         self._board, self._method = read_text(board, MAX_YAML_BYTES) if board else "", method
         lock(folder)  # never released
@@ -46,7 +47,7 @@ class Session:
         if recorded and storage_files(folder / BAG_FOLDER):
             self._resume(folder / BAG_FOLDER)
         else:
-            refuse_to_overwrite(folder / name for name in RESULT_FILES)
+            refuse_to_overwrite(path for path in earlier_work(folder) if path.is_file())
 
     @property
     def pose_names(self) -> list[str]:
@@ -81,6 +82,7 @@ class Session:
         """Ends the attempt last started."""
         self._commit(dataclasses.replace(self.journal, poses=(*self.journal.poses, attempt)))
         self.decoded[attempt] = pose
+        self._dropped.clear()
 
     def drop(self, name: str) -> str:
         names = self.pose_names
@@ -88,14 +90,26 @@ class Session:
             raise EmbcalError("There is no pose to drop.")
         if (name := name or names[-1]) not in names:
             raise EmbcalError(f"No pose is called '{name}'. {suggest(name, names)}")
-        self._amend(poses=tuple(attempt for attempt in self.journal.poses if attempt.pose != name))
-        for file in () if self.pose_names else RESULT_FILES:  # no solve can replace them
-            (self.folder / file).unlink(missing_ok=True)
+        before = self.journal.poses
+        self._amend(poses=tuple(attempt for attempt in before if attempt.pose != name))
+        self._dropped.append(before)
+        if not self.pose_names:  # no solve can replace the results
+            remove_own(self.folder / file for file in RESULT_FILES)
         return name
 
+    def undo_drop(self) -> str:
+        """Takes back the last drop since a pose was last kept. The recording still has its frames."""
+        if not self._dropped:
+            raise EmbcalError("No pose was dropped since the last one was taken, so there is nothing to undo.")
+        [restored] = set(self._dropped[-1]) - set(self.journal.poses)
+        self._amend(poses=self._dropped[-1])
+        self._dropped.pop()
+        return restored.pose
+
     def reset(self) -> Path | None:
-        earlier = set_aside(self.folder)
+        earlier = set_aside(earlier_work(self.folder))
         self.decoded.clear()
+        self._dropped.clear()
         self.journal = dataclasses.replace(self.journal, poses=())
         self.on_change(self.journal)
         return earlier
@@ -111,9 +125,7 @@ class Session:
         return solve(self.rig, observations, journal_board(self.rig, self.journal), self.journal.method)
 
     def write(self, solution: Solution) -> None:
-        write_results(self.folder, self.rig, solution, self._poses())
-        if not solution.board:  # an earlier one may rest on a pose that has been dropped
-            (self.folder / BOARD_FILE).unlink(missing_ok=True)
+        write_results(self.folder, self.rig, solution, self._poses(), remove_own)  # the recording can give them again
 
     def _poses(self) -> list[DecodedPose]:
         return [self.decoded[attempt] for attempt in self.journal.poses if attempt in self.decoded]

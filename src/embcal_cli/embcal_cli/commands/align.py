@@ -20,9 +20,10 @@ from embcal_calibration.results.files import OBSERVATIONS_FILE
 from embcal_calibration.results.summary import findings_text
 from embcal_cli.commands.common import add_board, add_out, add_rig, load_board, protect
 from embcal_cli.commands.live_arguments import add_live
-from embcal_cli.inputs import Loaded, load_input
+from embcal_cli.inputs import Loaded, load_input, located_input
 from embcal_core.alignment.homographies import Alignment, align
 from embcal_core.errors import EmbcalError, name_some
+from embcal_core.files.writing import writing_folder
 from embcal_core.formats.alignment_yaml import ALIGNMENT_FILE, write_alignment
 from embcal_core.formats.measurements_csv import write_observations
 from embcal_core.formats.rig_yaml import read_rig
@@ -40,7 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    rig = read_rig(args.rig)
+    rig, args.input = read_rig(args.rig), args.input and located_input(args.input)
     board = load_board(args, rig)
     if args.input and (args.attach or args.room):
         raise EmbcalError("--attach and --room are for a live pose. Leave them out, or leave out INPUT.")
@@ -53,9 +54,10 @@ def run(args: argparse.Namespace) -> int:
     print(findings_text(loaded.poses if args.input else []), end="", file=sys.stderr)
     first = loaded.poses[0].name if loaded.poses else None  # even if nothing was seen there
     alignment = align(rig, loaded.measurements, board, args.pose or first, args.keystone)
-    if loaded.poses:
-        write_observations(args.out / OBSERVATIONS_FILE, (seen for pose in loaded.poses for seen in pose.observations))
-    write_alignment(args.out / ALIGNMENT_FILE, rig, alignment)
+    with writing_folder(args.out) as draft:
+        if loaded.poses:
+            write_observations(draft / OBSERVATIONS_FILE, (seen for pose in loaded.poses for seen in pose.observations))
+        write_alignment(draft / ALIGNMENT_FILE, rig, alignment)
     print(_summary(alignment))
     print(f"Wrote {args.out / ALIGNMENT_FILE}")
     if alignment.failed:

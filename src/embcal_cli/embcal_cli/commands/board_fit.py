@@ -7,10 +7,10 @@ examples:
 """
 
 import argparse
-from pathlib import Path
 
-from embcal_cli.commands.common import add_out, add_rig, protect
+from embcal_cli.commands.common import add_out, add_rig, file_or_its_folder, protect
 from embcal_core.errors import EmbcalError
+from embcal_core.files.writing import writing_file
 from embcal_core.formats.board_yaml import write_board
 from embcal_core.formats.measurements_csv import read_pairs
 from embcal_core.formats.rig_yaml import read_rig
@@ -19,7 +19,9 @@ from embcal_core.measuring.board_fit import fit_board
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_rig(parser)
-    parser.add_argument("pairs", type=Path, metavar="PAIRS.csv", help="from 'embcal board measure'")
+    parser.add_argument(
+        "pairs", type=file_or_its_folder("pairs.csv"), metavar="PAIRS.csv", help="from 'embcal board measure'"
+    )
     add_out(parser, "BOARD.yaml", "the board file to write")
 
 
@@ -31,7 +33,8 @@ def run(args: argparse.Namespace) -> int:
         board = fit_board(rig, pairs)
     except EmbcalError as error:
         raise EmbcalError(f"{args.pairs}: {error}") from error
-    write_board(args.out, board)
+    with writing_file(args.out) as file:
+        write_board(file, board)
     for name, camera in board.measured.items():
         given = sum(pair.camera == name for pair in pairs)
         print(f"{name}: {len(camera.pairs)} of {given} pairs agree, with {camera.noise_mm:.3f} mm of noise")

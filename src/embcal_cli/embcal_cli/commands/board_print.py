@@ -10,7 +10,7 @@ import argparse
 
 from embcal_cli.commands.common import add_out, add_rig, protect
 from embcal_core.errors import EmbcalError
-from embcal_core.files.writing import write_file
+from embcal_core.files.writing import write_file, writing_file
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.measuring.printing import bars_mm, paper_for, sheet_pdf
 from embcal_core.measuring.sheet import design_sheet
@@ -26,7 +26,8 @@ def run(args: argparse.Namespace) -> int:
     if args.out.suffix.lower() != ".pdf":
         raise EmbcalError(f"{args.out}: the sheet is a PDF. Give --out a name that ends in .pdf.")
     protect(args, args.out)
-    write_file(args.out, sheet_pdf(rig))
+    with writing_file(args.out) as file:
+        write_file(file, sheet_pdf(rig))
     sheet = design_sheet(rig)
     print(f"Wrote {args.out}. Print it at 100 % on matt {paper_for(sheet)[0]} paper.")
     print("Its bars should then be {:.0f} mm wide and {:.0f} mm high.".format(*bars_mm(sheet)))

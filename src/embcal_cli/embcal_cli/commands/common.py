@@ -1,19 +1,48 @@
 """Arguments that the commands share."""
 
 import argparse
+import itertools
+from collections.abc import Callable, Collection
 from pathlib import Path
+from typing import Any
 
 from embcal_core.board import Board
 from embcal_core.calibration import Calibration
-from embcal_core.errors import EmbcalError
-from embcal_core.files.writing import check_writable, refuse_to_overwrite
+from embcal_core.errors import EmbcalError, suggest
+from embcal_core.files.text import within
+from embcal_core.files.writing import check_writable, refuse_to_overwrite, refuse_to_replace_users_files
 from embcal_core.formats.board_yaml import read_board
 from embcal_core.formats.calibration_yaml import read_calibration
 from embcal_core.rig import Rig
 
 
 def add_rig(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("rig", type=Path, metavar="RIG", help="the rig file")
+    parser.add_argument("rig", type=file_or_its_folder("rig.yaml"), metavar="RIG", help="the rig file")
+
+
+def file_or_its_folder(name: str) -> Callable[[str], Path]:
+    """An argument's type, for a file that may also be named by its folder."""
+    return lambda text: within(text, name)
+
+
+def add_list(
+    parser: argparse.ArgumentParser, flag: str, metavar: str, meaning: str, choices: Collection[str] = ()
+) -> None:
+    """Every list is taken as `--flag a b`, as `--flag a,b` and as `--flag a --flag b`."""
+
+    def items(word: str) -> list[str]:
+        found = [item.strip().lower() if choices else item.strip() for item in word.split(",") if item.strip()]
+        for item in found if choices else ():
+            if item not in choices:
+                raise argparse.ArgumentTypeError(f"'{item}' is unknown. {suggest(item, choices)}")
+        return found
+
+    parser.add_argument(flag, nargs="+", action=_Extend, type=items, default=[], metavar=metavar, help=meaning)
+
+
+class _Extend(argparse.Action):
+    def __call__(self, _: object, namespace: argparse.Namespace, values: Any, flag: str | None = None) -> None:
+        setattr(namespace, self.dest, [*getattr(namespace, self.dest), *itertools.chain(*values)])
 
 
 def add_out(parser: argparse.ArgumentParser, metavar: str, what: str) -> None:
@@ -22,7 +51,8 @@ def add_out(parser: argparse.ArgumentParser, metavar: str, what: str) -> None:
 
 
 def add_board(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--board", type=Path, metavar="BOARD.yaml", help="from 'board fit', or from an earlier solve")
+    meaning = "from 'board fit', or from an earlier solve"
+    parser.add_argument("--board", type=file_or_its_folder("board.yaml"), metavar="BOARD.yaml", help=meaning)
 
 
 def load_board(args: argparse.Namespace, rig: Rig) -> Board | None:
@@ -31,7 +61,7 @@ def load_board(args: argparse.Namespace, rig: Rig) -> Board | None:
 
 def load_calibration(path: Path) -> Calibration:
     """Reads the file, or the one in that folder. Refuses one with no calibrated projector."""
-    path = path / "calibration.yaml" if path.is_dir() else path
+    path = within(path, "calibration.yaml")
     calibration = read_calibration(path)
     if not calibration.projectors:
         raise EmbcalError(f"{path}: no projector is calibrated. Follow the advice in report.html, and solve again.")
@@ -47,3 +77,4 @@ def protect(args: argparse.Namespace, *paths: Path) -> None:
             raise EmbcalError(f"{lost[0]}: this input lies where the result would go. Choose another --out.")
     if not args.overwrite:
         refuse_to_overwrite(paths)
+    refuse_to_replace_users_files(paths)

@@ -20,9 +20,10 @@ from embcal_cli.commands.one_projector import add_projector, chosen_projector
 from embcal_core.conventional.corners import find_points
 from embcal_core.conventional.gray_code import gray_code_patterns, pattern_count
 from embcal_core.errors import EmbcalError, name_some
-from embcal_core.files.images import numbered_images, read_image, subfolders, write_png
-from embcal_core.files.text import parse_number
-from embcal_core.files.writing import writing_folder
+from embcal_core.files.folders import numbered_images, readable_name, subfolders
+from embcal_core.files.images import read_frames, write_png
+from embcal_core.files.text import parse_size
+from embcal_core.files.writing import writing_file, writing_folder
 from embcal_core.formats.measurements_csv import write_points
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.geometry import Array
@@ -35,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_rig(parser)
     parser.add_argument("photos", type=Path, nargs="?", metavar="PHOTOS", help="the folder of poses")
     parser.add_argument("--corners", metavar="9x7", help="the checkerboard's inner corners, across and down")
-    parser.add_argument("--square-mm", metavar="MM", help="the side of its squares")
+    parser.add_argument("--square-mm", metavar="MM", help="the side of its squares, or their width x height")
     parser.add_argument("--patterns", action="store_true", help="write the patterns to show, and read no photos")
     add_projector(parser)
     add_out(parser, "POINTS.csv", "the points, or with --patterns a folder")
@@ -67,7 +68,8 @@ def run(args: argparse.Namespace) -> int:
             print(f"{pose.name}: {len(found)} of {board.corners[0] * board.corners[1]} corners")
             points += found
     if points:
-        write_points(args.out, points)
+        with writing_file(args.out) as file:
+            write_points(file, points)
         print(f"Wrote {len(points)} points to {args.out}.")
     if failed:
         raise EmbcalError(f"{args.photos}: no points from {name_some(failed)}. Retake or remove them.")
@@ -77,26 +79,27 @@ def run(args: argparse.Namespace) -> int:
 def _checkerboard(args: argparse.Namespace) -> Checkerboard:
     counts = re.fullmatch(r"\s*(\d{1,3})\s*[xX×*,]\s*(\d{1,3})\s*", args.corners or "")
     if not counts or min(int(counts[1]), int(counts[2])) < 3:
-        raise EmbcalError("--corners needs the checkerboard's inner corners, at least 3 each way. Write it as 9x7.")
-    side_mm = parse_number(args.square_mm or "")
-    if side_mm is None or side_mm < 1:
-        raise EmbcalError("--square-mm needs the side of a square in millimetres. Write it as 75, with no unit.")
-    return Checkerboard((int(counts[1]), int(counts[2])), (side_mm, side_mm))
+        raise EmbcalError("--corners needs the checkerboard's inner corners, from 3 to 999 each way. Write it as 9x7.")
+    sides_mm = parse_size(args.square_mm or "")
+    if len(sides_mm) > 2 or min(sides_mm) < 1:
+        raise EmbcalError(
+            "--square-mm needs a square's side, of at least 1 mm. Write it as 75, or as 75x74.5 if oblong."
+        )
+    return Checkerboard((int(counts[1]), int(counts[2])), (sides_mm[0], sides_mm[-1]))
 
 
 def _decode(pose: Path, board: Checkerboard, projector: ProjectorSpec) -> list[BoardPoint]:
     paths = numbered_images(pose, pattern_count(projector.resolution))
     try:
-        return find_points(_photos(paths), board, projector, pose.name)
+        return find_points(_photos(paths), board, projector, readable_name(pose))
     except EmbcalError as error:
         raise EmbcalError(f"{pose}: {str(error).removeprefix(f'{pose}/')}") from error
 
 
 def _photos(paths: list[Path]) -> Iterator[Array]:
-    first = read_image(paths[0])
-    yield first
-    for path in paths[1:]:
-        photo = read_image(path)
+    photos = read_frames(paths)
+    yield (first := next(photos)[1])
+    for path, photo in photos:
         if (photo.shape, photo.dtype) != (first.shape, first.dtype):
             raise EmbcalError(f"{path}: its size or depth is not that of {paths[0].name}. Save all photos alike.")
         yield photo

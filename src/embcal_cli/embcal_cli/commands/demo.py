@@ -10,13 +10,12 @@ examples:
 
 import argparse
 import os
-import shutil
 from pathlib import Path
 
 import numpy as np
 
-from embcal_calibration.bags.decoding import recorded_journal
-from embcal_calibration.results.files import CALIBRATION_FILE
+from embcal_calibration.bags.decoding import BAG_FOLDER, recorded_journal
+from embcal_calibration.results.files import CALIBRATION_FILE, remove_own
 from embcal_calibration.session.folder import earlier_work, lock
 from embcal_cli.processes.domains import private_domain
 from embcal_cli.processes.plan import Job, host_processes
@@ -25,7 +24,7 @@ from embcal_core.formats.board_yaml import write_board
 from embcal_core.formats.calibration_yaml import read_calibration
 from embcal_core.formats.rig_yaml import parse_rig, read_rig
 from embcal_core.measuring.board_fit import fit_board
-from embcal_sim.live.room import create_room
+from embcal_sim.live.room import create_room, refuse_other_folder
 from embcal_sim.scenes import make_scene
 from embcal_sim.site import on_site
 from embcal_sim.truth import measure_pairs, volume_errors
@@ -70,18 +69,15 @@ def run(args: argparse.Namespace) -> int:
 def _clear(out: Path) -> None:
     """Removes an earlier demo, which can be made again. Refuses a folder that holds a real run."""
     room = out / _ROOM_FOLDER
-    if room.exists() and not (room / "scene.json").exists():
-        raise EmbcalError(f"{room}: already there, and no simulated room. Choose another --out.")
+    refuse_other_folder(room)
     if earlier := earlier_work(out):
         if not room.exists() or _recorded_another_rig(out):
             raise EmbcalError(f"{out}: holds a run that is no demo. Choose another --out.")
         os.close(lock(out))
         print(f"Replacing the earlier demo in {out}")
-    for path in earlier:
-        if path.is_dir():
-            shutil.rmtree(path)
-        else:
-            path.unlink()
+    remove_own(earlier)
+    for path in (*out.glob(f"{BAG_FOLDER}/{BAG_FOLDER}_[0-9]*.mcap"), *out.glob(f"{BAG_FOLDER}/metadata.yaml")):
+        path.unlink()
 
 
 def _recorded_another_rig(out: Path) -> bool:

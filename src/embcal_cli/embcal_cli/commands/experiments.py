@@ -4,7 +4,7 @@ All of them take a few minutes. They need matplotlib, which the extra 'plots' in
 
 examples:
   embcal experiments --out experiments
-  embcal experiments --only mtf --only sunlight --quick --out trial
+  embcal experiments --only mtf sunlight --quick --out trial
 """
 
 import argparse
@@ -12,17 +12,17 @@ import importlib
 import io
 
 from embcal_calibration.progress import progress
-from embcal_cli.commands.common import add_out, protect
+from embcal_cli.commands.common import add_list, add_out, protect
 from embcal_core.errors import EmbcalError
 from embcal_core.files.tables import write_table
-from embcal_core.files.writing import write_file
+from embcal_core.files.writing import write_file, writing_folder
 from embcal_sim.experiments import EXPERIMENTS
 from embcal_sim.experiments.methods import QUICK, Effort
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_out(parser, "DIR", "gets <experiment>.png and <experiment>.csv")
-    parser.add_argument("--only", choices=EXPERIMENTS, action="append", help="run this one; may be repeated")
+    add_list(parser, "--only", "NAME", f"of {', '.join(EXPERIMENTS)} (default: all)", EXPERIMENTS)
     parser.add_argument("--quick", action="store_true", help="small scenes and coarse sweeps, to see that it runs")
 
 
@@ -37,13 +37,14 @@ def run(args: argparse.Namespace) -> int:
         experiment = importlib.import_module(f"embcal_sim.experiments.{name}")
         title = f"{str(experiment.__doc__).rstrip('.')} (simulated{', quick run' if args.quick else ''})"
         rows = list(progress(experiment.measure(QUICK if args.quick else Effort()), name))
-        write_table(args.out / f"{name}.csv", experiment.Row._fields, rows)
 
         figure, png = Figure(figsize=(7.5, 3.6), dpi=96, layout="constrained"), io.BytesIO()
         figure.suptitle(title)
         experiment.plot(rows, figure)
         figure.savefig(png, format="png")
-        write_file(args.out / f"{name}.png", png.getvalue())
+        with writing_folder(args.out) as draft:
+            write_table(draft / f"{name}.csv", experiment.Row._fields, rows)
+            write_file(draft / f"{name}.png", png.getvalue())
         print(title, *experiment.summarise(rows), sep="\n  ", flush=True)
     print(f"Wrote the plots and their figures to {args.out}")
     return 0

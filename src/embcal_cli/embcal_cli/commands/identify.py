@@ -11,6 +11,7 @@ from contextlib import suppress
 from embcal_calibration.failures import silent
 from embcal_cli.commands.common import add_rig
 from embcal_cli.commands.live_arguments import add_live, seconds
+from embcal_cli.operator.prompts import ask
 from embcal_core.errors import name_some
 from embcal_core.patterns.steps import NAME
 
@@ -36,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
             print(f"Showing their names: {name_some(conductor.projectors, 32)}", flush=True)
             if args.seconds is None:
                 with suppress(EOFError):
-                    input("Enter ends it > ")
+                    ask("Enter ends it > ")
             else:
                 conductor.pause(args.seconds)
         finally:

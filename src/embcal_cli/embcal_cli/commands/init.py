@@ -17,7 +17,7 @@ from embcal_capture.v4l2_camera import find_v4l2_cameras, nearest_resolution
 from embcal_cli.commands.common import protect
 from embcal_cli.rig_template import FoundCamera, rig_template
 from embcal_core.errors import EmbcalError
-from embcal_core.files.writing import write_file
+from embcal_core.files.writing import write_file, writing_file
 from embcal_projector.outputs import find_outputs
 
 T = TypeVar("T")
@@ -34,7 +34,8 @@ def run(args: argparse.Namespace) -> int:
     outputs = _look_for("Outputs", find_outputs, lambda output: "{} ({}×{})".format(output.name, *output.resolution))
     cameras = _look_for("Raspberry Pi cameras", _pi_cameras, lambda camera: f"{camera.device} ({camera.model})")
     cameras += _look_for("USB cameras", _usb_cameras, lambda camera: camera.device)
-    write_file(args.out, rig_template(cameras, outputs, args.host))
+    with writing_file(args.out) as file:
+        write_file(file, rig_template(cameras, outputs, args.host))
     print(f"Wrote {args.out}. Correct the lines marked CHECK, above all the cameras' positions.")
     return 0
 

@@ -14,7 +14,8 @@ import argparse
 import os
 from pathlib import Path
 
-from embcal_calibration.session.folder import earlier_work, lock, set_aside
+from embcal_calibration.results.files import set_aside
+from embcal_calibration.session.folder import earlier_work, lock
 from embcal_cli.commands.common import add_board, add_rig
 from embcal_cli.commands.live_arguments import add_live, new_folder
 from embcal_cli.processes.plan import Job, host_processes, is_calibrating_host
@@ -76,7 +77,7 @@ def _job(args: argparse.Namespace) -> Job:
         raise EmbcalError(f"{args.out or '--resume'}: no run is there to resume. Give its folder with --out.")
     if args.overwrite and earlier_work(out):
         os.close(lock(out))
-        print(f"The earlier run is now in {set_aside(out)}.")
+        print(f"The earlier run is now in {set_aside(earlier_work(out))}.")
     if not args.resume and earlier_work(out):
         raise EmbcalError(f"{out}: holds an earlier run. Choose another --out, or pass --resume or --overwrite.")
     return Job(out, args.board, args.method)

@@ -17,11 +17,12 @@ from pathlib import Path
 import numpy as np
 
 from embcal_calibration.progress import progress
-from embcal_cli.commands.common import add_rig
+from embcal_cli.commands.common import add_list, add_rig
 from embcal_cli.commands.live_arguments import add_live, seconds
 from embcal_core.alignment.images import fit_inside, overlap_checkerboard, warp_to_board
 from embcal_core.errors import EmbcalError, name_some, suggest
 from embcal_core.files.images import read_texture
+from embcal_core.files.text import within
 from embcal_core.formats.alignment_yaml import ALIGNMENT_FILE, read_alignment
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.geometry import Array
@@ -32,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_rig(parser)
     parser.add_argument("alignment", type=Path, metavar="ALIGNMENT", help="alignment.yaml, or its folder")
     parser.add_argument("--image", type=Path, metavar="FILE", help="shown as large as the board allows")
-    parser.add_argument("--only", nargs="+", metavar="NAME", help="the other projectors go black")
+    add_list(parser, "--only", "NAME", "the other projectors go black")
     parser.add_argument("--seconds", type=seconds, metavar="S", help="how long to show it (default: until Ctrl-C)")
     add_live(parser)
 
@@ -54,9 +55,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _homographies(args: argparse.Namespace, rig: Rig) -> dict[str, Array]:
-    path = args.alignment / ALIGNMENT_FILE if args.alignment.is_dir() else args.alignment
+    path = within(args.alignment, ALIGNMENT_FILE)
     aligned = read_alignment(path, rig).homographies
-    for name in args.only or ():
+    for name in args.only:
         if name not in aligned:
             raise EmbcalError(f"{path}: '{name}' is not aligned there. {suggest(name, aligned)}")
     return {name: aligned[name] for name in args.only or aligned}

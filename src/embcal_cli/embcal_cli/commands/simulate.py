@@ -7,7 +7,7 @@ examples:
   embcal simulate --out trial
   embcal solve trial/rig.yaml trial/capture --out trial/result
   embcal simulate --scene array25 --scheme compact --poses 4 --seed 2 --out array
-  embcal simulate --light clipped --light iris --site --out hard
+  embcal simulate --light clipped iris --site --out hard
 """
 
 import argparse
@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from embcal_calibration.progress import progress
-from embcal_cli.commands.common import add_out, protect
+from embcal_cli.commands.common import add_list, add_out, protect
 from embcal_core.errors import EmbcalError
 from embcal_core.files.images import encode_png
 from embcal_core.files.writing import writing_folder
@@ -48,7 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--camera-width", type=int, default=1152, metavar="PIXELS", help="default: 1152")
     parser.add_argument("--bits", type=int, choices=(8, 10), default=8, help="10 takes far more disk; default: 8")
     parser.add_argument("--site", action="store_true", help="parts drift, sag and shake, as on a real site")
-    parser.add_argument("--light", choices=IMPERFECTIONS, action="append", default=[], help="an imperfection to add")
+    add_list(parser, "--light", "KIND", f"imperfections to add: {', '.join(IMPERFECTIONS)}", IMPERFECTIONS)
 
 
 def run(args: argparse.Namespace) -> int:

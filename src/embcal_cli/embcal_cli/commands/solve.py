@@ -13,14 +13,22 @@ examples:
 import argparse
 import dataclasses
 import sys
+from functools import partial
 from pathlib import Path
 
 from embcal_calibration.bags.decoding import is_bag, recorded_board, recorded_method
 from embcal_calibration.progress import ticking
-from embcal_calibration.results.files import BOARD_FILE, CALIBRATION_FILE, OBSERVATIONS_FILE, REPORT_FILE, write_results
+from embcal_calibration.results.files import (
+    BOARD_FILE,
+    CALIBRATION_FILE,
+    OBSERVATIONS_FILE,
+    REPORT_FILE,
+    set_aside,
+    write_results,
+)
 from embcal_calibration.results.summary import findings_text, summary
 from embcal_cli.commands.common import add_board, add_out, add_rig, load_board, protect
-from embcal_cli.inputs import load_input
+from embcal_cli.inputs import load_input, located_input
 from embcal_core.calibration import Verdict
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError, name_some
@@ -39,7 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    rig = read_rig(args.rig)
+    rig, args.input = read_rig(args.rig), located_input(args.input)
     board, method = load_board(args, rig), args.method
     if is_bag(args.input):
         board, method = board or recorded_board(rig, args.input), method or recorded_method(args.input)
@@ -52,12 +60,19 @@ def run(args: argparse.Namespace) -> int:
     print(findings_text(loaded.poses), end="", file=sys.stderr)
     with ticking("Solving"):
         solution = _name_misfits(solve(rig, loaded.measurements, board, method or "joint"), rig, loaded.poses)
-    write_results(args.out, rig, solution, loaded.poses)
+    write_results(args.out, rig, solution, loaded.poses, partial(_retire, args))
     print(summary(solution.calibration))
     print(f"Wrote {args.out / CALIBRATION_FILE} and {args.out / REPORT_FILE}")
     if failed := solution.calibration.failed:
         raise EmbcalError(f"not calibrated: {name_some(failed, 30)}. The report says why, and what to do next.")
     return 0
+
+
+def _retire(args: argparse.Namespace, earlier: list[Path]) -> None:
+    """Sets aside the files of an earlier solve, but for those that this one has read."""
+    inputs = [given.resolve() for given in (args.input, args.board) if given]
+    if moved := [path for path in earlier if path.resolve() not in inputs]:
+        print(f"From the earlier solve, {name_some(path.name for path in moved)} moved to {set_aside(moved)}")
 
 
 def _name_misfits(solution: Solution, rig: Rig, poses: list[DecodedPose]) -> Solution:

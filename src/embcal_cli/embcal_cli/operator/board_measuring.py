@@ -6,6 +6,7 @@ from pathlib import Path
 
 from embcal_cli.operator.client import LiveRig
 from embcal_cli.operator.external_camera import ExternalCamera
+from embcal_cli.operator.prompts import FINISH_WORDS, ask, choose
 from embcal_core.errors import EmbcalError
 from embcal_core.formats.measurements_csv import write_pairs
 from embcal_core.measuring.checkerboard import Checkerboard
@@ -52,10 +53,7 @@ def _operator_goes_on(bench: Bench, covered: Coverage) -> bool:
     else:
         task = "Every direction is measured."
     bench.live.show_image(bench.projector.name, draw(WHITE, 0, bench.projector), settle=False)
-    try:
-        return not input(f"{task} Enter: measure; q: finish > ").strip().lower().startswith("q")
-    except EOFError:
-        return False
+    return choose(f"{task} Enter: measure; q: finish > ", {"": True} | dict.fromkeys(FINISH_WORDS, False), False)
 
 
 def coverage_map(covered: Coverage) -> str:
@@ -86,7 +84,7 @@ def _save(path: Path, pairs: list[Pair], new: list[Pair]) -> None:
             return write_pairs(path, pairs)
         except EmbcalError as error:
             try:
-                input(f"embcal: {error} Enter: try again > ")
+                ask(f"embcal: {error} Enter: try again > ")
             except (EOFError, KeyboardInterrupt):
                 rows = "\n".join(",".join(map(str, (pair.camera, *pair.camera_px, *pair.board_mm))) for pair in new)
                 raise EmbcalError(f"{error} These pairs are not saved, so add them to it:\n{rows}") from error

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal
 
 from embcal_calibration.failures import Fault
+from embcal_cli.operator import prompts
 from embcal_cli.operator.client import START_S, LiveRig, progress_bar
 from embcal_cli.operator.remote import Remote
 from embcal_core.errors import EmbcalError, name_some
@@ -16,7 +17,9 @@ from embcal_core.patterns.steps import NAME
 from embcal_msgs.srv import Solve
 from embcal_sim.live.room import Room
 
-Choice = Literal["capture", "drop", "finish"]
+Choice = Literal["capture", "drop", "undo", "finish"]
+_CHOICES: dict[str, Choice] = {"": "capture", "d": "drop", "drop": "drop", "u": "undo", "undo": "undo"}
+_CHOICES |= dict.fromkeys(prompts.FINISH_WORDS, "finish")
 _MOST_FAILURES = 3  # in a row, with nobody there to mend them
 
 
@@ -37,14 +40,8 @@ def person(live: LiveRig, poses: int) -> Operator:
         live.conductor.release(NAME)  # its frames show where the light falls
         place = f"Pose {count + 1} of {poses}" if count < poses else "Another pose would help"
         where = "Turn and move the board" if count else "Stand the board in the light; this pose becomes the world"
-        choices: dict[str, Choice] = {"": "capture", "d": "drop", "q": "finish"}
-        while True:
-            try:
-                answer = input(f"\n{place}. {where}. Enter: capture; d: drop the last pose; q: finish > ")
-            except EOFError:
-                return "finish"
-            if (key := answer.strip().lower()[:1]) in choices:
-                return choices[key]
+        keys = "Enter: capture; d: drop the last pose; u: undo a drop; q: finish"
+        return prompts.choose(f"\n{place}. {where}. {keys} > ", _CHOICES, "finish")
 
     return Operator(choose, attended=True)
 
@@ -92,6 +89,8 @@ def operate(live: LiveRig, operator: Operator) -> int:
                 remote.connect(patience_s)
                 if choice == "drop":
                     print(remote.drop().message)
+                elif choice == "undo":
+                    print(remote.undo_drop().message)
                 else:
                     _capture(remote)
                 failures = 0

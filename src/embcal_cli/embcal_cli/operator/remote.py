@@ -31,7 +31,7 @@ class Remote:
         self._heartbeats, node = Heartbeats(ros), ros.node(f"operator_{new_id()}")
         self._capture = ActionClient(node, CapturePose, "capture_pose")
         self._solve, self._drop = node.create_client(Solve, "solve"), node.create_client(DropPose, "drop_pose")
-        self._reset = node.create_client(Trigger, "reset")
+        self._undo_drop, self._reset = node.create_client(Trigger, "undo_drop"), node.create_client(Trigger, "reset")
         self._executor = ros.executor(node)
 
     @property
@@ -72,6 +72,9 @@ class Remote:
 
     def drop(self, pose: str = "") -> DropPose.Response:
         return self._call(self._drop, DropPose.Request(pose=pose))
+
+    def undo_drop(self) -> Trigger.Response:
+        return self._call(self._undo_drop, Trigger.Request())
 
     def reset(self) -> Trigger.Response:
         return self._call(self._reset, Trigger.Request())

@@ -39,6 +39,9 @@ _OTHER_BOARD = Verdict(
 _DEGENERATE = Verdict(
     "failed", "degenerate", "Its points lie along a line, or cross over.", "Check the cameras' names and positions."
 )
+_CURVED = Verdict(
+    "weak", "fisheye", "A homography cannot follow a fisheye's curved image.", "Use 'embcal solve' and 'embcal map'."
+)
 _MEASURED_MM, _DRAWN_MM = 0.1, 1.5  # standard deviation of a crossing
 _DECODED_PX = 0.05  # the noise that is assumed of a decoded pixel
 _MAX_MISS_PX = 2.0  # more than lens distortion gives across one board
@@ -69,7 +72,7 @@ def align(
     pose = pose or next(iter(poses), "")
     observations, points = defaultdict(list), defaultdict(list)
     for measurement in measurements:
-        if isinstance(measurement, BoardPoint) and measurement.pose == pose:
+        if isinstance(measurement, BoardPoint) and measurement.pose == pose and not measurement.board_z_mm:
             points[measurement.projector].append(measurement)
         elif isinstance(measurement, Observation) and measurement.pose == pose:
             observations[measurement.projector].append(measurement)
@@ -105,11 +108,12 @@ def _from_cameras(
         H = _homography(crossings[used], pixels[used])
         if H is None or _misses(H, crossings[used], pixels[used]).max() > 5 * sigma_px:
             return None
-        if board is None or keystone:
+        if board is None or keystone or rig.projector(seen[0].projector).lens == "fisheye":
             return H
         return H if fits_a_projector(rig, board, list(compress(seen, used)), crossings[used], sigma_px) else None
 
     good = Verdict("good") if board and board.measured else _UNMEASURED
+    good = _CURVED if rig.projector(seen[0].projector).lens == "fisheye" else good
     if (H := fit(np.full(len(seen), True))) is not None:
         return H, good
     # With cameras to spare, one may be left out if it is clear which.

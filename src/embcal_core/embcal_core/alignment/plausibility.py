@@ -32,6 +32,7 @@ def fits_a_projector(rig: Rig, board: Board, seen: Sequence[Observation], crossi
     if None in found:
         return True
     pixels = np.array([observation.projector_px for observation in seen])
+    pixels /= (1, rig.projector(seen[0].projector).pixel_aspect)
     mirrored = np.linalg.det(np.cov(crossings_mm.T, pixels.T)[:2, 2:]) > 0
     places, image = crossings_mm @ (1e-3, 1e-3j), pixels @ (1, 1j if mirrored else -1j)
     sigma_rad = _SOLVED_RAD if board.solved else _DRAWN_RAD

@@ -8,12 +8,14 @@ import numpy as np
 
 from embcal_core.calibration import Calibration
 from embcal_core.errors import EmbcalError, name_some
-from embcal_core.files.images import write_png
+from embcal_core.files.images import encode_png, write_png
+from embcal_core.files.ownership import signed_png
 from embcal_core.files.writing import write_file
 from embcal_core.geometry import Array
 from embcal_core.mapping.beam import Beam
 from embcal_core.mapping.blending import Blend
 from embcal_core.mapping.grid import has_a_ray_for_every_pixel
+from embcal_core.mapping.rendering import shaded_image
 from embcal_core.mapping.surface import Surface
 
 
@@ -41,6 +43,11 @@ def write_maps(folder: Path, lights: Iterable[Lit]) -> None:
         warp = np.dstack([np.nan_to_num(beam.content_uv()), beam.triangles >= 0])
         write_file(folder / f"{name}_warp.pfm", encode_pfm(warp))
         write_png(folder / f"{name}_blend.png", np.round(gain * 65535).astype(np.uint16))
+
+
+def write_images(folder: Path, lights: Iterable[Lit]) -> None:
+    for name, beam, gain, _ in lights:
+        write_file(folder / f"{name}_image.png", signed_png(encode_png(shaded_image(beam, gain))))
 
 
 def encode_pfm(triples: Array) -> bytes:

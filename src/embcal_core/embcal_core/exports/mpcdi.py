@@ -73,7 +73,7 @@ def _add_pose(region: Element, beam: Beam) -> None:
 def _distortion(lens: Lens) -> Array:
     """Where each pixel lies in the frustum's undistorted picture, from 0 to 1 rightwards and downwards."""
     centre, size = window(lens)
-    return _with_zeros((np.dstack(pixel_rays(lens)) - centre * [1, -1]) / size + 0.5)
+    return _with_zeros((np.dstack(list(pixel_rays(lens)[:2])) - centre * [1, -1]) / size + 0.5)
 
 
 def _with_zeros(pairs: Array) -> Array:

@@ -26,7 +26,7 @@ def write_ros(folder: Path, calibration: Calibration) -> None:
             "image_width": lens.resolution[0],
             "image_height": lens.resolution[1],
             "camera_name": name,
-            "distortion_model": "plumb_bob",
+            "distortion_model": lens.ros_model,
             **{key: {"rows": len(matrix), "cols": matrix.shape[1], "data": matrix} for key, matrix in matrices.items()},
             # camera_info has no place for a pose, and its readers pass over these.
             "position_m": pose.translation,
@@ -42,6 +42,8 @@ def write_opencv(folder: Path, calibration: Calibration) -> None:
             "version": _VERSION,
             "image_width": lens.resolution[0],
             "image_height": lens.resolution[1],
+            "camera_name": name,
+            "distortion_model": lens.ros_model,
             "camera_matrix": lens.K,
             "distortion_coefficients": lens.D[None],
             "rvec": Rotation.from_matrix(projector_from_world.rotation).as_rotvec()[:, None],

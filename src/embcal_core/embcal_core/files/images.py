@@ -1,19 +1,21 @@
-"""Image files, and folders of numbered ones."""
+"""Image files."""
 
-import re
-from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from embcal_core.errors import EmbcalError, name_some
+from embcal_core.errors import EmbcalError
 from embcal_core.files.text import read_bytes
+from embcal_core.files.tiff import unturned_pages
 from embcal_core.files.writing import write_file
 from embcal_core.geometry import Array
 from embcal_core.limits import MAX_IMAGE_BYTES, MAX_SIDE_PX
 
 SUFFIXES = (".png", ".tif", ".tiff", ".pgm", ".ppm", ".bmp", ".jpg", ".jpeg")
+_RAW_FORMATS = (".dng", ".cr2", ".cr3", ".nef", ".arw", ".raf", ".orf", ".rw2", ".raw")
+UNREAD_FORMATS = (*_RAW_FORMATS, ".tga", ".heic", ".heif", ".exr", ".dpx", ".psd", ".dds", ".ktx2", ".svg", ".pdf")
 
 
 def read_image(path: Path, colour: bool = False, upright: bool = False) -> Array:
@@ -21,12 +23,37 @@ def read_image(path: Path, colour: bool = False, upright: bool = False) -> Array
 
     Only `upright` obeys a rotation tag, which would turn a sensor's own pixel grid.
     """
-    content = np.frombuffer(read_bytes(path, MAX_IMAGE_BYTES), np.uint8)
-    flags = (
-        cv2.IMREAD_ANYDEPTH | (0 if upright else cv2.IMREAD_IGNORE_ORIENTATION) | (cv2.IMREAD_COLOR if colour else 0)
-    )
+    content = _content(path)
+    flags = (0 if upright else cv2.IMREAD_IGNORE_ORIENTATION) | (cv2.IMREAD_COLOR if colour else 0)
+    return _decoded(path, content if upright else next(unturned_pages(content), content), flags)
+
+
+def read_frames(paths: Sequence[Path]) -> Iterator[tuple[Path, Array]]:
+    """The grey frames that `numbered_images` found, each with its file. A lone file gives all its pages."""
+    if len(paths) > 1:
+        return ((path, read_image(path)) for path in paths)
+    pages = unturned_pages(_content(paths[0]))
+    return ((paths[0], _decoded(paths[0], page, cv2.IMREAD_IGNORE_ORIENTATION)) for page in pages)
+
+
+def page_count(path: Path) -> int:
+    return sum(1 for _ in unturned_pages(_content(path)))
+
+
+def unread_format(path: Path) -> EmbcalError:
+    wanted = "16-bit PNG or TIFF, with a linear tone curve" if path.suffix.lower() in _RAW_FORMATS else "PNG"
+    return EmbcalError(f"{path}: {path.suffix[1:].upper()} is not read. Convert it to {wanted}.")
+
+
+def _content(path: Path) -> bytearray:
+    if path.suffix.lower() in UNREAD_FORMATS:  # OpenCV would take a raw file's thumbnail for the picture
+        raise unread_format(path)
+    return bytearray(read_bytes(path, MAX_IMAGE_BYTES))
+
+
+def _decoded(path: Path, content: bytearray, flags: int) -> Array:
     try:
-        image = cv2.imdecode(content, flags)
+        image = cv2.imdecode(np.frombuffer(content, np.uint8), flags | cv2.IMREAD_ANYDEPTH)
     except cv2.error:
         image = None
     if image is None or image.dtype not in (np.uint8, np.uint16):
@@ -40,59 +67,6 @@ def encode_png(image: Array) -> bytes:
 
 def write_png(path: Path, image: Array) -> None:
     write_file(path, encode_png(image))
-
-
-def natural_order(name: str) -> list[tuple[int, str]]:
-    """A sort key that puts pose_2 before pose_10."""
-    return [(int(digits or -1), word.lower()) for digits, word in re.findall(r"(\d+)|(\D+)", name)]
-
-
-def subfolders(folder: Path) -> list[Path]:
-    """In natural order, without the ones that operating systems leave behind."""
-    found = [path for path in _entries(folder) if path.is_dir() and not path.name.startswith(("__", "$", "@"))]
-    return sorted(found, key=lambda path: natural_order(path.name))
-
-
-def numbered_images(folder: Path, count: int) -> list[Path]:
-    """Exactly `count` images, numbered in a row from any start, padded or not. Other files are passed over."""
-    frames = _longest_series(folder)
-    uses = Counter(number for number, _ in frames)
-    if twins := [path.name for number, path in frames if uses[number] > 1]:
-        raise EmbcalError(f"{folder}: {name_some(twins)} share their numbers. Keep one file for each.")
-    first, last = min(uses), max(uses)
-    if missing := [str(number) for number in range(first, first + count) if number not in uses]:
-        unsure = f", or else frame {first - 1}," if first and last < int(missing[0]) else ""
-        raise EmbcalError(
-            f"{folder}: frame {name_some(missing)}{unsure} of {count} is missing. "
-            "Copy it again, or move this pose out of the folder."
-        )
-    if len(frames) > count:
-        raise EmbcalError(
-            f"{folder}: {len(frames)} frames for {count} patterns. Check that they were taken with these patterns."
-        )
-    return [path for _, path in frames]
-
-
-def _longest_series(folder: Path) -> list[tuple[int, Path]]:
-    """The largest set of files named alike but for a number. In a tie, bare numbers win over copies."""
-    series: dict[str, list[tuple[int, Path]]] = {}
-    for path in _entries(folder):
-        if path.suffix.lower() in SUFFIXES and (parts := re.fullmatch(r"(.*?)(\d+)(\D*)", path.stem)):
-            series.setdefault(f"{parts[1]}*{parts[3]}".lower(), []).append((int(parts[2]), path))
-    if not series:
-        raise EmbcalError(f"{folder}: holds no numbered image. Save the frames there, as 0000.png and on.")
-    most = max(map(len, series.values()))
-    longest = sorted(form for form, frames in series.items() if len(frames) == most)
-    if len(longest) > 1 and "*" not in longest:
-        raise EmbcalError(f"{folder}: {name_some(longest)} could each be the frames. Keep one series of images there.")
-    return sorted(series["*" if "*" in longest else longest[0]])
-
-
-def _entries(folder: Path) -> list[Path]:
-    try:
-        return [path for path in folder.iterdir() if not path.name.startswith(".")]
-    except OSError as error:
-        raise EmbcalError(f"{folder}: cannot be listed ({error.strerror}). Check the path.") from error
 
 
 def read_texture(path: Path, upright: bool = False) -> Array:

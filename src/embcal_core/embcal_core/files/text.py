@@ -7,6 +7,7 @@ import unicodedata
 from pathlib import Path
 
 from embcal_core.errors import EmbcalError
+from embcal_core.files.code_pages import guess_code_page
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,6 +22,11 @@ _PLAIN = str.maketrans(
 )
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*(?!\1)[.,]\d+|[+-]?[1-9]\d{0,2}([ ']\d{3})+")
+
+
+def within(path: Path | str, name: str) -> Path:
+    """A folder stands for its file of that name."""
+    return Path(path, name) if Path(path, name).is_file() else Path(path)
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
@@ -40,17 +46,21 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 def read_text(path: Path, max_bytes: int) -> str:
     """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
-    content = read_bytes(path, max_bytes)
+    return read_text_and_code_page(path, max_bytes)[0]
+
+
+def read_text_and_code_page(path: Path, max_bytes: int) -> tuple[str, str]:
+    """Also the code page that had to be guessed, if any. Keys and numbers are ASCII in all of them."""
+    content, code_page = read_bytes(path, max_bytes), ""
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
-        # The code page is a guess, but keys, names and numbers are ASCII in all of them.
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode(code_page := guess_code_page(content), errors="backslashreplace")
     text = text.rstrip("\0")
     if "\0" in text:
         raise EmbcalError(f"{path}: not a text file. Check that it is the right one, and save it as UTF-8 text.")
     text = unicodedata.normalize("NFC", text.translate(_PLAIN)).replace("\r\n", "\n").replace("\r", "\n")
-    return re.sub(r"(?m)^```\w* *$", "", text)  # pasted from a page of Markdown
+    return re.sub(r"(?m)^```\w* *$", "", text), code_page  # pasted from a page of Markdown
 
 
 def _encoding(content: bytes) -> str:
@@ -74,6 +84,11 @@ def parse_number(text: str) -> float | None:
         if not _NUMBER.fullmatch(text):
             return None
     return value if math.isfinite(value := float(text)) else None
+
+
+def parse_size(text: str) -> list[float]:
+    """The numbers of a size such as 1.6x0.9. Any that is no number is 0."""
+    return [parse_number(word) or 0.0 for word in re.split("[xX×*]", text)]
 
 
 def plain_key(text: str) -> str:

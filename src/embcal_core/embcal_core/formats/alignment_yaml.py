@@ -10,6 +10,7 @@ from embcal_core.alignment.homographies import Alignment
 from embcal_core.calibration import Grade, Verdict
 from embcal_core.errors import suggest
 from embcal_core.files.documents import Entry, read_document, write_document
+from embcal_core.files.text import within
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
 
@@ -31,7 +32,9 @@ def write_alignment(path: Path, rig: Rig, alignment: Alignment) -> None:
 
 def read_alignment(path: Path | str, rig: Rig) -> Alignment:
     """It must be for this rig's projectors."""
-    found = read_document(Path(path), VERSION).fields(("projectors",), ("version", "pose", "verdicts"))
+    found = read_document(within(path, ALIGNMENT_FILE), VERSION).fields(
+        ("projectors",), ("version", "pose", "verdicts")
+    )
     specs = {spec.name.lower(): spec for spec in rig.projectors}
     homographies = {}
     for name, entry in found["projectors"].named().items():

@@ -8,10 +8,12 @@ import numpy as np
 
 from embcal_core.calibration import PARAMETERS, Calibration, Grade, ProjectorCalibration, Residual, Uncertainty, Verdict
 from embcal_core.files.documents import Entry, read_document, write_document
+from embcal_core.files.text import within
 from embcal_core.geometry import Lens, Transform
 from embcal_core.limits import MAX_SIDE_PX
+from embcal_core.rig import LENSES
 
-VERSION = 1
+VERSION = 2  # adds a projector's lens; a calibration with no fisheye is written as version 1
 _POSE_KEYS = ("position_m", "orientation_xyzw")
 _OPTIONAL_KEYS = ("method", "scale_source", "scale_sigma", "notes", "verdicts", "board_poses", "dropped")
 
@@ -28,11 +30,14 @@ def write_calibration(path: Path | str, calibration: Calibration) -> None:
         "board_poses": [{"pose": name, **_pose_keys(pose)} for name, pose in calibration.world_from_board.items()],
         "dropped": [dataclasses.asdict(residual) for residual in calibration.dropped],
     }
-    write_document(Path(path), content, VERSION)
+    has_fisheye = any(projector.lens.fisheye for projector in calibration.projectors.values())
+    write_document(Path(path), content, VERSION if has_fisheye else 1)
 
 
 def read_calibration(path: Path | str) -> Calibration:
-    found = read_document(Path(path), VERSION).fields(("projectors",), ("version", *_OPTIONAL_KEYS))
+    found = read_document(within(path, "calibration.yaml"), VERSION).fields(
+        ("projectors",), ("version", *_OPTIONAL_KEYS)
+    )
     named = {key: found[key].named() if key in found else {} for key in ("projectors", "verdicts")}
     listed = {key: found[key].items() if key in found else [] for key in ("notes", "board_poses", "dropped")}
     poses = [entry.fields(("pose", *_POSE_KEYS)) for entry in listed["board_poses"]]
@@ -61,6 +66,7 @@ def _pose_keys(pose: Transform) -> dict[str, Any]:
 def _projector_keys(projector: ProjectorCalibration) -> dict[str, Any]:
     lens = projector.lens
     keys = {"width": lens.resolution[0], "height": lens.resolution[1], "K": lens.K, "D": lens.D}
+    keys |= {"lens": "fisheye"} if lens.fisheye else {}
     keys |= {**_pose_keys(projector.world_from_projector), "rms_px": projector.rms_px}
     if known := projector.uncertainty:
         keys["uncertainty"] = {
@@ -87,14 +93,15 @@ def _pose(found: dict[str, Entry]) -> Transform:
 
 
 def _projector(entry: Entry) -> ProjectorCalibration:
-    found = entry.fields(("width", "height", "K", "D", *_POSE_KEYS, "rms_px"), ("uncertainty",))
+    found = entry.fields(("width", "height", "K", "D", *_POSE_KEYS, "rms_px"), ("lens", "uncertainty"))
     K = np.reshape(found["K"].numbers(9), (3, 3))
     if min(K[0, 0], K[1, 1]) <= 0 or K[0, 1] or K[1, 0] or K[2].tolist() != [0, 0, 1]:
         raise found["K"].error(
             "this is no camera matrix. Write [fx, 0, cx, 0, fy, cy, 0, 0, 1], with fx and fy over 0."
         )
     resolution = found["width"].integer(1, MAX_SIDE_PX), found["height"].integer(1, MAX_SIDE_PX)
-    lens = Lens(resolution, K, np.array(found["D"].numbers(5)))
+    fisheye = "lens" in found and found["lens"].choice(LENSES) == "fisheye"
+    lens = Lens(resolution, K, np.array(found["D"].numbers(4 if fisheye else 5)), fisheye)
     uncertainty = _uncertainty(found["uncertainty"]) if "uncertainty" in found else None
     return ProjectorCalibration(lens, _pose(found), found["rms_px"].number(0), uncertainty)
 

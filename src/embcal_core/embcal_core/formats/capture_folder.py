@@ -9,7 +9,8 @@ from pathlib import Path
 from embcal_core.decoding.decoder import PoseDecoder
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError
-from embcal_core.files.images import numbered_images, read_image, subfolders
+from embcal_core.files.folders import numbered_images, readable_name, subfolders
+from embcal_core.files.images import read_frames
 from embcal_core.formats.sequence_yaml import SEQUENCE_FILE, read_sequence
 from embcal_core.limits import MAX_POSES
 from embcal_core.patterns.sequence import Sequence
@@ -49,11 +50,13 @@ def open_capture(folder: Path, rig: Rig) -> Capture:
             continue  # not a pose: results, patterns or notes
         if absent:
             raise EmbcalError(f"{pose}: no folder for {absent[0]}. Copy it, or move this pose out of the capture.")
-        name = os.fsencode(pose.name).decode(errors="backslashreplace")  # an archive may keep a Windows code page
+        name = readable_name(pose)
         frames[name] = {n: numbered_images(cameras[n.lower()], len(sequence.steps)) for n in rig.camera_names}
-    if not 0 < len(frames) <= MAX_POSES:
+    if len(frames) > MAX_POSES:
+        raise EmbcalError(f"{folder}: {len(frames)} poses, over the limit of {MAX_POSES}. Keep fewer.")
+    if not frames:
         raise EmbcalError(
-            f"{folder}: {len(frames)} poses, where 1 to {MAX_POSES} are needed. "
+            f"{folder}: 0 poses. "
             f"Put frames in <pose>/{rig.camera_names[0]}/0000.png and on, for each camera of the rig."
         )
     return Capture(folder, sequence, frames)
@@ -77,8 +80,7 @@ def decode_capture(capture: Capture, rig: Rig) -> Iterator[DecodedPose]:
 
 
 def _feed(decoder: PoseDecoder, camera: str, files: list[Path]) -> None:
-    for index, file in enumerate(files):
-        frame = read_image(file)
+    for index, (file, frame) in enumerate(read_frames(files)):
         try:
             decoder.add(camera, index, decoder.step(index), frame)
         except EmbcalError as error:

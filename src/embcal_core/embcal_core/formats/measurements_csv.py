@@ -5,6 +5,7 @@ from pathlib import Path
 
 from embcal_core.errors import EmbcalError
 from embcal_core.files.tables import Row, Table, read_table, write_table
+from embcal_core.files.text import within
 from embcal_core.limits import MAX_POSES
 from embcal_core.observations import XY, BoardPoint, Observation, Pair
 from embcal_core.rig import Rig
@@ -16,11 +17,13 @@ PAIR_COLUMNS = ("camera", "cam_u", "cam_v", "board_x_mm", "board_y_mm")
 
 def read_measurements(path: Path | str, rig: Rig) -> list[Observation] | list[BoardPoint]:
     """A CSV of observations or of points, whichever its header shows."""
-    table = read_table(Path(path), OBSERVATION_COLUMNS, POINT_COLUMNS)
+    table = read_table(within(path, "observations.csv"), OBSERVATION_COLUMNS, POINT_COLUMNS)
     projectors, poses = _by_lower_case(rig.projector_names), _pose_names(table)
     if table.columns == POINT_COLUMNS:
         points = (
-            BoardPoint(row.name("pose", poses), row.name("projector", projectors), _board_mm(row), _px(row, "proj"))
+            BoardPoint(
+                row.name("pose", poses), row.name("projector", projectors), _board_mm(row), _px(row, "proj"), _z_mm(row)
+            )
             for row in table.rows
         )
         return list(dict.fromkeys(points))  # a row pasted twice is no second measurement
@@ -39,7 +42,7 @@ def read_measurements(path: Path | str, rig: Rig) -> list[Observation] | list[Bo
 def read_pairs(path: Path | str, rig: Rig) -> list[Pair]:
     rig.require_board()
     cameras = _by_lower_case(rig.camera_names)
-    rows = read_table(Path(path), PAIR_COLUMNS).rows
+    rows = read_table(within(path, "pairs.csv"), PAIR_COLUMNS).rows
     return list(dict.fromkeys(Pair(row.name("camera", cameras), _px(row, "cam"), _board_mm(row)) for row in rows))
 
 
@@ -49,7 +52,9 @@ def write_observations(path: Path, observations: Iterable[Observation]) -> None:
 
 
 def write_points(path: Path, points: Iterable[BoardPoint]) -> None:
-    write_table(path, POINT_COLUMNS, ((p.pose, p.projector, *p.board_mm, *p.projector_px) for p in points))
+    rows = [(p.pose, p.projector, *p.board_mm, *p.projector_px, p.board_z_mm) for p in points]
+    columns = (*POINT_COLUMNS, "board_z_mm") if any(row[-1] for row in rows) else POINT_COLUMNS
+    write_table(path, columns, (row[: len(columns)] for row in rows))
 
 
 def write_pairs(path: Path, pairs: Iterable[Pair]) -> None:
@@ -69,6 +74,10 @@ def _pose_names(table: Table) -> dict[str, str]:
 
 def _px(row: Row, prefix: str) -> XY:
     return row.number(f"{prefix}_u"), row.number(f"{prefix}_v")
+
+
+def _z_mm(row: Row) -> float:
+    return row.number("board_z_mm") if row.cells.get("board_z_mm") else 0.0
 
 
 def _board_mm(row: Row) -> XY:

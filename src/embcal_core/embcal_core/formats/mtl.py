@@ -9,7 +9,7 @@ import numpy as np
 from embcal_core.files.images import read_texture
 from embcal_core.formats.obj_statements import Statement, read_statements
 from embcal_core.geometry import Array
-from embcal_core.mapping.surface import line_grid
+from embcal_core.mapping.surface import line_grid, plain_colour
 
 _OPTION = re.compile(r"(-\w+)((?:\s+(?:[-+]?[\d.]+(?:e[-+]?\d+)?|on|off|[rgbmlz])(?=\s))+)\s+")
 _REMEDY = "Put it beside the mesh, or give a picture with --image."
@@ -55,7 +55,4 @@ def _picture_file(statement: Statement) -> Path:
 
 
 def _plain(colour: Statement | None) -> Array:
-    if colour is None:
-        return line_grid()
-    rgb = np.resize(colour.numbers(1), 3).clip(0, 1)
-    return np.round(255 * rgb[::-1]).astype(np.uint8).reshape(1, 1, 3)
+    return line_grid() if colour is None else plain_colour(np.resize(colour.numbers(1), 3))

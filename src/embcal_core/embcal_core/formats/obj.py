@@ -9,7 +9,7 @@ from embcal_core.errors import EmbcalError
 from embcal_core.formats.mtl import material_textures
 from embcal_core.formats.obj_statements import Statement, read_statements
 from embcal_core.geometry import Array
-from embcal_core.mapping.surface import Surface, line_grid
+from embcal_core.mapping.surface import Surface, line_grid, uv_from_the_front
 
 
 def read_obj(path: Path, texture: Array | None = None, metres_per_unit: float = 1.0) -> Surface:
@@ -38,7 +38,7 @@ def read_obj(path: Path, texture: Array | None = None, metres_per_unit: float = 
     table = np.array(triangles)
     corners = np.array(vertices)[table[:, :3]] * metres_per_unit
     uv = np.array([*uvs, [0, 0]])[table[:, 3:6]] * [1, -1] + [0, 1]  # OBJ's v runs upwards
-    uv = np.where((table[:, 3:6] < 0).any(axis=1)[:, None, None], _from_the_front(corners), uv)
+    uv = np.where((table[:, 3:6] < 0).any(axis=1)[:, None, None], uv_from_the_front(corners), uv)
     if texture is not None or not libraries:
         return Surface(corners, uv, np.zeros(len(table), int), (line_grid() if texture is None else texture,))
     used, texture_index = np.unique(table[:, 6], return_inverse=True)
@@ -92,9 +92,3 @@ def _flattened(polygon: list[list[float]]) -> list[complex]:
     areas = ((sum((flat[n - 1].conjugate() * flat[n]).imag for n in range(len(flat))), flat) for flat in views)
     area, flat = max(areas, key=lambda pair: abs(pair[0]))
     return flat if area > 0 else [point.conjugate() for point in flat]
-
-
-def _from_the_front(corners: Array) -> Array:
-    """Texture coordinates for faces that have none: the picture spans the mesh's x and y."""
-    xy = corners[..., :2] * [1, -1]
-    return (xy - xy.min(axis=(0, 1))) / np.ptp(xy, axis=(0, 1)).clip(1e-12)

@@ -10,10 +10,12 @@ from typing import Any
 
 from embcal_core.errors import suggest
 from embcal_core.files.documents import Entry, dump_document, parse_document, read_document
+from embcal_core.files.text import within
 from embcal_core.limits import MAX_BOARD_MM, MAX_CAMERAS, MAX_NAME_LENGTH, MAX_PROJECTORS, MAX_SIDE_PX
 from embcal_core.rig import (
     CAMERA_BACKENDS,
     FRAME_MODES,
+    LENSES,
     SCHEMES,
     CameraSpec,
     CaptureSettings,
@@ -22,12 +24,12 @@ from embcal_core.rig import (
     Rig,
 )
 
-VERSION = 1
+VERSION = 2  # adds pixel_aspect and lens; a rig that has neither is written as version 1
 MIN_CAMERAS = 4
 
 
 def read_rig(path: Path | str) -> Rig:
-    return _rig(read_document(Path(path), VERSION))
+    return _rig(read_document(within(path, "rig.yaml"), VERSION))
 
 
 def parse_rig(text: str, source: str) -> Rig:
@@ -44,7 +46,8 @@ def dump_rig(rig: Rig) -> str:
     content["projectors"] = [_set_keys(projector) for projector in rig.projectors]
     if capture := _set_keys(rig.capture):
         content["capture"] = capture
-    return dump_document(content, VERSION)
+    is_plain = not any(keys.keys() & {"pixel_aspect", "lens"} for keys in content["projectors"])
+    return dump_document(content, 1 if is_plain else VERSION)
 
 
 def rig_digest(rig: Rig) -> str:
@@ -104,6 +107,8 @@ _READERS: dict[str, Callable[[Entry], Any]] = {
     "output": Entry.text,
     "refresh_hz": lambda entry: entry.number(10, 1000),
     "lag_ms": lambda entry: entry.number(0, 10_000),
+    "pixel_aspect": lambda entry: entry.number(0.2, 5),
+    "lens": lambda entry: entry.choice(LENSES),
     "scheme": lambda entry: entry.choice(SCHEMES),
     "frames": lambda entry: entry.choice(FRAME_MODES),
     "timeout_s": lambda entry: entry.number(0.1, 3600),

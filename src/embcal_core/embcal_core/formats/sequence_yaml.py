@@ -39,8 +39,12 @@ def _sequence(root: Entry) -> Sequence:
     found = root.fields(("version", "scheme", "projectors", "steps"))
     projectors = read_projectors(found["projectors"])
     steps = tuple(_step(item) for item in found["steps"].items())
+    if len(steps) > MAX_STEPS:
+        raise found["steps"].error(
+            f"{len(steps)} patterns, over the limit of {MAX_STEPS}. Use the file as it was written."
+        )
     coded_axes = {step.axis for step in steps if step.kind == "gray"}
-    if steps[:2] != (BLACK, WHITE) or len(coded_axes) < 2 or len(steps) > MAX_STEPS:
+    if steps[:2] != (BLACK, WHITE) or len(coded_axes) < 2:
         raise root.error("this is not a whole sequence. Use the file that 'embcal patterns' wrote.")
     return Sequence(found["scheme"].choice(SCHEMES), projectors, steps)
 

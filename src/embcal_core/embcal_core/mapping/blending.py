@@ -9,10 +9,10 @@ import numpy as np
 from embcal_core.geometry import Array
 from embcal_core.mapping.beam import Beam
 from embcal_core.mapping.grid import at_every_pixel, node_pixels, pixel_rays
-from embcal_core.mapping.raster import outside_view
 
 _GRAZING = 0.3  # below this cosine of incidence a projector hands over to others
 _SHADOW_PX = 1.5  # a point this far behind what a projector hits is in its shadow
+_FISHEYE_FADE = 0.2  # the cosine of the field angle from which a fisheye's weight falls
 _POINTS_AT_ONCE = 1 << 15
 
 
@@ -39,8 +39,7 @@ class Blend:
         shares = at_every_pixel(coarse, resolution)
         shares[beam.triangles < 0] = 0
         todo = np.isnan(shares)
-        x, y = (values[todo] for values in pixel_rays(beam.lens))
-        shares[todo] = self._exact(beam, np.c_[x, y, np.ones_like(x)], beam.triangles[todo])[0]
+        shares[todo] = self._exact(beam, pixel_rays(beam.lens)[:, todo].T, beam.triangles[todo])[0]
         return shares
 
     def _exact(self, beam: Beam, rays: Array, triangles: Array) -> Array:
@@ -57,7 +56,7 @@ class Blend:
             box = np.array(list(itertools.product(*zip(points.min(axis=0), points.max(axis=0), strict=True))))
             total = own = self._weights(beam, points, lit_side, shadows=False) + 1e-12
             for other in self._beams:
-                if other is not beam and not outside_view(other.projector_from_surface.apply(box), *other.ray_bounds):
+                if other is not beam and other.may_reach(box):
                     total = total + self._weights(other, points, lit_side, shadows=True)
             found[:, part] = own / total, 1 / depth
         return found
@@ -65,21 +64,25 @@ class Blend:
     def _weights(self, beam: Beam, points: Array, lit_side: Array, shadows: bool) -> Array:
         """A beam's blend weight at points. It fades to nothing at the image's edges, so that seams are soft."""
         local = beam.projector_from_surface.apply(points)
-        x, y, z = local.T
-        (left, top), (right, bottom) = beam.ray_bounds[0] - 0.01, beam.ray_bounds[1] + 0.01
+        distances, weights = np.sqrt(_dot(local, local)), np.zeros(len(points))
+        (x, y, z), (low, high) = local.T / distances, beam.ray_bounds
         # Far outside the image, distortion can fold points back into it.
-        near = np.flatnonzero((x > left * z) & (x < right * z) & (y > top * z) & (y < bottom * z))
+        near = np.flatnonzero((x > low[0]) & (x < high[0]) & (y > low[1]) & (y < high[1]) & (z > low[2]))
         points, local, origin = points[near], local[near], beam.surface_from_projector.translation
         pixels = beam.lens.project(local)
         u, v = ((pixels + 0.5) / beam.lens.resolution).T.clip(0, 1)
-        incidence = _dot(lit_side[near], origin - points) / np.sqrt(_dot(local, local))
+        incidence = _dot(lit_side[near], origin - points) / distances[near]
         claim = u * (1 - u) * v * (1 - v) * (incidence / _GRAZING).clip(0, 1)
+        if beam.lens.fisheye:  # its light may end anywhere from a right angle on, so there it yields to others
+            claim *= (z[near] / _FISHEYE_FADE).clip(1e-3, 1)
         if shadows:
             hit = _triangles_at(beam, pixels)
             normals, offsets = self._normals[hit], self._offsets[hit]
             behind = (offsets - _dot(normals, points)) * np.sign(normals @ origin - offsets)
-            claim[(hit >= 0) & (behind > _SHADOW_PX * local[:, 2] / beam.lens.K[0, 0])] = 0
-        weights = np.zeros(len(z))
+            claim[
+                (hit >= 0)
+                & (behind > _SHADOW_PX * (distances[near] if beam.lens.fisheye else local[:, 2]) / beam.lens.K[0, 0])
+            ] = 0
         weights[near] = claim
         return weights
 

@@ -6,6 +6,7 @@ import numpy as np
 from embcal_core.geometry import Array, Lens
 
 CELL = 8  # pixels
+_FISHEYE_RADIUS = 1.4  # in focal lengths: a right angle, in the design that squeezes its rim most
 
 
 def node_pixels(resolution: tuple[int, int]) -> Array:
@@ -19,15 +20,27 @@ def at_every_pixel(at_nodes: Array, resolution: tuple[int, int]) -> Array:
     return fine[CELL : CELL + resolution[1], CELL : CELL + resolution[0]]
 
 
-def pixel_rays(lens: Lens) -> tuple[Array, Array]:
-    """x and y, each (height, width), of every pixel's ray (x, y, 1), with the lens's distortion."""
-    rays = lens.unproject(node_pixels(lens.resolution))
-    return at_every_pixel(rays[..., 0], lens.resolution), at_every_pixel(rays[..., 1], lens.resolution)
+def pixel_rays(lens: Lens) -> Array:
+    """float32 (3, height, width): every pixel's ray, as `Lens.unproject` gives it. Zero where a fisheye has none."""
+    nodes = node_pixels(lens.resolution)
+    with np.errstate(all="ignore"):
+        rays = np.where(_has_a_ray(lens, nodes)[..., None] if lens.fisheye else True, lens.unproject(nodes), np.nan)
+    return np.nan_to_num(np.stack([at_every_pixel(rays[..., n], lens.resolution) for n in range(3)]), copy=False)
 
 
 def has_a_ray_for_every_pixel(lens: Lens) -> bool:
-    """Distortion that was fitted to a small part of the image can fold back before it reaches the corners."""
+    """Distortion that was fitted to a small part of the image can fold back before it reaches the corners.
+
+    A fisheye's corners lie outside its circle of light, so only the pixels within a right angle of its axis count.
+    """
     nodes = node_pixels(lens.resolution)
-    rim = np.concatenate([nodes[0], nodes[-1], nodes[:, 0], nodes[:, -1]])
+    if lens.fisheye:
+        pixels = nodes[np.linalg.norm((nodes - lens.K[:2, 2]) / lens.K.diagonal()[:2], axis=-1) < _FISHEYE_RADIUS]
+    else:
+        pixels = np.concatenate([nodes[0], nodes[-1], nodes[:, 0], nodes[:, -1]])
+    return bool(_has_a_ray(lens, pixels).all())
+
+
+def _has_a_ray(lens: Lens, pixels: Array) -> Array:
     with np.errstate(all="ignore"):
-        return bool(np.abs(lens.project(lens.unproject(rim)) - rim).max() < 0.01)
+        return np.abs(lens.project(lens.unproject(pixels)) - pixels).max(axis=-1) < 0.01

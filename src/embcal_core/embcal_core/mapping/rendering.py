@@ -21,8 +21,12 @@ def render_images(
     if beams:
         blend = Blend(beams.values())
         for name, beam in beams.items():
-            gain = cv2.merge([blend.shares(beam) ** (1 / gamma)] * 3)
-            yield name, cv2.multiply(_textured(beam), gain, dtype=cv2.CV_8U)
+            yield name, shaded_image(beam, blend.shares(beam) ** (1 / gamma))
+
+
+def shaded_image(beam: Beam, gain: Array) -> Array:
+    """The surface's pictures as the beam must show them, dimmed by a (height, width) gain."""
+    return cv2.multiply(_textured(beam), cv2.merge([gain] * 3), dtype=cv2.CV_8U)
 
 
 def _textured(beam: Beam) -> Array:

@@ -28,6 +28,11 @@ def plane(size: tuple[float, float], texture: Array) -> Surface:
     return Surface(corners, uv, np.zeros(2, int), (texture,))
 
 
+def plain_colour(rgb: Array) -> Array:
+    """A texture of one colour, from shares of full red, green and blue."""
+    return np.round(255 * rgb.clip(0, 1)[::-1]).astype(np.uint8).reshape(1, 1, 3)
+
+
 def line_grid(aspect: float = 1.0) -> Array:
     """A picture for judging alignment: lines that double where projectors disagree, and a red top-left cell."""
     cell, most = 64, 32
@@ -36,3 +41,9 @@ def line_grid(aspect: float = 1.0) -> Array:
     picture = cv2.cvtColor(np.tile(tile, (rows, columns)), cv2.COLOR_GRAY2BGR)
     picture[:cell, :cell, 2] = 255
     return picture
+
+
+def uv_from_the_front(corners: Array) -> Array:
+    """Texture coordinates for faces that have none: the picture spans the mesh's x and y."""
+    xy = corners[..., :2] * [1, -1]
+    return (xy - xy.min(axis=(0, 1))) / np.ptp(xy, axis=(0, 1)).clip(1e-12)

@@ -3,6 +3,7 @@
 import base64
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import cv2
@@ -10,7 +11,7 @@ import numpy as np
 
 from embcal_core.calibration import Calibration, Residual
 from embcal_core.decoding.results import DecodedPose, View
-from embcal_core.geometry import Array, Lens
+from embcal_core.geometry import Array
 from embcal_core.rig import Rig
 
 _PREVIEW_PIXELS = 6e6  # of all views together
@@ -56,8 +57,8 @@ def _solved(calibration: Calibration, name: str) -> dict[str, Any]:
     result = calibration.projectors.get(name)
     if result is None:
         return {}
-    pinhole = Lens(result.lens.resolution, result.lens.K)  # a weak projector's distortion can be wild at the corners
-    rays = pinhole.unproject(_CORNERS * pinhole.resolution - 0.5)
+    plain = replace(result.lens, D=0 * result.lens.D)  # a weak projector's distortion can be wild at the corners
+    rays = plain.unproject(_CORNERS * plain.resolution - 0.5)
     return {
         "position": _rounded(result.world_from_projector.translation, 3),
         "rays": _rounded(rays @ result.world_from_projector.rotation.T, 3),

@@ -4,19 +4,29 @@ Measurements become rows (model/), which are screened. Each method then finds fi
 them (adjustment/), and grades the result (diagnosis/). joint.py is our method, and zhang.py the paper's.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from embcal_core.board import Board
 from embcal_core.errors import EmbcalError, suggest
 from embcal_core.resources import one_blas_thread
 from embcal_core.rig import Rig
+from embcal_core.solving.diagnosis.fisheyes import (
+    UNDECLARED,
+    is_surely_fisheye,
+    proven_fisheyes,
+    suspected_fisheyes,
+    with_fisheyes,
+)
 from embcal_core.solving.diagnosis.rig_checks import with_camera_hint
 from embcal_core.solving.diagnosis.screening import (
     screen_measurements,
 )
 from embcal_core.solving.joint import solve_jointly
 from embcal_core.solving.model.rows import Measurements, make_rows, order_poses
-from embcal_core.solving.result import Solution, named_solution
+from embcal_core.solving.result import Outcome, Solution, named_solution
 from embcal_core.solving.zhang import solve_each_alone
 
 METHODS = ("joint", "zhang")
@@ -28,15 +38,34 @@ def solve(rig: Rig, measurements: Measurements, board: Board | None = None, meth
         raise EmbcalError(f"No method is called '{method}'. {suggest(method, METHODS)}")
     pose_names = order_poses(measurements)
     with one_blas_thread(), np.errstate(all="ignore"):  # wild trial steps overflow, and are then turned down
-        rows = make_rows(rig, measurements, pose_names)
-        # A doubt is a verdict on the whole rig, which keeps every projector from being good.
-        failed, doubt = screen_measurements(rig, board, rows)
-        rows = rows[~np.isin(rows.projector, list(failed))]
-        by_method = solve_jointly if method == "joint" else solve_each_alone
-        outcome = by_method(rig, board if rows.has_bearings else None, rows, pose_names, doubt)
+        solve_for = partial(_solve, measurements, pose_names, board, method)
+        outcome = _without_undeclared_fisheyes(rig, solve_for)
+    return named_solution(rig, measurements, pose_names, method, outcome)
+
+
+def _solve(measurements: Measurements, pose_names: list[str], board: Board | None, method: str, rig: Rig) -> Outcome:
+    rows = make_rows(rig, measurements, pose_names)
+    # A doubt is a verdict on the whole rig, which keeps every projector from being good.
+    failed, doubt = screen_measurements(rig, board, rows)
+    rows = rows[~np.isin(rows.projector, list(failed))]
+    by_method = solve_jointly if method == "joint" else solve_each_alone
+    outcome = by_method(rig, board if rows.has_bearings else None, rows, pose_names, doubt)
     outcome.verdicts |= failed
     if rows.has_bearings:
         outcome.verdicts = with_camera_hint(outcome.verdicts)
     elif measurements:
         outcome.scale_source = "points"
-    return named_solution(rig, measurements, pose_names, method, outcome)
+    return outcome
+
+
+def _without_undeclared_fisheyes(rig: Rig, solve_for: Callable[[Rig], Outcome]) -> Outcome:
+    """Those fail by name. The other projectors come from a solve in which they had the right model."""
+    outcome, proven = solve_for(rig), []
+    if suspects := suspected_fisheyes(rig, outcome.projectors, outcome.verdicts):
+        trial = solve_for(with_fisheyes(rig, suspects))
+        if proven := proven_fisheyes(suspects, trial.projectors, trial.verdicts):
+            outcome = trial if proven == suspects else solve_for(with_fisheyes(rig, proven))
+    published = {m: each for m, each in outcome.projectors.items() if outcome.verdicts[m].grade != "failed"}
+    proven += [m for m, projector in published.items() if is_surely_fisheye(projector)]
+    outcome.verdicts |= dict.fromkeys(proven, UNDECLARED)
+    return outcome

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from embcal_capture.camera import Camera
 from embcal_core.errors import EmbcalError, suggest
-from embcal_core.files.writing import write_file, writing_folder
+from embcal_core.files.writing import write_file
 from embcal_core.formats.rig_yaml import dump_rig
 from embcal_core.geometry import Array
 from embcal_projector.displays import Displays
@@ -80,15 +80,20 @@ class Room:
         return name
 
 
+def refuse_other_folder(folder: Path) -> None:
+    if folder.exists() and any(folder.glob("*")) and not (folder / "scene.json").exists():
+        raise EmbcalError(f"{folder}: already there, and no simulated room. Choose another --out.")
+
+
 def create_room(folder: Path | str, scene: Scene) -> Room:
     """With the board at its first pose and all projectors black. It replaces any room there, and writes rig.yaml."""
-    with writing_folder(Path(folder)) as draft:
-        (draft / "rig.yaml").write_text(dump_rig(scene.rig))
-        (draft / "scene.json").write_text(dump_scene(scene))
-        ScreenLog.create(draft, scene.rig)
-        (draft / "faults").mkdir()
-        (draft / "grabs").mkdir()
-        for name in scene.cameras:
-            (draft / "grabs" / name).touch()
-        Room(draft).move_board(0)
-    return Room(folder)
+    refuse_other_folder(folder := Path(folder))
+    write_file(folder / "scene.json", dump_scene(scene))
+    write_file(folder / "rig.yaml", dump_rig(scene.rig))
+    ScreenLog.create(folder, scene.rig)
+    for fault in folder.glob(f"faults/{'[0-9a-f]' * 32}.json"):
+        fault.unlink()
+    for name in scene.cameras:
+        write_file(folder / "grabs" / name, b"")
+    (room := Room(folder)).move_board(0)
+    return room

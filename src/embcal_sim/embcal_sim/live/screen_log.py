@@ -23,8 +23,9 @@ class ScreenLog:
         side = max(max(spec.resolution) for spec in rig.projectors)
         fields = [("count", "i8"), ("time_ns", "i8", _SLOTS), ("mean", "f8", _SLOTS), ("shape", "i8", (_SLOTS, 2))]
         kind = np.dtype([*fields, ("line", "u1", (_SLOTS, side))], align=True)
+        (folder / "screens.npy").unlink(missing_ok=True)  # an earlier room's process may still have it mapped
         np.save(folder / "screens.npy", np.zeros(len(rig.projectors), kind))
-        (folder / "images").mkdir()
+        (folder / "images").mkdir(exist_ok=True)
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder

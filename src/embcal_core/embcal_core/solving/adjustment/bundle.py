@@ -74,6 +74,8 @@ def adjust_finely(rig: Rig, board: Board | None, given: Rows, state: State) -> F
     state = state.anchored(given.poses[0])
     rows, noise, damping = given, rough_noise(state, given), 0.0
     for attempt in range(12):
+        # At the measured pixels, the ripple could follow their noise. With many rows, it would then replace the lens.
+        rows = rows.with_ripple_at(rows.pixels + errors(state, rows).reshape(rows.pixels.shape))
         problem = Problem(rig, board, rows, noise, state)
         state, damping = problem.minimise(state, 8, min(damping, 1e-10), 1 + 0.02 * len(rows))
         weighted, normal = problem.linearise(state, problem.misfits(state))

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from embcal_core.geometry import Array
-from embcal_core.rig import Rig
+from embcal_core.geometry import Array, unit
+from embcal_core.rig import ProjectorSpec, Rig
 from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.reprojection import board_points, errors, jacobian
@@ -54,14 +54,15 @@ def board_corners(rig: Rig, fit: Fit) -> Array:
 
 
 def reduce_projector(
-    optics: Array, variances: Array, size: Array, measured: Array, corners: Array, on_site: bool
+    optics: Array, variances: Array, spec: ProjectorSpec, measured: Array, corners: Array, on_site: bool
 ) -> Reduced:
-    points, in_volume = _sample(optics, size, measured, corners)
+    size, fisheye = np.array(spec.resolution), spec.lens == "fisheye"
+    points, in_volume = _sample(optics, size, fisheye, measured, corners)
     each, local = _seen(optics, points)
-    obliqueness = (1 - op.unit(local)[:, 2]) * on_site  # only the site model has a travelling pupil
+    obliqueness = (1 - unit(local)[:, 2]) * on_site  # only the site model has a travelling pupil
     local[:, 2] -= optics[op.PUPIL] * obliqueness
-    terms = op.ripple_terms(pixels := op.project(each, local), size)
-    fitted, derivatives = pixels + op.ripple(each, terms), _derivatives(optics, local, terms)
+    terms = op.ripple_terms(pixels := op.project(each, local, fisheye), size)
+    fitted, derivatives = pixels + op.ripple(each, terms), _derivatives(optics, local, terms, fisheye)
     axis = op.rotations(optics[op.TURN])[:, 2]
     derivatives[:, :, op.PUPIL] = derivatives[:, :, op.POSITION] @ axis * obliqueness[:, None]
 
@@ -74,26 +75,29 @@ def reduce_projector(
     published[op.POSITION] += axis * optics[op.PUPIL] * (weights @ obliqueness) / weights.sum()
     published[[op.SKEW, op.PUPIL]] = 0
     for _ in range(2):
-        gradient = weighted @ (op.project(*_seen(published, points)) - fitted).ravel()
+        gradient = weighted @ (op.project(*_seen(published, points), fisheye) - fitted).ravel()
         gradient += restraint * (published - optics[: op.CORE])[_REFITTED]
         published[_REFITTED] -= np.linalg.solve(weighted @ A + np.diag(restraint), gradient)
     volume = derivatives[:in_volume].reshape(-1, len(optics))
-    bias: Array = op.project(*_seen(published, points)) - fitted
+    bias: Array = op.project(*_seen(published, points), fisheye) - fitted
     return Reduced(published, bias, derivatives, in_volume, volume.T @ volume / in_volume)
 
 
-def _sample(optics: Array, size: Array, measured: Array, corners: Array) -> tuple[Array, int]:
+def _sample(optics: Array, size: Array, fisheye: bool, measured: Array, corners: Array) -> tuple[Array, int]:
     """Points in the world: first those of the visited volume, with their count, then a grid over the image."""
     pose = op.as_transform(optics[op.POSE])
-    depths = np.abs(pose.inverse().apply(measured)[:, 2])
+    seen = pose.inverse().apply(measured)
+    depths = np.linalg.norm(seen, axis=1) if fisheye else np.abs(seen[:, 2])  # as the rays below are scaled
     reach = np.maximum(np.ptp(measured, axis=0) / 2, _LEAST_REACH * depths.mean())
     box = np.vstack([(measured.min(axis=0) + measured.max(axis=0)) / 2 + (2 * _BOX - 1) * reach, corners])
 
     cells = (np.indices(ERROR_GRID[::-1]).T + 0.5) / ERROR_GRID[::-1]
     pixels = np.vstack([cells.reshape(-1, 2), [[0, 0], [1, 1]]]) * size - 0.5
-    rays = op.unproject(np.broadcast_to(optics, (len(pixels), len(optics))), pixels)
+    rays = op.unproject(np.broadcast_to(optics, (len(pixels), len(optics))), pixels, fisheye)
     local = pose.inverse().apply(box)
     lit = ((local > rays[-2] * local[:, 2:]) & (local < rays[-1] * local[:, 2:]))[:, :2].all(axis=1)
+    if fisheye:
+        lit = op.as_lens(optics, (size[0], size[1]), fisheye).contains(op.project(*_seen(optics, box), fisheye))
     volume = np.vstack([box[lit], measured[:: 1 + len(measured) // 16]])
     return np.vstack([volume, pose.apply(rays[:-2] * depths.min()), pose.apply(rays[:-2] * depths.max())]), len(volume)
 
@@ -103,8 +107,10 @@ def _seen(optics: Array, points: Array) -> tuple[Array, Array]:
     return np.broadcast_to(optics, (len(points), len(optics))), local
 
 
-def _derivatives(optics: Array, local: Array, terms: Array) -> Array:
-    by_local, by_optics = op.project_derivatives(np.broadcast_to(optics, (len(local), len(optics))), local, terms)
+def _derivatives(optics: Array, local: Array, terms: Array, fisheye: bool) -> Array:
+    by_local, by_optics = op.project_derivatives(
+        np.broadcast_to(optics, (len(local), len(optics))), local, terms, fisheye
+    )
     by_optics[:, :, op.POSITION] = -by_local @ op.rotations(optics[op.TURN]).T
     by_optics[:, :, op.TURN] = by_local @ op.cross_matrices(local) @ op.turn_rates(optics[op.TURN])
     return by_optics

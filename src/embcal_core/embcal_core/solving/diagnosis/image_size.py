@@ -3,7 +3,7 @@
 import numpy as np
 
 from embcal_core.calibration import ProjectorCalibration
-from embcal_core.geometry import Array
+from embcal_core.geometry import Array, unit
 from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.model import optics as op
 
@@ -15,6 +15,8 @@ def smaller_image(fit: Fit, projector: int, solved: ProjectorCalibration) -> str
     """The evidence in words; empty if there is none."""
     pixels = fit.rows.pixels[fit.rows.of(projector), 0]
     reach, size = pixels.max(axis=0), np.array(solved.lens.resolution)
+    if solved.lens.fisheye:  # its image is a circle of unknown size
+        return ""
     if fit.rows.has_bearings:
         expected, dark = _dark_cameras(fit, projector, solved)
         beyond = dark & (expected > reach).any(axis=2)
@@ -32,9 +34,9 @@ def _dark_cameras(fit: Fit, projector: int, solved: ProjectorCalibration) -> tup
     state, poses, own = fit.state, fit.rows.poses, fit.given[fit.given.of(projector)]
     to_world = state.board_axes[poses].swapaxes(1, 2)
     holes = state.cameras[:, op.POSITION] @ to_world + state.poses[poses, None, :3]
-    local = solved.world_from_projector.inverse().apply(holes) @ solved.lens.K.T
-    pixels = local[..., :2] / np.maximum(local[..., 2:], 1e-6)
-    towards = op.unit(solved.world_from_projector.translation - holes)
+    local = solved.world_from_projector.inverse().apply(holes)
+    pixels = local[..., :2] / np.maximum(local[..., 2:], 1e-6) * solved.lens.K.diagonal()[:2] + solved.lens.K[:2, 2]
+    towards = unit(solved.world_from_projector.translation - holes)
     head_on = np.sum(towards * (state.faces[:, :, 2] @ to_world), axis=2) > _HEAD_ON
     seen = np.zeros((len(state.poses), len(state.cameras)), bool)
     seen[own.pose, own.camera] = True

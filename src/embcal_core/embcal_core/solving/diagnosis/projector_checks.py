@@ -15,6 +15,7 @@ from embcal_core.solving.model.rows import Rows, resolutions
 Verdicts = dict[int, Verdict]
 
 _SQUARE = 0.003  # how far fy / fx may be from 1, and the skew from 0
+_NOMINAL = 0.02  # how far fy / fx may be from a pixel_aspect in the rig, which is often a rounded figure
 _HOPELESS_WITH_BEARINGS, _HOPELESS_WITHOUT = 1 / 1280, 3 / 1280  # noise that fails, in image widths
 _STEADY = "Turn off keystone and warping, fix it firmly, leave zoom and focus alone, and calibrate again."
 
@@ -37,6 +38,7 @@ def faults_of_fit(rig: Rig, fit: Fit) -> Verdicts:
     for m, variances in zip(rows.projectors, fit.covariance.projector_variances, strict=True):
         pixels, optics = rows.pixels[rows.of(m), 0], fit.state.projectors[m]
         shape, sigma = optics[[op.ASPECT, op.SKEW]], np.sqrt(variances[[op.ASPECT, op.SKEW]])
+        declared = np.log(rig.projectors[m].pixel_aspect)
         if kept[m] <= given[m] / 2 or not noise[m] < hopeless[m]:
             reason = (
                 f"No lens fits it well: {kept[m]} of {given[m]} measurements were kept, and are {noise[m]:.2g} px off."
@@ -46,12 +48,18 @@ def faults_of_fit(rig: Rig, fit: Fit) -> Verdicts:
             u, v = pixels[outside][0]
             reason = f"It lit the board with pixel ({u:.0f}, {v:.0f}), outside the {size_text(sizes[m])} in the rig."
             verdicts[m] = Verdict("failed", "wrong_resolution", reason, "Write its true resolution in the rig.")
-        elif (np.abs(shape) > np.maximum(_SQUARE, 3 * sigma)).any():
+        elif (
+            np.abs(shape - (declared, 0)) > np.maximum((_NOMINAL if declared else _SQUARE, _SQUARE), 3 * sigma)
+        ).any():
             reason = (
-                f"Its pixels are not square (fx / fy is {np.exp(-shape[0]):.3f}, skew {shape[1]:.3f}): keystone "
-                "correction, a wrong aspect, or a resolution in the rig that is not the projector's."
+                f"Its pixels are not {'as the rig says' if declared else 'square'} (fy / fx is {np.exp(shape[0]):.3f}, "
+                f"skew {shape[1]:.3f}): keystone correction, a wrong aspect, or a resolution in the rig that is not "
+                "the projector's."
             )
-            advice = "Turn off keystone, set the aspect to native, drive it at its own resolution, and calibrate again."
+            advice = (
+                "Turn off keystone, set the aspect to native, drive it at its own resolution, and calibrate again. "
+                f"For a diamond chip or an anamorphic lens, write 'pixel_aspect: {np.exp(shape[0]):.3g}' in the rig."
+            )
             verdicts[m] = Verdict("failed", "keystone", reason, advice)
     return verdicts
 

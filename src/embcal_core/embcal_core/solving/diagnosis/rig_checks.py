@@ -25,7 +25,7 @@ BEHIND_BOARD = Verdict(
     "weak",
     "mirrored",
     "It comes out behind the board: either the points' y axis runs down, or its image is mirrored.",
-    "If it is not set to rear projection, the lens is sound: negate board_y_mm to put it in front.",
+    "If its image reads the right way round on the board, the lens is sound: negate board_y_mm to put it in front.",
 )
 UNCOMPENSATED = Verdict(
     "weak",

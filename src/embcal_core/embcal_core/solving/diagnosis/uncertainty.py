@@ -19,6 +19,7 @@ from embcal_core.solving.adjustment.opencv_model import (
 from embcal_core.solving.diagnosis.drift import unexplained_last_shift_px
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.reprojection import errors, world_points
+from embcal_core.solving.model.rows import fisheyes
 from embcal_core.solving.model.state import State
 
 
@@ -34,9 +35,9 @@ def reduce_and_assess(rig: Rig, fit: Fit, free_scale: bool) -> tuple[State, dict
     reductions = []
     for m, projector in enumerate(rows.projectors):
         own, optics = rows.of(projector), fit.state.projectors[projector]
-        resolution, visited = np.array(rig.projectors[projector].resolution), corners[np.unique(rows.pose[own])]
+        spec, visited = rig.projectors[projector], corners[np.unique(rows.pose[own])]
         reductions.append(
-            reduce_projector(optics, variances[m], resolution, points[own], np.vstack(visited), bool(fit.state.site))
+            reduce_projector(optics, variances[m], spec, points[own], np.vstack(visited), bool(fit.state.site))
         )
     absolute = covariance.own @ covariance.own.swapaxes(1, 2) + covariance.link @ covariance.link.swapaxes(1, 2)
     relative = _less_common_motion(
@@ -59,7 +60,7 @@ def reduce_and_assess(rig: Rig, fit: Fit, free_scale: bool) -> tuple[State, dict
         uncertainty = Uncertainty(
             sigma, float(np.sqrt(volume.mean())), np.sqrt(image.reshape(2, *ERROR_GRID).mean(axis=0))
         )
-        lens = op.as_lens(reduced.published, rig.projectors[projector].resolution)
+        lens = op.as_lens(reduced.published, rig.projectors[projector].resolution, bool(fisheyes(rig)[projector]))
         pose, rms_px = state.projectors[projector, op.POSE], np.sqrt(2 * np.mean(misses[rows.of(projector)] ** 2))
         published[projector] = ProjectorCalibration(lens, op.as_transform(pose), float(rms_px), uncertainty)
     return state, published

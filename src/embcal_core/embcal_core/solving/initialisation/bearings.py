@@ -3,13 +3,14 @@
 import numpy as np
 
 from embcal_core.board import Board
-from embcal_core.geometry import Array
+from embcal_core.geometry import Array, unit
 from embcal_core.rig import Rig
 from embcal_core.solving.initialisation.chaining import chain
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.cameras import drawn_cameras, face_axes, face_rays
 from embcal_core.solving.model.connectivity import linking
-from embcal_core.solving.model.rows import Rows, mean_by, median_by, resolutions, sum_by
+from embcal_core.solving.model.priors import usual_focals
+from embcal_core.solving.model.rows import Rows, mean_by, median_by, pixel_aspects, resolutions, sum_by
 from embcal_core.solving.model.state import State
 
 _USUAL_DISTANCE_M = 3.0  # to a projector; it only gives the parallax its rough size
@@ -47,11 +48,11 @@ def mirrored(rig: Rig, board: Board | None, rows: Rows) -> Array:
     return np.flatnonzero(np.bincount(views.projector, (np.sign(areas) + 0.6) * clear) < 0)
 
 
-def first_state(rig: Rig, cameras: Array, rows: Rows, pose_count: int, throw: float | None = None) -> State:
+def first_state(rig: Rig, cameras: Array, rows: Rows, pose_count: int, by_parallax: bool = True) -> State:
     """Projectors and poses from the bearings, view by view, chained into one world.
 
-    Each principal point is taken as central, which a turn of the projector nearly makes up for. Without a `throw`
-    ratio for all, each focal length comes from the parallax between the cameras.
+    Each principal point is taken as central, which a turn of the projector nearly makes up for. Each focal length
+    comes from the parallax between the cameras, or else is the usual one.
     """
     rows = linking(rows)
     views, sizes = _Views(rig, cameras, rows), resolutions(rig)
@@ -59,12 +60,14 @@ def first_state(rig: Rig, cameras: Array, rows: Rows, pose_count: int, throw: fl
     nearness = -views.total((views.rays - views.towards[rows.view]) * views.across) / baselines
     pixels_per_metre = np.sqrt(views.total(views.steps**2) / baselines)
     focals = median_by(views.projector, pixels_per_metre / np.maximum(nearness, 0.01), len(sizes))
-    focals = throw * sizes[:, 0] if throw else np.clip(np.nan_to_num(focals), 0.4 * sizes[:, 0], 4 * sizes[:, 0])
+    usual = usual_focals(rig)
+    focals = np.clip(np.nan_to_num(focals), usual / 3, usual * 10 / 3) if by_parallax else usual
 
     projectors = np.zeros((len(sizes), op.CORE))
     projectors[:, op.FOCAL], projectors[:, op.CENTRE] = np.log(focals), (sizes - 1) / 2
-    rays = op.unit(op.unproject(projectors[rows.projector], rows.pixels[:, 0]))
-    middles = op.unit(mean_by(rows.view, rays))
+    projectors[:, op.ASPECT] = np.log(pixel_aspects(rig))
+    rays = unit(op.unproject(projectors[rows.projector], rows.pixels[:, 0], rows.fisheye))
+    middles = unit(mean_by(rows.view, rays))
     spreads = rays - middles[rows.view]
     angles = views.total(spreads**2) + 1e-12
     sideways = views.correlation(spreads) / np.sqrt(baselines * angles)[:, None, None]
@@ -84,12 +87,13 @@ class _Views:
     def __init__(self, rig: Rig, cameras: Array, rows: Rows) -> None:
         self.view, self.projector = rows.view, rows.projector[rows.view_starts]
         self.rays = board_rays(rig, cameras, rows)
-        self.towards = op.unit(mean_by(rows.view, self.rays))
+        self.towards = unit(mean_by(rows.view, self.rays))
         holes = cameras[rows.camera, op.POSITION]
         self.centres = mean_by(rows.view, holes)
         offsets, towards = holes - self.centres[rows.view], self.towards[rows.view]
         self.across = offsets - towards * np.sum(offsets * towards, axis=1, keepdims=True)
         self.steps = rows.pixels[:, 0] - mean_by(rows.view, rows.pixels[:, 0])[rows.view]
+        self.steps[:, 1] /= pixel_aspects(rig)[rows.projector]
 
     def total(self, values: Array) -> Array:
         return np.bincount(self.view, values.sum(axis=1))
@@ -109,7 +113,7 @@ def _follow_roll(drawn: Array, faces: Array, rows: Rows, unrolled: Array, first_
         views, rays, hole = rows.view[rows.camera == n], unrolled[rows.camera == n], cameras[n, op.POSITION]
         roll = first_roll
         if (common := known[views]).any():
-            wanted = op.unit(sources[views[common]] - hole) @ faces[n]
+            wanted = unit(sources[views[common]] - hole) @ faces[n]
             has, wants = rays[common, :2] @ [1, 1j], wanted[:, :2] @ [1, 1j]
             roll = np.angle(np.sum(wants * has.conj()))
             disagreement += np.minimum(np.abs(has * np.exp(1j * roll) - wants), 0.5).sum()

@@ -7,20 +7,22 @@ import cv2
 import numpy as np
 
 from embcal_core.board import Board
-from embcal_core.geometry import Array, Transform, intrinsic_matrix
-from embcal_core.rig import Rig
+from embcal_core.geometry import Array, Lens, Transform, intrinsic_matrix, unit
+from embcal_core.rig import ProjectorSpec, Rig
 from embcal_core.solving.adjustment.bundle import adjust_roughly
 from embcal_core.solving.initialisation.chaining import chain
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.cameras import face_axes, hole_on_face
 from embcal_core.solving.model.compensation import face_crossings
 from embcal_core.solving.model.connectivity import linking
-from embcal_core.solving.model.priors import USUAL_THROW
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.state import State
 
-# Throws, and principal points as shares of the image.
-_CANDIDATES = np.array(list(itertools.product(np.geomspace(0.3, 6, 20), *[np.linspace(-0.25, 1.25, 7)] * 2)))
+# Throws, principal points as shares of the image, and pixel aspects as multiples of the rig's.
+_CANDIDATES = np.array(
+    list(itertools.product(np.geomspace(0.3, 6, 20), *[np.linspace(-0.25, 1.25, 7)] * 2, (1, 1 / 2, 3 / 4, 4 / 3, 2)))
+)
+_OTHER_ASPECT = 3.0  # an aspect that the rig does not give must fit this many times better
 
 
 def compensated(rig: Rig, board: Board | None, rows: Rows) -> Rows:
@@ -45,10 +47,12 @@ def spanning(rows: Rows) -> Rows:
 def fit_alone(rig: Rig, rows: Rows, pose_count: int) -> State:
     """A rough fit of one projector's spanning rows, in a world of its own."""
     views = [_consensus(rows[view]) for view in np.split(np.arange(len(rows)), rows.view_starts[1:])]
-    K = _likeliest_intrinsics(views, rig.projectors[rows.projector[0]].resolution)
+    spec = rig.projectors[rows.projector[0]]
+    optics = op.pinhole(
+        (_fisheye_intrinsics if spec.lens == "fisheye" else _likeliest_intrinsics)(views, spec), Transform()
+    )
     projectors, poses = np.zeros((len(rig.projectors), op.CORE)), np.zeros((pose_count, 6))
-    projectors[rows.projector[0]] = op.pinhole(K, Transform())
-    poses[rows.poses] = [_board_pose(view, K) for view in views]
+    projectors[rows.projector[0]], poses[rows.poses] = optics, [_board_pose(view, optics) for view in views]
     state = State(projectors, poses, np.zeros((0, op.CORE)), np.zeros((0, 3, 3)))
     return adjust_roughly(rig, None, rows, state.anchored(rows.poses[0]), 1e-4)[0]
 
@@ -83,30 +87,61 @@ def _consensus(view: Rows) -> Rows:
     return view if H is None or agree.sum() < 6 else view[agree.ravel() > 0]
 
 
-def _likeliest_intrinsics(views: list[Rows], resolution: tuple[int, int]) -> Array:
+def _likeliest_intrinsics(views: list[Rows], spec: ProjectorSpec) -> Array:
     """The K that best makes each homography's first two columns equal and square to each other.
 
     Zhang's closed form often has no real solution with four noisy points a pose; a coarse search always has one.
     """
-    focals, centres = _CANDIDATES[:, :1] * resolution[0], _CANDIDATES[:, 1:] * resolution
-    costs = 1e-6 * (np.log(_CANDIDATES[:, 0] / USUAL_THROW) ** 2 + np.sum((_CANDIDATES[:, 1:] - 0.5) ** 2, axis=1))
-    for view in views:
-        centred = view.points - view.points.mean(axis=0)
-        _, extents, axes = np.linalg.svd(centred, full_matrices=False)
-        H = cv2.findHomography(centred @ axes[:2].T, view.pixels[:, 0])[0]
-        if H is not None and extents[2] < 0.01 * extents[1]:
+    aspects = spec.pixel_aspect * _CANDIDATES[:, 3]
+    focals = _CANDIDATES[:, :1] * spec.resolution[0] * np.column_stack([np.ones_like(aspects), aspects])
+    centres = _CANDIDATES[:, 1:3] * spec.resolution
+    costs = 1e-6 * (np.log(_CANDIDATES[:, 0]) ** 2 + np.sum((_CANDIDATES[:, 1:3] - 0.5) ** 2, axis=1))
+    for face in (face for view in views for face in _faces(view)):
+        centred = face.points - face.points.mean(axis=0)
+        axes = np.linalg.svd(centred, full_matrices=False)[2]
+        if (H := cv2.findHomography(centred @ axes[:2].T, face.pixels[:, 0])[0]) is not None:
             x, y = (np.insert((H[:2, k] - centres * H[2, k]) / focals, 2, H[2, k], axis=1) for k in (0, 1))
             xx, xy, yy = np.sum(x * x, axis=1), np.sum(x * y, axis=1), np.sum(y * y, axis=1)
             costs += np.hypot(xx - yy, 2 * xy) / (xx + yy + 1e-300)
-    best = costs.argmin()
-    return intrinsic_matrix(focals[best, 0], focals[best, 0], *centres[best])
+    best = np.where(_CANDIDATES[:, 3] == 1, costs, _OTHER_ASPECT * costs).argmin()
+    return intrinsic_matrix(*focals[best], *centres[best])
 
 
-def _board_pose(view: Rows, K: Array) -> Array:
-    """projector_from_board, as a pose vector."""
-    points, pixels = np.ascontiguousarray(view.points), np.ascontiguousarray(view.pixels[:, 0])
+def _faces(view: Rows) -> list[Rows]:
+    """A flat view itself. Of any other, the flat parts that a few planes through neighbouring points hold."""
+    if not np.ptp(view.points[:, 2]):
+        return [view]
+    faces = {}
+    for point in view.points[:: 1 + len(view) // 8]:
+        near = view.points[np.argsort(np.linalg.norm(view.points - point, axis=1))[:4]]
+        normal = np.linalg.svd(near - point)[2][2]
+        on_plane = np.abs((view.points - point) @ normal) < 1e-3 * np.ptp(view.points, axis=0).max()
+        faces[on_plane.tobytes()] = spanning(view[on_plane])
+    return [face for face in faces.values() if len(face)]
+
+
+def _fisheye_intrinsics(views: list[Rows], spec: ProjectorSpec) -> Array:
+    """The candidate under which the views' poses fit best. A fisheye's views have no homography to judge by."""
+
+    def misfit(K: Array) -> float:
+        optics, lens = op.pinhole(K, Transform()), Lens(spec.resolution, K, np.zeros(4), fisheye=True)
+        placed = ((view, op.as_transform(_board_pose(view, optics)).apply(view.points)) for view in views[:12])
+        return sum(float(np.mean(np.abs(lens.project(points) - view.pixels[:, 0]))) for view, points in placed)
+
+    width, height = spec.resolution
+    candidates = itertools.product(np.geomspace(0.15, 0.8, 9) * width, np.linspace(0.2, 0.8, 5) * height)
+    return min((intrinsic_matrix(f, f * spec.pixel_aspect, width / 2, cy) for f, cy in candidates), key=misfit)
+
+
+def _board_pose(view: Rows, optics: Array) -> Array:
+    """projector_from_board, as a pose vector. It is found facing the board, which may lie beside a fisheye."""
+    rays = unit(op.unproject(np.tile(optics, (len(view), 1)), view.pixels[:, 0], view.fisheye))
+    facing = op.nearest_rotations(np.outer(rays.mean(axis=0), [0, 0, 1]))
+    ahead = rays @ facing
+    points, slopes = np.ascontiguousarray(view.points), ahead[:, :2] / np.maximum(ahead[:, 2:], 0.05)
     try:
-        found, turn, shift = cv2.solvePnP(points, pixels, K, None, flags=cv2.SOLVEPNP_SQPNP)
+        found, turn, shift = cv2.solvePnP(points, slopes, np.eye(3), None, flags=cv2.SOLVEPNP_SQPNP)
     except cv2.error:  # points too close together; the fit will show them up
         found = False
-    return np.append(shift, turn) if found else np.array([0, 0, 3, np.pi, 0, 0])
+    pose = np.append(shift, turn) if found else np.array([0, 0, 3, np.pi, 0, 0])
+    return op.moved_poses(Transform(facing), pose[None])[0]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from embcal_core.geometry import Array, Transform
+from embcal_core.geometry import Array, Transform, unit
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.reprojection import world_points
 from embcal_core.solving.model.rows import Rows
@@ -22,8 +22,10 @@ def rejoin_placements(split: State, split_rows: Rows, count: int) -> tuple[State
     for m in np.flatnonzero(sizes[:, :-1].any(axis=1)):
         optics, axes = placements[m], []
         for own in map(split_rows.of, range(m * count, (m + 1) * count)):
-            rays = op.unit(op.unproject(np.tile(optics, (len(own), 1)), split_rows.pixels[own, 0]))
-            axes.append(op.nearest_rotations(op.unit(points[own] - optics[op.POSITION]).T @ rays))
+            rays = unit(
+                op.unproject(np.tile(optics, (len(own), 1)), split_rows.pixels[own, 0], split_rows.fisheye[own])
+            )
+            axes.append(op.nearest_rotations(unit(points[own] - optics[op.POSITION]).T @ rays))
         optics[op.POSE] = op.pose_vector(Transform(axes[-1], optics[op.POSITION]))
         coefficients[m] = [op.pose_vector(Transform(axes[-1].T @ earlier)) for earlier in axes[-2::-1]]
     return replace(split, projectors=placements), coefficients.reshape(len(sizes), -1)

@@ -11,13 +11,12 @@ import numpy as np
 from scipy.linalg import rq
 
 from embcal_core.board import Board
-from embcal_core.geometry import Array, Transform, apply_homography
+from embcal_core.geometry import Array, Transform, apply_homography, unit
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import adjust_roughly
 from embcal_core.solving.initialisation.bearings import board_rays, first_state, guess_cameras
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.connectivity import linking
-from embcal_core.solving.model.priors import USUAL_THROW
 from embcal_core.solving.model.reprojection import errors, world_points
 from embcal_core.solving.model.rows import Rows, median_by, sum_by
 from embcal_core.solving.model.state import State
@@ -34,9 +33,9 @@ def find_start(rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tu
     score = np.inf
     guesses = guess_cameras(rig, board, seeds)
     # Cameras glued askew can make parallax give distances several times too long. A ring then does not close.
-    starts = [(cameras, None) for cameras in guesses[:2]] + [(cameras, USUAL_THROW) for cameras in guesses]
-    for cameras, throw in starts:
-        first = first_state(rig, cameras, seeds, pose_count, throw)
+    starts = [(cameras, True) for cameras in guesses[:2]] + [(cameras, False) for cameras in guesses]
+    for cameras, by_parallax in starts:
+        first = first_state(rig, cameras, seeds, pose_count, by_parallax)
         tried.append(adjust_roughly(rig, board, seeds, first, 1e-4, score))
         state, score = min(tried, key=lambda attempt: attempt[1])
         if len(tried) >= len(guesses[:2]) and _fits_every_pose(state, seeds):
@@ -53,7 +52,8 @@ def _choose_seeds(rows: Rows) -> list[int]:
     cover, labels, seeds = np.zeros(rows.pose.max() + 1), np.arange(rows.pose.max() + 1), []
     for projector in rows.projectors[np.lexsort((scatter, -counts))]:
         poses = np.unique(links.pose[links.of(projector)])
-        if cover[poses].min() < _SEEDS_PER_POSE or np.ptp(labels[poses]):
+        is_fisheye = links.fisheye[links.of(projector)].any()  # resection takes a pinhole
+        if is_fisheye or cover[poses].min() < _SEEDS_PER_POSE or np.ptp(labels[poses]):
             seeds.append(projector)
             cover[poses] += 1
             labels[np.isin(labels, labels[poses])] = labels[poses[0]]
@@ -80,7 +80,7 @@ def _with_all_projectors(rig: Rig, state: State, rows: Rows, seeds: Rows) -> Sta
     early = rows.pose <= median_by(rows.projector, rows.pose, len(projectors))[rows.projector] - 1
     # No one lens fits all poses of a projector that moved, but one fits those before or those after.
     for part, tolerance in ((early | ~early, _CLEAN_PX), (early, 10 * _CLEAN_PX), (~early, 10 * _CLEAN_PX)):
-        if not (chosen := part & (misses[rows.projector] > tolerance)).any():
+        if not (chosen := part & ~rows.fisheye & (misses[rows.projector] > tolerance)).any():
             continue
         centres = _meeting_points(rows.projector[chosen], points[chosen], rays[chosen])
         for m in np.unique(rows.projector[chosen]):
@@ -97,14 +97,14 @@ def _meeting_points(keys: Array, origins: Array, rays: Array) -> Array:
     for _ in range(8):
         matrices = sum_by(keys, weights * across) + 1e-9 * np.eye(3)
         points = np.linalg.solve(matrices, sum_by(keys, weights * across @ origins[:, :, None]))[:, :, 0]
-        misses = np.linalg.norm(op.unit(points[keys] - origins) - rays, axis=1) + 1e-9
+        misses = np.linalg.norm(unit(points[keys] - origins) - rays, axis=1) + 1e-9
         weights = 1 / (1 + (misses / median_by(keys, misses, len(points))[keys] / 2)[:, None, None] ** 2) ** 2
     return points
 
 
 def _resect(centre: Array, points: Array, pixels: Array) -> tuple[Array, float]:
     """From a known centre, directions map to pixels by the homography K R. Also returns its median miss."""
-    directions = op.unit(points - centre)
+    directions = unit(points - centre)
     axes = op.nearest_rotations(np.outer(directions.mean(axis=0), [0, 0, 1]))
     local = directions @ axes
     slopes = local[:, :2] / np.maximum(local[:, 2:], 0.05)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from embcal_core.geometry import Array
+from embcal_core.geometry import Array, unit
 from embcal_core.rig import CameraSpec
 from embcal_core.solving.model import optics as op
 
@@ -12,7 +12,7 @@ from embcal_core.solving.model import optics as op
 def face_axes(spec: CameraSpec) -> Array:
     """Columns x, y and z of a face: the board's axes, turned the shortest way that takes z to the facing."""
     x, y, z = spec.facing
-    axis = op.unit(np.array([-y, x, 0.0])) if x or y else np.array([0.0, 1.0, 0.0])
+    axis = unit(np.array([-y, x, 0.0])) if x or y else np.array([0.0, 1.0, 0.0])
     return op.rotations(axis * np.arctan2(np.hypot(x, y), z))
 
 
@@ -44,4 +44,4 @@ def face_rays(spec: CameraSpec, camera: Array, pixels: Array) -> Array:
     """(n, 2) pixels to (n, 3) unit rays along the face's axes."""
     each = np.broadcast_to(camera, (len(pixels), len(camera)))
     shift = op.ripple(each, op.ripple_terms(pixels, np.array(spec.resolution)))
-    return op.unit(op.unproject(each, pixels - shift)) @ op.rotations(camera[op.TURN]).T
+    return unit(op.unproject(each, pixels - shift)) @ op.rotations(camera[op.TURN]).T

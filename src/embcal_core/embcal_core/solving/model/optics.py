@@ -4,7 +4,10 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.spatial.transform import Rotation
 
-from embcal_core.geometry import Array, Lens, Transform, intrinsic_matrix
+from embcal_core.geometry import Array, Lens, Transform, intrinsic_matrix, ray_angles, rays_at
+
+# For all rows or for each. A fisheye has the same parameters, on angles in place of slopes, with p1 and p2 held at 0.
+Fisheye = bool | Array
 
 # FOCAL is log fx and ASPECT is log (fy / fx). Only projectors are given a SKEW, which betrays keystone.
 FOCAL, ASPECT, SKEW = 0, 1, 9
@@ -39,22 +42,23 @@ def ripple(optics: Array, terms: Array) -> Array:
     return np.einsum("nak,nk->na", coefficients, terms[:, : coefficients.shape[2]])
 
 
-def project(optics: Array, local: Array) -> Array:
+def project(optics: Array, local: Array, fisheye: Fisheye = False) -> Array:
     """(n, 3) points, each in the optical frame of its own row of `optics`, to (n, 2) pixels. No ripple."""
-    x, y, _ = _ideal(local)
+    x, y = _ideal(local, fisheye)
     return np.stack(_scaled(optics, *_distorted(optics, x, y)[:2]), axis=1) + optics[:, CENTRE]
 
 
-def project_derivatives(optics: Array, local: Array, terms: Array) -> tuple[Array, Array]:
+def project_derivatives(optics: Array, local: Array, terms: Array, fisheye: Fisheye = False) -> tuple[Array, Array]:
     """Of `project` plus `ripple`: (n, 2, 3) by the point, and (n, 2, size) by the optics, with POSE left at 0."""
-    x, y, z = _ideal(local)
+    x, y = _ideal(local, fisheye)
+    x_by_point, y_by_point = _ideal_derivatives(local, x, y, fisheye)
     xd, yd, r2, gain = _distorted(optics, x, y)
     k1, k2, p1, p2, k3 = optics[:, DISTORTION].T
     slope = 2 * k1 + r2 * (4 * k2 + 6 * r2 * k3)
     xx = gain + slope * x * x + 2 * p1 * y + 6 * p2 * x
     xy = slope * x * y + 2 * p1 * x + 2 * p2 * y
     yy = gain + slope * y * y + 6 * p1 * y + 2 * p2 * x
-    by_point = _scaled(optics, np.array([xx, xy, -xx * x - xy * y]) / z, np.array([xy, yy, -xy * x - yy * y]) / z)
+    by_point = _scaled(optics, xx * x_by_point + xy * y_by_point, xy * x_by_point + yy * y_by_point)
 
     by_optics = np.zeros((len(local), 2, optics.shape[1]))
     by_optics[:, 0, FOCAL], by_optics[:, 1, FOCAL] = _scaled(optics, xd, yd)
@@ -69,8 +73,14 @@ def project_derivatives(optics: Array, local: Array, terms: Array) -> tuple[Arra
     return np.transpose(by_point, (2, 0, 1)), by_optics
 
 
-def unproject(optics: Array, pixels: Array) -> Array:
-    """(n, 2) pixels to (n, 3) rays with z = 1, by Newton's method. No ripple."""
+def unproject(optics: Array, pixels: Array, fisheye: Fisheye = False) -> Array:
+    """(n, 2) pixels to (n, 3) rays: with z = 1, or of length 1 for a fisheye. No ripple."""
+    rays = _undistorted(optics, pixels)
+    return np.where(np.reshape(fisheye, (-1, 1)), rays_at(rays[:, :2]), rays) if np.any(fisheye) else rays
+
+
+def _undistorted(optics: Array, pixels: Array) -> Array:
+    """By Newton's method."""
     rays = np.column_stack([(pixels - optics[:, CENTRE]) / np.exp(optics[:, FOCAL, None]), np.ones(len(pixels))])
     start, core = rays.copy(), optics[:, :CORE]
     with np.errstate(all="ignore"):
@@ -95,9 +105,12 @@ def with_ripple(optics: Array) -> Array:
     return np.pad(optics, ((0, 0), (0, FULL - optics.shape[1])))
 
 
-def as_lens(optics: Array, resolution: tuple[int, int]) -> Lens:
+def as_lens(optics: Array, resolution: tuple[int, int], fisheye: bool = False) -> Lens:
     fx, fy = np.exp([optics[FOCAL], optics[FOCAL] + optics[ASPECT]])
-    return Lens(resolution, intrinsic_matrix(fx, fy, *optics[CENTRE]), optics[DISTORTION].copy())
+    k1, k2, _, _, k3 = D = optics[DISTORTION].copy()
+    return Lens(
+        resolution, intrinsic_matrix(fx, fy, *optics[CENTRE]), np.array([k1, k2, k3, 0]) if fisheye else D, fisheye
+    )
 
 
 def pose_vector(transform: Transform) -> Array:
@@ -136,17 +149,32 @@ def cross_matrices(vectors: Array) -> Array:
     return (vectors @ _CROSS).reshape(*vectors.shape, 3)
 
 
-def unit(vectors: Array) -> Array:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
-
-
 def _cross_and_angle(turns: Array) -> tuple[Array, Array]:
     return cross_matrices(turns), np.sqrt((turns * turns).sum(axis=-1) + 1e-24)[..., None, None]
 
 
-def _ideal(local: Array) -> tuple[Array, Array, Array]:
-    z = np.maximum(local[:, 2], 1e-6 + 0.02 * np.hypot(local[:, 0], local[:, 1]))  # keeps a point behind finite
-    return local[:, 0] / z, local[:, 1] / z, z
+def _ideal(local: Array, fisheye: Fisheye) -> Array:
+    """(2, n): the place in the image of a lens with no distortion and a focal length of 1."""
+    slopes = local.T[:2] / _depth(local)
+    return np.where(fisheye, ray_angles(local).T, slopes) if np.any(fisheye) else slopes
+
+
+def _ideal_derivatives(local: Array, x: Array, y: Array, fisheye: Fisheye) -> Array:
+    """(2, 3, n): of x and y by the point."""
+    one, zero = np.ones_like(x), np.zeros_like(x)
+    by_point = np.array([[one, zero, -x], [zero, one, -y]]) / _depth(local)
+    if not np.any(fisheye):
+        return by_point
+    across, squared = np.hypot(local[:, 0], local[:, 1]) + 1e-300, np.sum(local**2, axis=1)
+    outwards, round_the_axis = local.T[:2] / across, np.arctan2(across, local[:, 2]) / across
+    sideways = np.eye(2)[..., None] * round_the_axis + outwards * outwards[:, None] * (
+        local[:, 2] / squared - round_the_axis
+    )
+    return np.where(fisheye, np.concatenate([sideways, -local.T[:2, None] / squared], axis=1), by_point)
+
+
+def _depth(local: Array) -> Array:
+    return np.maximum(local[:, 2], 1e-6 + 0.02 * np.hypot(local[:, 0], local[:, 1]))  # keeps a point behind finite
 
 
 def _distorted(optics: Array, x: Array, y: Array) -> tuple[Array, Array, Array, Array]:

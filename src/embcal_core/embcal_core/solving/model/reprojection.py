@@ -39,7 +39,9 @@ def world_points(state: State, rows: Rows) -> Array:
 def errors(state: State, rows: Rows) -> Array:
     """(n, 2 × sides): predicted minus measured pixels."""
     rays = _Rays(state, rows)
-    predicted = [op.project(optics, local) + op.ripple(optics, terms) for optics, local, terms in rays.sides]
+    predicted = [
+        op.project(optics, local, fisheye) + op.ripple(optics, terms) for optics, local, terms, fisheye in rays.sides
+    ]
     return (np.stack(predicted, axis=1) - rows.pixels).reshape(len(rows), 2 * len(predicted))
 
 
@@ -58,7 +60,7 @@ def jacobian(state: State, rows: Rows) -> Jacobian:
     by_projector_turn[:, :2] = by_local @ op.cross_matrices(rays.in_projector)
     by_board_turn[:, :2] = -by_point[:, :2] @ rays.board_axes @ op.cross_matrices(rays.on_board)
     if rows.has_bearings:
-        cameras, in_camera, _ = rays.sides[1]
+        cameras, in_camera, *_ = rays.sides[1]
         by_local, by_camera[:, 2:] = op.project_derivatives(*rays.sides[1])
         by_camera[:, 2:, op.TURN] = by_local @ op.cross_matrices(in_camera) @ op.turn_rates(cameras[:, op.TURN])
         by_source = by_local @ _transposed(rays.camera_axes)  # by the projector's place in the board frame
@@ -103,12 +105,15 @@ class _Rays:
         self.on_board = _on_board(cameras, rows) if rows.has_bearings else rows.points
         away = projectors[:, op.POSITION] - state.poses[rows.pose, :3]
         self.in_projector = _unapply(self.projector_axes, _apply(self.board_axes, self.on_board) - away)
-        self.sides = [(projectors, _unapply(self.nods, self.in_projector - self.exits), rows.terms[:, 0])]
+        local = _unapply(self.nods, self.in_projector - self.exits)
+        self.sides: list[tuple[Array, Array, Array, op.Fisheye]] = [(projectors, local, rows.terms[:, 0], rows.fisheye)]
         if rows.has_bearings:
             turned = state.faces[rows.camera] @ op.rotations(cameras[:, op.TURN]) if site else None
             self.camera_axes = state.camera_axes[rows.camera] if turned is None else turned
             self.source = _unapply(self.board_axes, away + _apply(self.projector_axes, self.exits))
-            self.sides.append((cameras, _unapply(self.camera_axes, self.source - self.on_board), rows.terms[:, 1]))
+            self.sides.append(
+                (cameras, _unapply(self.camera_axes, self.source - self.on_board), rows.terms[:, 1], False)
+            )
 
 
 def _cameras(state: State, rows: Rows) -> Array:

@@ -29,6 +29,8 @@ class Rows:
     camera: Array  # place in the rig; 0 for a board point
     pixels: Array  # (n, sides, 2): in the projector and, for an observation, in the camera
     terms: Array  # (n, sides, terms) of the ripple at those pixels
+    sizes: Array  # (n, sides, 2): the resolutions
+    fisheye: Array  # whether its projector's lens is one
     points: Array  # (n, 3): the board point; for an observation, how the pupil moves for each metre of PUPIL
     spread: Array  # the noise of the projector pixel, against that projector's usual
 
@@ -64,9 +66,12 @@ class Rows:
         """The indices of that projector's rows."""
         return np.arange(*np.searchsorted(self.projector, [projector, projector + 1]))
 
+    def with_ripple_at(self, pixels: Array) -> Rows:
+        return replace(self, terms=ripple_terms(np.nan_to_num(pixels), self.sizes))
+
     def as_points(self, points: Array) -> Rows:
         """Observations as known (n, 3) points on the board, without their bearings."""
-        return replace(self, pixels=self.pixels[:, :1], terms=self.terms[:, :1], points=points)
+        return replace(self, pixels=self.pixels[:, :1], terms=self.terms[:, :1], sizes=self.sizes[:, :1], points=points)
 
 
 def order_poses(measurements: Measurements) -> list[str]:
@@ -93,15 +98,24 @@ def make_rows(rig: Rig, measurements: Measurements, pose_names: list[str]) -> Ro
         for n, spec in enumerate(rig.cameras):
             points[camera == n] = np.outer(obliqueness(spec, pixels[camera == n, 1]), spec.facing)
     else:
-        points[:, :2] = np.reshape([each.board_mm for each in measurements if isinstance(each, BoardPoint)], (-1, 2))
-        points /= 1e3
-    rows = Rows(np.arange(len(pose)), projector, pose, camera, pixels, ripple_terms(pixels, sizes), points, spread)
+        places_mm = [(*each.board_mm, each.board_z_mm) for each in measurements if isinstance(each, BoardPoint)]
+        points = np.reshape(places_mm, (-1, 3)) / 1e3
+    terms, fisheye = ripple_terms(pixels, sizes), fisheyes(rig)[projector]
+    rows = Rows(np.arange(len(pose)), projector, pose, camera, pixels, terms, sizes, fisheye, points, spread)
     order = np.lexsort((*points.T, camera, pose, projector))
     return rows[order[np.isfinite(pixels[order]).all(axis=(1, 2))]]
 
 
 def resolutions(rig: Rig) -> Array:
     return np.array([spec.resolution for spec in rig.projectors])
+
+
+def fisheyes(rig: Rig) -> Array:
+    return np.array([spec.lens == "fisheye" for spec in rig.projectors])
+
+
+def pixel_aspects(rig: Rig) -> Array:
+    return np.array([spec.pixel_aspect for spec in rig.projectors])
 
 
 def sum_by(keys: Array, values: Array, count: int | None = None) -> Array:

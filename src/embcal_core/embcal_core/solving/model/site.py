@@ -30,7 +30,7 @@ class ProjectorTerms:
     drift_curves: Array  # (poses, drift terms)
     vibration_slots: Array  # (projectors, poses): which pair of vibration terms applies
     bumps_to_come: Array  # (projectors, poses): 0 where it stands as at the end; else which six bump terms apply
-    lenses: Array  # (projectors, 3): a rough focal length and principal point, which give a ray's field angle
+    lenses: Array  # (projectors, 4): a rough fx, fy, cx and cy, which give a ray's field angle
 
     def at(self, rows: Rows) -> Array:
         """(n, terms)."""
@@ -42,7 +42,8 @@ class ProjectorTerms:
     def obliqueness(self, rows: Rows) -> Array:
         """1 - cos of each ray's angle from its projector's axis, which is what moves the pupil."""
         lenses = self.lenses[rows.projector]
-        return 1 - 1 / np.hypot(1, np.linalg.norm(rows.pixels[:, 0] - lenses[:, 1:], axis=1) / lenses[:, 0])
+        radii = np.linalg.norm((rows.pixels[:, 0] - lenses[:, 2:]) / lenses[:, :2], axis=1)
+        return 1 - np.cos(np.where(rows.fisheye, radii, np.arctan(radii)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,7 +64,7 @@ def _projector_terms(state: State, rows: Rows, sizes: Array, time: Array, bumps_
     terms += [("vibration", axis, VIBRATION_PX * ones) for axis in (u, v)] * slot_count
     terms += [("bump", axis, ones) for axis in np.r_[channel[SHIFT], channel[TURN]]] * bumps_to_come.max()
     effects, channels, scales = (np.array(each) for each in zip(*terms, strict=True))
-    lenses = np.column_stack([focals, state.projectors[:, op.CENTRE]])
+    lenses = np.column_stack([focals, focals * np.exp(state.projectors[:, op.ASPECT]), state.projectors[:, op.CENTRE]])
     drift_curves = np.column_stack([curve for _, _, curve in drift])
     return ProjectorTerms(effects, channels, scales.T, drift_curves, slots, bumps_to_come, lenses)
 

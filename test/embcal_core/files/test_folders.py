@@ -1,0 +1,103 @@
+"""Frames and poses, named as cameras and people name them."""
+
+import os
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from embcal_core.errors import EmbcalError
+from embcal_core.files.folders import numbered_images, readable_name, subfolders
+from embcal_core.files.images import read_frames, read_image, read_texture
+from embcal_core.files.tables import read_table
+
+COUNT = 12
+NAMINGS = {
+    "index and camera": [f"{n:04d}_cam0.png" for n in range(COUNT)],
+    "index and time": [f"frame_{n}_{1700 + 33 * n}.png" for n in range(COUNT)],
+    "time and index": [f"20260301_1200{n // 3:02d}_{n:03d}.jpg" for n in range(COUNT)],
+    "nanoseconds": [f"{1772366400000000000 + 117_000_013 * n}.png" for n in range(COUNT)],
+    "seconds": [f"{1772366400.5 + 0.125 * n}.png" for n in range(COUNT)],
+    "clock": [f"2026-03-01 12.{(55 + n + n // 5) // 60:02d}.{(55 + n + n // 5) % 60:02d}.png" for n in range(COUNT)],
+    "wrapped": [f"IMG_{(9994 + n) % 9999 + 1:04d}.JPG" for n in range(COUNT)],
+    "wrapped through zero": [f"DSC{(9989 + n) % 10000:04d}.png" for n in range(COUNT)],
+}
+PICTURE = np.arange(24, dtype=np.uint8).reshape(4, 6)
+
+
+def touched(folder, names):
+    for name in names:
+        (folder / name).touch()
+    return folder
+
+
+@pytest.mark.parametrize("names", NAMINGS.values(), ids=NAMINGS)
+def test_frames_come_in_the_order_taken(tmp_path, names):
+    found = numbered_images(touched(tmp_path, [*names, "setup 2.jpg", "notes.txt"]), COUNT)
+    assert [path.name for path in found] == names
+
+
+@pytest.mark.parametrize(
+    ("naming", "message"),
+    [
+        ("index and camera", "frame 7 of 12 is missing"),
+        ("index and time", "frame 7 of 12 is missing"),
+        ("wrapped", "frame 3 of 12 is missing"),
+        ("nanoseconds", "11 frames for 12 patterns"),
+    ],
+)
+def test_a_lost_frame_is_named(tmp_path, naming, message):
+    with pytest.raises(EmbcalError, match=message):
+        numbered_images(touched(tmp_path, NAMINGS[naming][:7] + NAMINGS[naming][8:]), COUNT)
+
+
+@pytest.mark.parametrize("big", [False, True])
+def test_a_tiff_of_many_pages_is_the_frames(tmp_path, big):
+    first, *rest = (Image.fromarray(PICTURE + n) for n in range(COUNT))
+    first.save(tmp_path / "stack_1.tif", save_all=True, append_images=rest, tiffinfo={274: 6}, big_tiff=big)
+    frames = [frame for _, frame in read_frames(numbered_images(tmp_path, COUNT))]
+    np.testing.assert_array_equal(frames, [PICTURE + n for n in range(COUNT)])
+    with pytest.raises(EmbcalError, match=r"stack_1\.tif: 12 frames for 13 patterns"):
+        numbered_images(tmp_path, COUNT + 1)
+
+
+@pytest.mark.parametrize("orientation", range(2, 9))
+def test_a_tiffs_rotation_tag_turns_neither_a_frame_nor_a_texture(tmp_path, orientation):
+    Image.fromarray(PICTURE).save(path := tmp_path / "turned.tif", tiffinfo={274: orientation})
+    np.testing.assert_array_equal(read_image(path), PICTURE)
+    np.testing.assert_array_equal(read_texture(path)[..., 0], PICTURE)
+    assert not np.array_equal(read_texture(path, upright=True)[..., 0], PICTURE)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "message"), [("DNG", "DNG is not read. Convert it to 16-bit"), ("tga", "TGA .* PNG")]
+)
+def test_a_format_that_is_not_read_is_named(tmp_path, suffix, message):
+    touched(tmp_path, [f"{n}.{suffix}" for n in range(COUNT)])
+    for read in (lambda: numbered_images(tmp_path, COUNT), lambda: read_texture(tmp_path / f"0.{suffix}")):
+        with pytest.raises(EmbcalError, match=message):
+            read()
+
+
+def test_only_the_systems_own_folders_are_passed_over(tmp_path):
+    for name in ("@home", "$2", "__left", "@eaDir", "__MACOSX", "$RECYCLE.BIN", ".git"):
+        (tmp_path / name).mkdir()
+    assert {path.name for path in subfolders(tmp_path)} == {"@home", "$2", "__left"}
+
+
+@pytest.mark.parametrize(
+    ("name", "code_page"),
+    [
+        ("姿勢1", "cp932"),
+        ("左", "cp932"),
+        ("舞台位置", "gbk"),
+        ("자세", "cp949"),
+        ("Поза 1", "cp1251"),
+        ("Süd à côté", "cp1252"),
+    ],
+)
+def test_a_name_in_a_code_page_is_read_and_the_guess_is_told(tmp_path, caplog, name, code_page):
+    (tmp_path / "poses.csv").write_bytes(f"pose,u\n{name},1\n".encode(code_page))
+    assert read_table(tmp_path / "poses.csv", ("pose", "u")).rows[0].text("pose") == name
+    assert readable_name(tmp_path / os.fsdecode(name.encode(code_page))) == name
+    assert [f"read as {code_page}" in message for message in caplog.messages] == [True, True]
