@@ -14,8 +14,8 @@ from launch import LaunchContext, LaunchDescription
 
 
 def nodes(context: LaunchContext) -> list[Node]:
-    rig, out, board, room = (given_path(context, name) for name in ("rig", "out", "board", "room"))
-    job = Job(out, board, context.launch_configurations["method"] or None)
+    rig, out, board, room, earlier = (given_path(context, name) for name in ("rig", "out", "board", "room", "from"))
+    job = Job(out, board, context.launch_configurations["method"] or None, earlier=earlier)
     return [
         Node(**process.launch_arguments, respawn=True, respawn_delay=1.0, respawn_max_retries=MOST_RESTARTS)
         for process in host_processes(rig, context.launch_configurations["host"], job, room)
@@ -33,6 +33,7 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("out", default_value=out, description="the folder; a recording there is resumed"),
             DeclareLaunchArgument("board", default_value="", description="a board file"),
             DeclareLaunchArgument("method", default_value="", choices=["", "joint", "zhang"], description="the solver"),
+            DeclareLaunchArgument("from", default_value="", description="an earlier result, whose world is kept"),
             DeclareLaunchArgument("room", default_value="", description="a simulated room, in place of hardware"),
             OpaqueFunction(function=nodes),
         ]

@@ -8,6 +8,7 @@ from launch_ros.actions import Node
 from launch_ros.substitutions import ExecutableInPackage
 
 from embcal_cli.commands.live_arguments import new_folder
+from embcal_cli.inputs import recorded_start
 from embcal_cli.processes.launching import given_path, on_success
 from embcal_cli.processes.plan import Job, host_processes
 from launch import Action, LaunchContext, LaunchDescription
@@ -16,7 +17,9 @@ from launch import Action, LaunchContext, LaunchDescription
 def nodes(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     rig, bag, out, board = (given_path(context, name) for name in ("rig", "bag", "out", "board"))
-    [calibration] = host_processes(rig, job=Job(out, board, given["method"] or None, replay=True))
+    [calibration] = host_processes(
+        rig, job=Job(out, board, given["method"] or None, replay=True, earlier=bag and recorded_start(bag))
+    )
     actions: list[Action] = [Node(**calibration.launch_arguments, on_exit=on_success(Shutdown()))]
     if bag:
         player = [ExecutableInPackage("embcal", "embcal_cli"), "replay", str(rig), str(bag), "--attach"]

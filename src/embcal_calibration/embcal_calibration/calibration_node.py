@@ -14,7 +14,7 @@ from embcal_ros.process import Ros, node_parser, run_nodes
 
 
 def _serve(ros: Ros, args: argparse.Namespace) -> None:
-    session = Session(read_rig(args.rig), args.out, args.board, args.method, recorded=not args.replay)
+    session = Session(read_rig(args.rig), args.out, args.board, args.method, not args.replay, args.earlier)
     server = Server(ros, session)
     if session.pose_names:
         server.solve_unasked()
@@ -27,6 +27,7 @@ def main() -> int:
     parser = node_parser(__doc__)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="a recording there is resumed")
     parser.add_argument("--board", type=Path, metavar="BOARD.yaml")
+    parser.add_argument("--from", dest="earlier", type=Path, metavar="DIR", help="an earlier result to go on from")
     parser.add_argument("--method", choices=METHODS)
     parser.add_argument("--replay", action="store_true", help="take the frames of a bag that is played, not cameras'")
     return run_nodes(parser, _serve)

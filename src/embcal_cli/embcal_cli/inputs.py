@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from embcal_calibration.bags.decoding import is_bag, read_bag_poses
+from embcal_calibration.bags.decoding import BAG_FOLDER, is_bag, read_bag_poses
 from embcal_calibration.progress import progress
-from embcal_calibration.results.files import OBSERVATIONS_FILE
+from embcal_calibration.results.files import FROM_FILE, OBSERVATIONS_FILE
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError
 from embcal_core.files.text import within
@@ -26,6 +26,15 @@ def located_input(path: Path) -> Path:
     """The folder of a result, which holds no frames, stands for its observations."""
     has_frames = is_bag(path) or any(file.name.lower() == SEQUENCE_FILE for file in path.glob("*"))
     return path if has_frames else within(path, OBSERVATIONS_FILE)
+
+
+def recorded_start(bag: Path) -> Path | None:
+    """The calibration from which a live run went on, which lies beside its bag."""
+    folders = (bag, *bag.absolute().parents[:2])
+    return next(
+        (folder / FROM_FILE for folder in folders if (folder / FROM_FILE).is_file() and (folder / BAG_FOLDER).is_dir()),
+        None,
+    )
 
 
 def load_input(rig: Rig, path: Path | str) -> Loaded:

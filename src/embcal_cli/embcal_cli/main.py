@@ -23,6 +23,7 @@ COMMANDS = {
     "patterns": "write the pattern images",
     "simulate": "write a simulated rig and its capture",
     "solve": "calibrate from a capture folder, a bag or a CSV",
+    "place": "put a calibration into the frame of the room, from a few marks",
     "align": "align the projectors on the board's plane, from one pose",
     "show": "show an image through an alignment",
     "map": "project a textured plane or mesh",

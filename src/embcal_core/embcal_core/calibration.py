@@ -9,6 +9,8 @@ from embcal_core.geometry import Array, Lens, Transform
 from embcal_core.observations import XY
 
 Grade = Literal["good", "weak", "failed"]
+CHANGES = ("unchanged", "moved", "zoomed", "new", "unchecked")
+ERROR_GRID = 8, 12  # rows and columns of the cells at which an error over the image is given
 PARAMETERS = ("fx", "fy", "cx", "cy", "k1", "k2", "p1", "p2", "k3", "x_m", "y_m", "z_m", "rx_rad", "ry_rad", "rz_rad")
 
 
@@ -21,10 +23,52 @@ class Verdict:
 
 
 @dataclass(frozen=True, eq=False)
+class ErrorField:
+    """A projector's error against the others, anywhere in its beam. expected_error.py reads it."""
+
+    depth_m: float  # about where the board was
+    px: Array  # (3, rows, columns): at the cells of ERROR_GRID, infinitely far, at `depth_m`, and at half of that
+    volume_px: float
+
+
+@dataclass(frozen=True, eq=False)
+class WorldError:
+    """How well the world frame itself is known: that of the first pose, or of the marks."""
+
+    centre: Array
+    covariance: Array  # (7, 7): of a shift in metres, and of a turn in radians and a scaling about `centre`
+
+
+@dataclass(frozen=True)
+class Placing:
+    """The fit of the marks that gave the world."""
+
+    marks: int
+    rms_px: float
+    scale: float  # by which it multiplied the board's lengths
+
+
+@dataclass(frozen=True)
+class Change:
+    """Of a projector since the calibration from which this one was made. The figures are those of a move."""
+
+    state: str  # one of CHANGES
+    px: float = 0.0
+    mm: float = 0.0
+    degrees: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
 class Uncertainty:
     sigma: dict[str, float]  # standard deviations of the PARAMETERS
     volume_px: float  # predicted RMS error in the space that the board visited
     image_px: Array  # (rows, columns): predicted error at the centres of a grid of cells over the whole image
+    field: ErrorField | None = None
+
+    @property
+    def share_within_a_pixel(self) -> float:
+        """Of the image, at the depths that the board visited."""
+        return float((self.image_px <= 1).mean())
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +101,13 @@ class Calibration:
     projectors: dict[str, ProjectorCalibration]  # those not failed, all in one world
     verdicts: dict[str, Verdict]  # every projector of the rig
     world_from_board: dict[str, Transform] = field(default_factory=dict)  # by pose
-    scale_source: str = ""  # drawing, measured_distance, measured_board or points
+    scale_source: str = ""  # drawing, measured_distance, measured_board, points or marks
     notes: tuple[str, ...] = ()  # about the whole rig or the board
     scale_sigma: float = 0.0  # standard deviation of the scale, as a share of any length
     dropped: tuple[Residual, ...] = ()  # outliers; a failed projector's verdict speaks for its measurements
+    world_error: WorldError | None = None
+    placing: Placing | None = None
+    changes: dict[str, Change] = field(default_factory=dict)  # by projector, after a recalibration
 
     @property
     def failed(self) -> list[str]:

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.transform import Rotation
 
 Array = NDArray[Any]
+METRES_IN = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
+_CROSS = np.cross(np.eye(3), np.eye(3)[:, None]).reshape(3, 9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +99,10 @@ def rays_at(angles: Array) -> Array:
     """The unit rays that have those `ray_angles`."""
     angle = np.linalg.norm(angles, axis=-1, keepdims=True)
     return np.concatenate([angles * np.sinc(angle / np.pi), np.cos(angle)], axis=-1)
+
+
+def cross_matrices(vectors: Array) -> Array:
+    return (vectors @ _CROSS).reshape(*vectors.shape, 3)
 
 
 def unit(vectors: Array) -> Array:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 XY = tuple[float, float]
+XYZ = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
@@ -35,3 +36,13 @@ class Pair:
     camera: str
     camera_px: XY
     board_mm: XY
+
+
+@dataclass(frozen=True)
+class Mark:
+    """For placing a calibration: a projector's pixel that lands on a known point of the room or the model."""
+
+    projector: str
+    projector_px: XY
+    point_m: XYZ
+    name: str = ""

@@ -11,8 +11,10 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
-from embcal_core.errors import name_some
+from embcal_core.errors import EmbcalError, name_some
+from embcal_core.formats.calibration_yaml import parse_calibration
 from embcal_core.geometry import Array, Lens, Transform
+from embcal_core.mapping.accuracy import describe_errors, surface_errors
 from embcal_core.mapping.rendering import render_images
 from embcal_core.mapping.surface import Surface
 from embcal_mapping.frames import listen_to_tf
@@ -22,7 +24,7 @@ from embcal_mapping.options import add_content, load_content
 from embcal_msgs.msg import Calibration
 from embcal_ros.images import image_message
 from embcal_ros.process import POLL_S, Ros, run_nodes
-from embcal_ros.topics import CALIBRATION, IMAGE, LATCHED, Topic
+from embcal_ros.topics import CALIBRATION, CALIBRATION_TEXT, IMAGE, LATCHED, Topic
 
 MARKERS = Topic("markers", MarkerArray, LATCHED)
 _PATIENCE_S = 3.0  # for discovery, before saying what is missing
@@ -54,10 +56,13 @@ class _Mapper:
         self._publishers: dict[str, Any] = {}
         self._shown: Placed = {}
         self._finished = True
+        self._stated = "", ""
         self._calibration = Calibration()  # only for the markers of the board's poses
         self._marked: tuple[dict[str, FramedLens], Calibration] | None = None
         self._said, self._whole_at = "", time.monotonic()
         CALIBRATION.subscribe(node, lambda message: setattr(self, "_calibration", message))
+        self._text = self._assessed_text = ""  # of calibration.yaml, which alone has the predicted errors
+        CALIBRATION_TEXT.subscribe(node, lambda message: setattr(self, "_text", message.data))
 
     def update(self, running: Callable[[], bool]) -> None:
         lenses, calibration = self._lenses.calibrated(), self._calibration
@@ -70,6 +75,8 @@ class _Mapper:
         if not (self._finished and _alike(placed, self._shown)):
             # Many projectors take a while, and are not all found at once: start again when another turns up.
             self._render(placed, lambda: running() and self._lenses.calibrated().keys() == lenses.keys())
+        if self._finished and self._shown and self._text != self._assessed_text:
+            self._state_errors()
         if lenses and len(placed) == len(lenses):
             self._whole_at = time.monotonic()
         elif time.monotonic() > self._whole_at + _PATIENCE_S:
@@ -88,7 +95,7 @@ class _Mapper:
 
     def _render(self, placed: Placed, still_wanted: Callable[[], bool]) -> None:
         self._blank(self._shown.keys() - placed.keys())
-        self._shown, self._finished, dark = placed, True, []
+        self._shown, self._finished, self._assessed_text, dark = placed, True, "", []
         told_at = time.monotonic()
         for done, (name, image) in enumerate(render_images(self._surface, placed, self._gamma), 1):
             if not still_wanted():
@@ -102,6 +109,26 @@ class _Mapper:
         if placed:
             missing = f" Nothing lands in {name_some(dark)}: check the surface's place and unit." if dark else ""
             self._say(f"Mapping with {name_some(placed)}.{missing}")
+
+    def _state_errors(self) -> None:
+        self._assessed_text = self._text
+        try:
+            calibration = parse_calibration(self._assessed_text, CALIBRATION_TEXT.name)
+        except EmbcalError as error:
+            self._say(f"The error on this surface is unknown: {error}")
+            return
+        known = calibration.projectors
+        poses = {
+            name: pose
+            for name, (lens, pose) in self._shown.items()
+            if name in known and np.allclose(known[name].lens.K, lens.K)
+        }
+        expected, warning = describe_errors(calibration, surface_errors(calibration, self._surface, poses))
+        if expected and (expected, warning) != self._stated:
+            self._stated = expected, warning
+            self._node.get_logger().info(expected)
+            if warning:
+                self._node.get_logger().warning(warning)
 
     def _blank(self, names: set[str]) -> None:
         for name in names:

@@ -11,12 +11,10 @@ from embcal_core.errors import EmbcalError
 from embcal_core.files.images import read_texture
 from embcal_core.files.text import parse_number
 from embcal_core.formats.meshes import read_mesh
-from embcal_core.geometry import Array, Transform
+from embcal_core.geometry import METRES_IN, Array, Transform
 from embcal_core.limits import MAX_COORDINATE
 from embcal_core.mapping.rendering import GAMMA
 from embcal_core.mapping.surface import Surface, line_grid, plane
-
-_METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 
 
 def add_surface(parser: argparse.ArgumentParser, required: bool) -> None:
@@ -25,7 +23,7 @@ def add_surface(parser: argparse.ArgumentParser, required: bool) -> None:
     shape.add_argument("--plane", type=_size, metavar="WxH", help="a rectangle in metres, lying as the board did")
     shape.add_argument("--mesh", type=Path, metavar="FILE", help="a mesh: glTF, GLB, OBJ, PLY or STL")
     group.add_argument("--image", type=Path, help="the picture (default: the mesh's own materials, or a line grid)")
-    group.add_argument("--unit", choices=_METRES, default="m", help="of the mesh (default: m)")
+    group.add_argument("--unit", choices=METRES_IN, default="m", help="of the mesh (default: m)")
     for option, names, meaning in (
         ("--position", ("X", "Y", "Z"), "of its origin, in metres"),
         ("--rotation", ("RX", "RY", "RZ"), "degrees about the fixed x, y and z axes, in that order"),
@@ -45,7 +43,7 @@ def load_content(args: argparse.Namespace) -> Surface:
 
 def load_surface(args: argparse.Namespace, texture: Array | None) -> Surface:
     if args.mesh:
-        surface = read_mesh(args.mesh, texture, _METRES[args.unit])
+        surface = read_mesh(args.mesh, texture, METRES_IN[args.unit])
     elif args.unit != "m":
         raise EmbcalError("--unit is for a mesh. Give the size of --plane in metres.")
     else:

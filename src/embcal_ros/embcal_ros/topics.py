@@ -8,6 +8,7 @@ from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallba
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, Image
+from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
 from embcal_msgs.msg import Answer, Calibration, Frame, Journal, Pattern, Status, Tag, Trigger
@@ -48,6 +49,7 @@ IMAGE = Topic("{}/image", Image, LATCHED)
 JOURNAL = Topic("journal", Journal, LATCHED)
 CAMERA_INFO = Topic("{}/camera_info", CameraInfo, LATCHED)
 CALIBRATION = Topic("calibration", Calibration, LATCHED)
+CALIBRATION_TEXT = Topic("calibration_yaml", String, LATCHED)
 TF_STATIC = Topic("/tf_static", TFMessage, LATCHED)
 
 

@@ -45,6 +45,8 @@ class CaptureAction:
             # What the decoder refuses is a camera's frames, such as ones of the wrong size.
             result.error_code = getattr(result, error.code if isinstance(error, Fault) else "DEVICE")
             result.error_msg = str(error)
+            if result.error_code == result.NOTHING_SEEN:
+                result.error_msg += self._session.note_a_pose_that_saw_nothing()
         if not result.error_code:
             goal.succeed()
         elif goal.is_cancel_requested:

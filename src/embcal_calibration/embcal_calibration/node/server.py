@@ -70,7 +70,7 @@ class Server:
         dropped = self.session.drop(pose)
         if not self.session.pose_names:
             self._results.withdraw()
-        return f"Dropped {dropped}."
+        return f"Dropped {dropped}.{self.session.world_change(dropped)}"
 
     def _reset(self) -> str:
         earlier = self.session.reset()

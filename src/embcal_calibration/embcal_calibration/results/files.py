@@ -17,6 +17,7 @@ from embcal_core.solving.result import Solution
 
 CALIBRATION_FILE, BOARD_FILE, OBSERVATIONS_FILE = "calibration.yaml", "board.yaml", "observations.csv"
 REPORT_FILE = "report.html"
+FROM_FILE = "from.yaml"  # in the folder of a live run: the calibration from which it went on
 RESULT_FILES = (CALIBRATION_FILE, BOARD_FILE, OBSERVATIONS_FILE, REPORT_FILE)
 
 
@@ -56,3 +57,7 @@ def set_aside(paths: Sequence[Path]) -> Path | None:
     except OSError as error:
         raise EmbcalError(f"{earlier}: cannot be written ({error.strerror}). Choose another --out.") from error
     return earlier
+
+
+def board_beside(calibration: Path | None) -> Path | None:
+    return board if calibration and (board := calibration.with_name(BOARD_FILE)).is_file() else None

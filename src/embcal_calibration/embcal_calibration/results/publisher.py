@@ -7,25 +7,28 @@ import numpy as np
 from geometry_msgs.msg import Point, Pose, Quaternion, TransformStamped, Vector3
 from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo
-from std_msgs.msg import Header
+from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
 
 from embcal_core.calibration import Calibration
+from embcal_core.formats.calibration_yaml import dump_calibration
 from embcal_core.geometry import Lens, Transform
 from embcal_msgs import msg
-from embcal_ros.topics import CALIBRATION, CAMERA_INFO, TF_STATIC, WORLD_FRAME, optical_frame
+from embcal_ros.topics import CALIBRATION, CALIBRATION_TEXT, CAMERA_INFO, TF_STATIC, WORLD_FRAME, optical_frame
 
 
 class ResultPublisher:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._calibrations = CALIBRATION.publisher(node)
+        self._texts = CALIBRATION_TEXT.publisher(node)
         # Not tf2_ros's broadcaster, which ignores a new value for a frame that it knows.
         self._transforms = TF_STATIC.publisher(node)
         self._infos: dict[str, Any] = {}
 
     def publish(self, calibration: Calibration) -> msg.Calibration:
         header = Header(stamp=self._node.get_clock().now().to_msg(), frame_id=WORLD_FRAME)
+        self._texts.publish(String(data=dump_calibration(calibration)))
         results = {name: _result(calibration, name, header) for name in calibration.verdicts}
         for name in calibration.projectors.keys() - self._infos.keys():
             self._infos[name] = CAMERA_INFO.publisher(self._node, name)

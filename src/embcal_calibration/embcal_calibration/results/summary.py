@@ -18,15 +18,20 @@ def findings_text(poses: list[DecodedPose]) -> str:
 def summary(calibration: Calibration) -> str:
     """A row for each projector, and then what to do next."""
     width = max(len("projector"), *map(len, calibration.verdicts))
-    titles = "".join(f"{title:>9}" for title in ("fx", "fy", "cx", "cy", "rms px", "± px"))
+    titles = "".join(f"{title:>9}" for title in ("fx", "fy", "cx", "cy", "rms px", "± px", "< 1 px"))
     lines = [f"{'projector':<{width}}  verdict{titles}"]
     for name, verdict in calibration.verdicts.items():
         figures = ""
         if projector := calibration.projectors.get(name):
             figures = "".join(f"{value:9.1f}" for value in projector.lens.K[[0, 1, 0, 1], [0, 1, 2, 2]])
             figures += f"{projector.rms_px:9.3f}"
-            figures += f"{projector.uncertainty.volume_px:9.2f}" if projector.uncertainty else ""
+            if known := projector.uncertainty:
+                figures += f"{known.volume_px:9.2f}{known.share_within_a_pixel:9.0%}"
+        if change := calibration.changes.get(name):
+            figures += f"  {change.state}" + (f" by {change.px:.1f} px" if change.px else "")
         lines.append(f"{name:<{width}}  {verdict.grade:<7}{figures}".rstrip())
+    if calibration.projectors:
+        lines.append("'± px' is the error where the board was, and '< 1 px' the share of the image within a pixel.")
     return "\n".join([*lines, *_next_steps(calibration), *calibration.notes])
 
 

@@ -6,18 +6,20 @@ from pathlib import Path
 
 from embcal_calibration.bags.decoding import BAG_FOLDER
 from embcal_calibration.bags.storage import storage_files
-from embcal_calibration.results.files import RESULT_FILES
+from embcal_calibration.results.files import FROM_FILE, RESULT_FILES
 from embcal_core.errors import EmbcalError
 from embcal_core.files.writing import refuse_to_replace_users_files
 
 
 def earlier_work(folder: Path) -> list[Path]:
     """A run's recording and results. Refuses a folder in which the user has other files of those names."""
-    refuse_to_replace_users_files(folder / name for name in (BAG_FOLDER, *RESULT_FILES))
+    refuse_to_replace_users_files(folder / name for name in (BAG_FOLDER, FROM_FILE, *RESULT_FILES))
     bag = folder / BAG_FOLDER
     if (bag / "metadata.yaml").exists() and not any(bag.glob(f"{BAG_FOLDER}_*.mcap")):
         raise EmbcalError(f"{bag}: a bag, but not one that a run recorded. Move it away, or choose another --out.")
-    return [bag] * bool(storage_files(bag)) + [folder / name for name in RESULT_FILES if (folder / name).exists()]
+    return [bag] * bool(storage_files(bag)) + [
+        folder / name for name in (FROM_FILE, *RESULT_FILES) if (folder / name).exists()
+    ]
 
 
 def lock(folder: Path) -> int:

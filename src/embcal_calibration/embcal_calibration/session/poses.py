@@ -7,12 +7,24 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+from scipy.spatial.transform import Rotation
+
 from embcal_calibration.bags.decoding import BAG_FOLDER, decode_recording, journal_board, recorded_journal
 from embcal_calibration.bags.messages import Attempt, Journal
 from embcal_calibration.bags.recording import Recording
 from embcal_calibration.bags.storage import storage_files
 from embcal_calibration.failures import Fault
-from embcal_calibration.results.files import BOARD_FILE, RESULT_FILES, remove_own, set_aside, write_results
+from embcal_calibration.results.files import (
+    BOARD_FILE,
+    CALIBRATION_FILE,
+    FROM_FILE,
+    RESULT_FILES,
+    board_beside,
+    remove_own,
+    set_aside,
+    write_results,
+)
 from embcal_calibration.results.summary import findings_text
 from embcal_calibration.session.folder import earlier_work, lock
 from embcal_core.decoding.results import DecodedPose
@@ -20,8 +32,10 @@ from embcal_core.errors import EmbcalError, suggest
 from embcal_core.files.text import read_text, within
 from embcal_core.files.writing import refuse_to_overwrite
 from embcal_core.formats.board_yaml import read_board
+from embcal_core.formats.calibration_yaml import read_calibration, write_calibration
 from embcal_core.formats.rig_yaml import dump_rig
 from embcal_core.formats.sequence_yaml import dump_sequence
+from embcal_core.geometry import Transform
 from embcal_core.limits import MAX_NAME_LENGTH, MAX_POSES, MAX_YAML_BYTES
 from embcal_core.patterns.sequence import make_sequence
 from embcal_core.rig import Rig
@@ -32,11 +46,23 @@ from embcal_core.solving.solve import METHODS, solve
 class Session:
     """Writes every change to the recording before making it. A folder that holds a recording is resumed."""
 
-    def __init__(self, rig: Rig, folder: Path, board: Path | None, method: str | None, recorded: bool = True) -> None:
+    def __init__(
+        self,
+        rig: Rig,
+        folder: Path,
+        board: Path | None,
+        method: str | None,
+        recorded: bool = True,
+        earlier: Path | None = None,
+    ) -> None:
         rig.require_board()
+        earlier = earlier and within(earlier, CALIBRATION_FILE)
+        board = board or board_beside(earlier)
         self.rig, self.folder = rig, folder
         self.decoded: dict[Attempt, DecodedPose] = {}
         self._dropped: list[tuple[Attempt, ...]] = []  # the journal's poses before each drop
+        self._first_pose: str | None = None  # the one that the operator was told would be the world
+        self._board_poses: dict[str, Transform] = {}  # of the last solve
         self.on_change: Callable[[Journal], None] = lambda _: None
         self.recording = Recording(folder / BAG_FOLDER, rig.camera_names) if recorded else None
         if board := board and within(board, BOARD_FILE):
@@ -47,7 +73,11 @@ class Session:
         if recorded and storage_files(folder / BAG_FOLDER):
             self._resume(folder / BAG_FOLDER)
         else:
-            refuse_to_overwrite(path for path in earlier_work(folder) if path.is_file())
+            refuse_to_overwrite(path for path in earlier_work(folder) if path.is_file() and path.name != FROM_FILE)
+        # A journal has no place for it, so a run that is resumed finds it in the folder.
+        earlier = earlier or (folder / FROM_FILE if (folder / FROM_FILE).exists() and self.pose_names else None)
+        self._earlier = read_calibration(earlier) if earlier else None
+        self._save_earlier()
 
     @property
     def pose_names(self) -> list[str]:
@@ -84,6 +114,24 @@ class Session:
         self.decoded[attempt] = pose
         self._dropped.clear()
 
+    def note_a_pose_that_saw_nothing(self) -> str:
+        """What it means for the world, if it was to be the first."""
+        if self.pose_names or self._earlier:
+            return ""
+        self._first_pose = "the first place tried"
+        return " The world will be the first pose that is kept, not this one."
+
+    def world_change(self, dropped: str) -> str:
+        """What the drop of a pose has done to the world, if anything."""
+        names, poses = self.pose_names, self._board_poses
+        if self._earlier or not names or dropped != next(iter(poses), self._dropped[-1][0].pose):
+            return ""
+        self._first_pose, distance = self._first_pose or dropped, ""
+        if pose := poses.get(names[0]):
+            degrees = np.degrees(Rotation.from_matrix(pose.rotation).magnitude())
+            distance = f", {1e3 * np.linalg.norm(pose.translation):.0f} mm and {degrees:.0f}° away"
+        return f" It was the world, which now moves to the board at {names[0]}{distance}."
+
     def drop(self, name: str) -> str:
         names = self.pose_names
         if not names:
@@ -94,6 +142,7 @@ class Session:
         self._amend(poses=tuple(attempt for attempt in before if attempt.pose != name))
         self._dropped.append(before)
         if not self.pose_names:  # no solve can replace the results
+            self._first_pose = None
             remove_own(self.folder / file for file in RESULT_FILES)
         return name
 
@@ -109,6 +158,8 @@ class Session:
     def reset(self) -> Path | None:
         earlier = set_aside(earlier_work(self.folder))
         self.decoded.clear()
+        self._first_pose = None
+        self._save_earlier()
         self._dropped.clear()
         self.journal = dataclasses.replace(self.journal, poses=())
         self.on_change(self.journal)
@@ -119,13 +170,22 @@ class Session:
             raise EmbcalError(f"No method is called '{method}'. {suggest(method, METHODS)}")
         if not self.pose_names:
             raise EmbcalError("There is no pose to solve. Capture one first.")
-        if method and method != self.journal.method:
+        if method and method != self.journal.method and not self._earlier:
             self._amend(method=method)
         observations = [observation for pose in self._poses() for observation in pose.observations]
-        return solve(self.rig, observations, journal_board(self.rig, self.journal), self.journal.method)
+        board, method = journal_board(self.rig, self.journal), method or self.journal.method
+        solution = solve(self.rig, observations, board, method, earlier=self._earlier, first_pose=self._first_pose)
+        self._board_poses = solution.calibration.world_from_board
+        return solution
 
     def write(self, solution: Solution) -> None:
         write_results(self.folder, self.rig, solution, self._poses(), remove_own)  # the recording can give them again
+
+    def _save_earlier(self) -> None:
+        if self._earlier:
+            write_calibration(self.folder / FROM_FILE, self._earlier)
+        else:
+            remove_own([self.folder / FROM_FILE])
 
     def _poses(self) -> list[DecodedPose]:
         return [self.decoded[attempt] for attempt in self.journal.poses if attempt in self.decoded]

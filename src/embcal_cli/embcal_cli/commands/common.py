@@ -8,11 +8,12 @@ from typing import Any
 
 from embcal_core.board import Board
 from embcal_core.calibration import Calibration
-from embcal_core.errors import EmbcalError, suggest
+from embcal_core.errors import EmbcalError, name_some, suggest
 from embcal_core.files.text import within
 from embcal_core.files.writing import check_writable, refuse_to_overwrite, refuse_to_replace_users_files
 from embcal_core.formats.board_yaml import read_board
 from embcal_core.formats.calibration_yaml import read_calibration
+from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.rig import Rig
 
 
@@ -78,3 +79,20 @@ def protect(args: argparse.Namespace, *paths: Path) -> None:
     if not args.overwrite:
         refuse_to_overwrite(paths)
     refuse_to_replace_users_files(paths)
+
+
+def check_same_projectors(args: argparse.Namespace, calibration: Calibration) -> None:
+    """Refuses calibrated projectors that the rig lacks, since no node would show their images."""
+    sizes = {spec.name: spec.resolution for spec in read_rig(args.rig).projectors}
+    if others := [name for name, each in calibration.projectors.items() if sizes.get(name) != each.lens.resolution]:
+        raise EmbcalError(
+            f"{args.calibration}: {args.rig} lacks {name_some(others)}, at least at that resolution. "
+            "Give the rig that was calibrated, or solve again with this one."
+        )
+
+
+def add_from(parser: argparse.ArgumentParser) -> None:
+    meaning = "an earlier result: keep its world, and mend only the projectors that have changed"
+    parser.add_argument(
+        "--from", dest="earlier", type=file_or_its_folder("calibration.yaml"), metavar="DIR", help=meaning
+    )

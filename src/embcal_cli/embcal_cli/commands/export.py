@@ -24,6 +24,7 @@ from embcal_core.errors import EmbcalError, name_some
 from embcal_core.exports.formats import CAMERA_FORMATS, SURFACE_FORMATS, cannot_hold, describe_losses
 from embcal_core.exports.maps import Lit, light_surface
 from embcal_core.files.writing import writing_folder
+from embcal_core.mapping.accuracy import describe_errors, surface_errors
 from embcal_core.mapping.surface import Surface, line_grid
 from embcal_mapping.options import add_surface, load_content, load_surface
 
@@ -47,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
     protect(args, *(args.out / name for name in formats))
     calibration = _read(args.calibration)
     surface = None
-    if wanting:  # the maps alone need none of the mesh's own pictures
+    if has_surface:  # the maps alone need none of the mesh's own pictures
         surface = load_content(args) if args.image or "images" in formats else load_surface(args, line_grid())
 
     left_out = {name: cannot_hold(name, calibration) for name in formats}
@@ -71,7 +72,10 @@ def run(args: argparse.Namespace) -> int:
         said = [] if name in empty else [losses[name]]
         said += [f"cannot hold a fisheye lens, so leaves out {name_some(left_out[name])}"] if left_out[name] else []
         print(f"{args.out / name}: {'; '.join(said)}")
-    weak = [name for name, verdict in calibration.verdicts.items() if verdict.grade == "weak"]
+    if surface:
+        poses = {name: projector.world_from_projector for name, projector in calibration.projectors.items()}
+        print(*filter(None, describe_errors(calibration, surface_errors(calibration, surface, poses))), sep="\n")
+    weak = [_with_share(calibration, name) for name, each in calibration.verdicts.items() if each.grade == "weak"]
     for remark, names in (
         ("Left out, since they failed", calibration.failed),
         ("Exported, but weak (see report.html)", weak),
@@ -81,6 +85,11 @@ def run(args: argparse.Namespace) -> int:
         if names:
             print(f"{remark}: {name_some(names)}.")
     return 0
+
+
+def _with_share(calibration: Calibration, name: str) -> str:
+    known = calibration.projectors[name].uncertainty
+    return f"{name} ({known.share_within_a_pixel:.0%} of its image within a pixel)" if known else name
 
 
 def _read(path: Path) -> Calibration:

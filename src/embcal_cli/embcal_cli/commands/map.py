@@ -11,11 +11,9 @@ examples:
 import argparse
 from pathlib import Path
 
-from embcal_cli.commands.common import load_calibration
+from embcal_cli.commands.common import check_same_projectors, load_calibration
 from embcal_cli.processes.plan import host_processes
-from embcal_core.calibration import Calibration
-from embcal_core.errors import EmbcalError, name_some
-from embcal_core.formats.rig_yaml import read_rig
+from embcal_core.errors import EmbcalError
 from embcal_mapping.options import add_content, load_content
 
 
@@ -33,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
     surface = load_content(args)
     calibration = load_calibration(args.calibration) if args.calibration else None
     if calibration and args.rig:
-        _check_rig(args, calibration)
+        check_same_projectors(args, calibration)
 
     from embcal_calibration.results.publisher import ResultPublisher
     from embcal_cli.processes.supervisor import Supervisor
@@ -47,13 +45,3 @@ def run(args: argparse.Namespace) -> int:
             ResultPublisher(ros.node("saved_calibration")).publish(calibration)
         serve(ros, surface, args.frame, args.gamma, supervisor.check)
     return 0
-
-
-def _check_rig(args: argparse.Namespace, calibration: Calibration) -> None:
-    """Refuses calibrated projectors that the rig lacks: their share of each overlap would stay dark."""
-    sizes = {spec.name: spec.resolution for spec in read_rig(args.rig).projectors}
-    if others := [name for name, each in calibration.projectors.items() if sizes.get(name) != each.lens.resolution]:
-        raise EmbcalError(
-            f"{args.calibration}: {args.rig} lacks {name_some(others)}, at least at that resolution. "
-            "Give the rig that was calibrated, or solve again with this one."
-        )

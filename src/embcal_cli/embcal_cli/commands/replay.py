@@ -13,6 +13,7 @@ from pathlib import Path
 from embcal_calibration.bags.decoding import recorded_journal
 from embcal_cli.commands.common import add_board, add_rig
 from embcal_cli.commands.live_arguments import new_folder
+from embcal_cli.inputs import recorded_start
 from embcal_cli.processes.plan import Job, host_processes
 from embcal_core.errors import EmbcalError
 from embcal_core.formats.rig_yaml import read_rig
@@ -36,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     from embcal_cli.operator.remote import Remote
 
     rig, journal = read_rig(args.rig), recorded_journal(args.bag)
-    job = Job(args.out or new_folder("replay"), args.board, args.method, replay=True)
+    job = Job(args.out or new_folder("replay"), args.board, args.method, True, recorded_start(args.bag))
     with start_rig(rig, [] if args.attach else host_processes(args.rig, job=job)) as live:
         remote = Remote(live.ros, rig, live.supervisor.check)
         remote.connect(START_S)

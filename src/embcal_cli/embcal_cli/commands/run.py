@@ -5,6 +5,7 @@ The folder gets the results and a rosbag2 of every pose. On each other host of t
 examples:
   embcal run rig.yaml
   embcal run rig.yaml --board board.yaml --poses 3 --out stage
+  embcal run rig.yaml --from stage --out stage_tuesday
   embcal run rig.yaml --host pi1
   embcal run rig.yaml --resume --out stage
   embcal run rig.yaml --attach      # after ros2 launch embcal_bringup calibrate.launch.py rig:=rig.yaml
@@ -16,7 +17,7 @@ from pathlib import Path
 
 from embcal_calibration.results.files import set_aside
 from embcal_calibration.session.folder import earlier_work, lock
-from embcal_cli.commands.common import add_board, add_rig
+from embcal_cli.commands.common import add_board, add_from, add_rig, load_calibration
 from embcal_cli.commands.live_arguments import add_live, new_folder
 from embcal_cli.processes.plan import Job, host_processes, is_calibrating_host
 from embcal_core.errors import EmbcalError
@@ -25,7 +26,7 @@ from embcal_core.limits import MAX_POSES
 from embcal_core.solving.solve import METHODS
 from embcal_sim.live.room import Room
 
-_USUAL_POSES = 8
+_USUAL_POSES, _USUAL_POSES_FROM = 8, 2
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,8 +36,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     earlier.add_argument("--resume", action="store_true", help="go on from the poses recorded there")
     earlier.add_argument("--overwrite", action="store_true", help="set an earlier run there aside, and start afresh")
     add_board(parser)
+    add_from(parser)
     parser.add_argument("--method", choices=METHODS, help="the solver (default: joint)")
-    parser.add_argument("--poses", type=int, metavar="N", help=f"how many to take (default: {_USUAL_POSES})")
+    parser.add_argument(
+        "--poses",
+        type=int,
+        metavar="N",
+        help=f"how many to take (default: {_USUAL_POSES}, or {_USUAL_POSES_FROM} with --from)",
+    )
     parser.add_argument("--interval", type=float, metavar="S", help="take each pose after S seconds, without asking")
     parser.add_argument("--host", default="", metavar="NAME", help="which of the rig's hosts this is")
     add_live(parser)
@@ -54,7 +61,8 @@ def run(args: argparse.Namespace) -> int:
             print(f"The nodes of {args.host} are running. Ctrl-C stops them.", flush=True)
             supervisor.wait()
     most = len(room.scene.poses) if room else MAX_POSES
-    poses = args.poses if args.poses is not None else most if room else _USUAL_POSES
+    usual = min(most, _USUAL_POSES_FROM) if args.earlier else most if room else _USUAL_POSES
+    poses = args.poses if args.poses is not None else usual
     if not 1 <= poses <= most or not 0 <= (args.interval or 0) <= 3600:
         raise EmbcalError(f"Give --poses from 1 to {most}, and --interval from 0 to 3600.")
     with start_rig(rig, [] if _attaches(args) else host_processes(args.rig, args.host, _job(args), args.room)) as live:
@@ -62,17 +70,21 @@ def run(args: argparse.Namespace) -> int:
             return operate(live, simulated(room, poses))
         if args.interval is not None:
             return operate(live, timer(poses, args.interval))
-        return operate(live, person(live, poses))
+        return operate(live, person(live, poses, sets_the_world=not args.earlier))
 
 
 def _attaches(args: argparse.Namespace) -> bool:
-    if args.attach and (args.out or args.board or args.method or args.overwrite):
-        raise EmbcalError("With --attach, the running node has its own folder, board and method. Leave those out.")
+    if args.attach and (args.out or args.board or args.method or args.earlier or args.overwrite):
+        raise EmbcalError(
+            "With --attach, the running node has its own folder, board, method and --from. Leave those out."
+        )
     return args.attach
 
 
 def _job(args: argparse.Namespace) -> Job:
     out = args.out or new_folder("calibration")
+    if args.earlier and load_calibration(args.earlier) and args.earlier.resolve().parent == out.resolve():
+        raise EmbcalError(f"{out}: holds the calibration to go on from. Choose another --out.")
     if args.resume and not earlier_work(out):
         raise EmbcalError(f"{args.out or '--resume'}: no run is there to resume. Give its folder with --out.")
     if args.overwrite and earlier_work(out):
@@ -80,4 +92,4 @@ def _job(args: argparse.Namespace) -> Job:
         print(f"The earlier run is now in {set_aside(earlier_work(out))}.")
     if not args.resume and earlier_work(out):
         raise EmbcalError(f"{out}: holds an earlier run. Choose another --out, or pass --resume or --overwrite.")
-    return Job(out, args.board, args.method)
+    return Job(out, args.board, args.method, earlier=args.earlier)

@@ -7,6 +7,7 @@ and the others are still written.
 examples:
   embcal solve rig.yaml capture --out result
   embcal solve rig.yaml capture --board earlier/board.yaml --out result
+  embcal solve rig.yaml today --from yesterday --out result
   embcal solve rig.yaml points.csv --method zhang --out result
 """
 
@@ -23,12 +24,13 @@ from embcal_calibration.results.files import (
     CALIBRATION_FILE,
     OBSERVATIONS_FILE,
     REPORT_FILE,
+    board_beside,
     set_aside,
     write_results,
 )
 from embcal_calibration.results.summary import findings_text, summary
-from embcal_cli.commands.common import add_board, add_out, add_rig, load_board, protect
-from embcal_cli.inputs import load_input, located_input
+from embcal_cli.commands.common import add_board, add_from, add_out, add_rig, load_board, load_calibration, protect
+from embcal_cli.inputs import load_input, located_input, recorded_start
 from embcal_core.calibration import Verdict
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError, name_some
@@ -42,15 +44,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_rig(parser)
     parser.add_argument("input", type=Path, metavar="INPUT", help="a capture folder, a bag or a CSV")
     add_board(parser)
+    add_from(parser)
     parser.add_argument("--method", choices=METHODS, help="default: joint, or what a bag's run used")
     add_out(parser, "DIR", "the folder for the results")
 
 
 def run(args: argparse.Namespace) -> int:
     rig, args.input = read_rig(args.rig), located_input(args.input)
+    args.board = args.board or board_beside(args.earlier)
     board, method = load_board(args, rig), args.method
     if is_bag(args.input):
         board, method = board or recorded_board(rig, args.input), method or recorded_method(args.input)
+        args.earlier = args.earlier or recorded_start(args.input)
+    earlier = load_calibration(args.earlier) if args.earlier else None
     results = [CALIBRATION_FILE, REPORT_FILE]
     results += [BOARD_FILE] if method != "zhang" and rig.cameras else []
     results += [OBSERVATIONS_FILE] if args.input.is_dir() or is_bag(args.input) else []
@@ -59,7 +65,9 @@ def run(args: argparse.Namespace) -> int:
     loaded = load_input(rig, args.input)
     print(findings_text(loaded.poses), end="", file=sys.stderr)
     with ticking("Solving"):
-        solution = _name_misfits(solve(rig, loaded.measurements, board, method or "joint"), rig, loaded.poses)
+        first_pose = loaded.poses[0].name if loaded.poses and not is_bag(args.input) else None
+        solution = solve(rig, loaded.measurements, board, method or "joint", earlier=earlier, first_pose=first_pose)
+    solution = _name_misfits(solution, rig, loaded.poses)
     write_results(args.out, rig, solution, loaded.poses, partial(_retire, args))
     print(summary(solution.calibration))
     print(f"Wrote {args.out / CALIBRATION_FILE} and {args.out / REPORT_FILE}")
@@ -80,6 +88,8 @@ def _name_misfits(solution: Solution, rig: Rig, poses: list[DecodedPose]) -> Sol
     shown_at = {name: size for pose in poses for name, size in pose.shown_at.items()}
     verdicts = dict(solution.calibration.verdicts)
     for spec in rig.projectors if shown_at else ():
+        if spec.name in solution.calibration.projectors:  # kept from an earlier calibration
+            continue
         if spec.name not in shown_at:
             reason = "The capture has no projector of this name."
             verdicts[spec.name] = Verdict("failed", "not_captured", reason, "Use the names in its sequence.yaml.")

@@ -33,13 +33,14 @@ class Operator:
     attended: bool = False
 
 
-def person(live: LiveRig, poses: int) -> Operator:
+def person(live: LiveRig, poses: int, sets_the_world: bool) -> Operator:
     def choose(count: int, all_good: bool) -> Choice:
         if count >= poses and all_good:
             return "finish"
         live.conductor.release(NAME)  # its frames show where the light falls
         place = f"Pose {count + 1} of {poses}" if count < poses else "Another pose would help"
-        where = "Turn and move the board" if count else "Stand the board in the light; this pose becomes the world"
+        where = "Turn and move the board" if count else "Stand the board in the light"
+        where += "; this pose becomes the world" if sets_the_world and not count else ""
         keys = "Enter: capture; d: drop the last pose; u: undo a drop; q: finish"
         return prompts.choose(f"\n{place}. {where}. {keys} > ", _CHOICES, "finish")
 

@@ -39,6 +39,7 @@ class Job:
     board: Path | None = None
     method: str | None = None
     replay: bool = False
+    earlier: Path | None = None
 
 
 def host_processes(rig_path: Path, host: str = "", job: Job | None = None, room: Path | None = None) -> list[Process]:
@@ -63,6 +64,7 @@ def host_processes(rig_path: Path, host: str = "", job: Job | None = None, room:
         arguments = [rig_argument, "--out", str(job.out.absolute())]
         arguments += ["--board", str(job.board.absolute())] if job.board else []
         arguments += ["--method", job.method] if job.method else []
+        arguments += ["--from", str(job.earlier.absolute())] if job.earlier else []
         arguments += ["--replay"] if job.replay else []
         processes.append(Process("embcal_calibration", "calibration_node", tuple(arguments), ("calibration",)))
     return processes

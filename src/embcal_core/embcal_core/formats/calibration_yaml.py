@@ -6,21 +6,49 @@ from typing import Any, cast, get_args
 
 import numpy as np
 
-from embcal_core.calibration import PARAMETERS, Calibration, Grade, ProjectorCalibration, Residual, Uncertainty, Verdict
-from embcal_core.files.documents import Entry, read_document, write_document
+from embcal_core.calibration import (
+    CHANGES,
+    ERROR_GRID,
+    PARAMETERS,
+    Calibration,
+    Change,
+    ErrorField,
+    Grade,
+    Placing,
+    ProjectorCalibration,
+    Residual,
+    Uncertainty,
+    Verdict,
+    WorldError,
+)
+from embcal_core.files.documents import Entry, dump_document, parse_document, read_document
 from embcal_core.files.text import within
+from embcal_core.files.writing import write_file
 from embcal_core.geometry import Lens, Transform
 from embcal_core.limits import MAX_SIDE_PX
 from embcal_core.rig import LENSES
 
-VERSION = 2  # adds a projector's lens; a calibration with no fisheye is written as version 1
+VERSION = 2  # adds world_error, placing and changes, and a projector's lens, share_within_a_pixel and field
 _POSE_KEYS = ("position_m", "orientation_xyzw")
-_OPTIONAL_KEYS = ("method", "scale_source", "scale_sigma", "notes", "verdicts", "board_poses", "dropped")
+_OPTIONAL_KEYS: tuple[str, ...] = (
+    "method",
+    "scale_source",
+    "scale_sigma",
+    "notes",
+    "verdicts",
+    "board_poses",
+    "dropped",
+)
+_OPTIONAL_KEYS += ("world_error", "placing", "changes")
 
 
 def write_calibration(path: Path | str, calibration: Calibration) -> None:
+    write_file(Path(path), dump_calibration(calibration))
+
+
+def dump_calibration(calibration: Calibration) -> str:
     verdicts = {name: dataclasses.asdict(verdict) for name, verdict in calibration.verdicts.items()}
-    content = {
+    content: dict[str, Any] = {
         "method": calibration.method,
         "scale_source": calibration.scale_source,
         "scale_sigma": calibration.scale_sigma,
@@ -30,15 +58,29 @@ def write_calibration(path: Path | str, calibration: Calibration) -> None:
         "board_poses": [{"pose": name, **_pose_keys(pose)} for name, pose in calibration.world_from_board.items()],
         "dropped": [dataclasses.asdict(residual) for residual in calibration.dropped],
     }
-    has_fisheye = any(projector.lens.fisheye for projector in calibration.projectors.values())
-    write_document(Path(path), content, VERSION if has_fisheye else 1)
+    if world := calibration.world_error:
+        content["world_error"] = {"centre_m": world.centre, "covariance": world.covariance}
+    if calibration.placing:
+        content["placing"] = dataclasses.asdict(calibration.placing)
+    if calibration.changes:
+        changes = {name: dataclasses.asdict(change) for name, change in calibration.changes.items()}
+        content["changes"] = {
+            name: {key: value for key, value in keys.items() if value} for name, keys in changes.items()
+        }
+    return dump_document(content, VERSION)
 
 
 def read_calibration(path: Path | str) -> Calibration:
-    found = read_document(within(path, "calibration.yaml"), VERSION).fields(
-        ("projectors",), ("version", *_OPTIONAL_KEYS)
-    )
-    named = {key: found[key].named() if key in found else {} for key in ("projectors", "verdicts")}
+    return _calibration(read_document(within(path, "calibration.yaml"), VERSION))
+
+
+def parse_calibration(text: str, source: str) -> Calibration:
+    return _calibration(parse_document(text, source, VERSION))
+
+
+def _calibration(root: Entry) -> Calibration:
+    found = root.fields(("projectors",), ("version", *_OPTIONAL_KEYS))
+    named = {key: found[key].named() if key in found else {} for key in ("projectors", "verdicts", "changes")}
     listed = {key: found[key].items() if key in found else [] for key in ("notes", "board_poses", "dropped")}
     poses = [entry.fields(("pose", *_POSE_KEYS)) for entry in listed["board_poses"]]
     unjudged = Verdict("weak", "unjudged", "The file holds no verdict.", "Solve again to get one.")
@@ -56,6 +98,9 @@ def read_calibration(path: Path | str) -> Calibration:
         notes=tuple(note.text() for note in listed["notes"]),
         scale_sigma=found["scale_sigma"].number(0) if "scale_sigma" in found else 0.0,
         dropped=tuple(_residual(entry) for entry in listed["dropped"]),
+        world_error=_world_error(found["world_error"]) if "world_error" in found else None,
+        placing=_placing(found["placing"]) if "placing" in found else None,
+        changes={name: _change(entry) for name, entry in named["changes"].items()},
     )
 
 
@@ -65,7 +110,7 @@ def _pose_keys(pose: Transform) -> dict[str, Any]:
 
 def _projector_keys(projector: ProjectorCalibration) -> dict[str, Any]:
     lens = projector.lens
-    keys = {"width": lens.resolution[0], "height": lens.resolution[1], "K": lens.K, "D": lens.D}
+    keys: dict[str, Any] = {"width": lens.resolution[0], "height": lens.resolution[1], "K": lens.K, "D": lens.D}
     keys |= {"lens": "fisheye"} if lens.fisheye else {}
     keys |= {**_pose_keys(projector.world_from_projector), "rms_px": projector.rms_px}
     if known := projector.uncertainty:
@@ -73,7 +118,12 @@ def _projector_keys(projector: ProjectorCalibration) -> dict[str, Any]:
             "sigma": {name: _short(sigma) for name, sigma in known.sigma.items()},
             "volume_px": _short(known.volume_px),
             "image_px": [[_short(px) for px in row] for row in known.image_px],
+            "share_within_a_pixel": _short(known.share_within_a_pixel),
         }
+        if field := known.field:
+            # A grid as one text is many times quicker to write and read than as lists.
+            grids = [" ".join(map("{:.3g}".format, grid.ravel())) for grid in field.px]
+            keys["uncertainty"]["field"] = {"depth_m": field.depth_m, "volume_px": _short(field.volume_px), "px": grids}
     return keys
 
 
@@ -107,12 +157,41 @@ def _projector(entry: Entry) -> ProjectorCalibration:
 
 
 def _uncertainty(entry: Entry) -> Uncertainty:
-    found = entry.fields(("sigma", "volume_px", "image_px"))
+    found = entry.fields(("sigma", "volume_px", "image_px"), ("share_within_a_pixel", "field"))
     rows = [row.numbers(low=0) for row in found["image_px"].items()]
     if len({len(row) for row in rows}) != 1 or not rows[0]:
         raise found["image_px"].error("this is no grid. Give rows of one length, or remove 'uncertainty'.")
     sigma = {name: value.number(0) for name, value in found["sigma"].fields(PARAMETERS).items()}
-    return Uncertainty(sigma, found["volume_px"].number(0), np.array(rows))
+    return Uncertainty(
+        sigma, found["volume_px"].number(0), np.array(rows), _field(found["field"]) if "field" in found else None
+    )
+
+
+def _field(entry: Entry) -> ErrorField:
+    found = entry.fields(("depth_m", "volume_px", "px"))
+    try:
+        px = np.array([grid.text().split() for grid in found["px"].items()], float).reshape(3, *ERROR_GRID)
+    except ValueError:
+        px = np.zeros(1)
+    if not ((px > 0) & np.isfinite(px)).all():
+        raise found["px"].error("these are not three grids of errors. Restore them, or remove 'field'.")
+    return ErrorField(found["depth_m"].number(1e-6), px, found["volume_px"].number(0))
+
+
+def _world_error(entry: Entry) -> WorldError:
+    found = entry.fields(("centre_m", "covariance"))
+    return WorldError(np.array(found["centre_m"].numbers(3)), np.reshape(found["covariance"].numbers(49), (7, 7)))
+
+
+def _placing(entry: Entry) -> Placing:
+    found = entry.fields(("marks", "rms_px", "scale"))
+    return Placing(found["marks"].integer(0), found["rms_px"].number(0), found["scale"].number(1e-6))
+
+
+def _change(entry: Entry) -> Change:
+    figures = ("px", "mm", "degrees")
+    found = entry.fields(("state",), figures)
+    return Change(found["state"].choice(CHANGES), *(found[key].number(0) if key in found else 0.0 for key in figures))
 
 
 def _verdict(entry: Entry) -> Verdict:

@@ -21,6 +21,7 @@ _SCALE_SOURCES = {
     "drawing": "the drawing of the board",
     "measured_distance": "the distance that you measured",
     "measured_board": "the measured board",
+    "marks": "the marks",
     "points": "the board points",
 }
 
@@ -28,10 +29,9 @@ _SCALE_SOURCES = {
 def render_report(rig: Rig, calibration: Calibration, residuals: Sequence[Residual], poses: list[DecodedPose]) -> str:
     """`poses` is empty when the input was a CSV."""
     used = [residual for residual in residuals if not residual.dropped]
-    facts = (
-        f"Method: {calibration.method}. {count(len(used), 'measurement')} used, "
-        f"from {count(len({residual.pose for residual in used}), 'pose')}. "
-    )
+    facts = f"Method: {calibration.method}. "
+    if used:
+        facts += f"{count(len(used), 'measurement')} used, from {count(len({each.pose for each in used}), 'pose')}. "
     if calibration.scale_source:
         spread = f" (± {calibration.scale_sigma:.2%})" if calibration.scale_sigma else ""
         facts += f"Scale comes from {_SCALE_SOURCES.get(calibration.scale_source, calibration.scale_source)}{spread}."

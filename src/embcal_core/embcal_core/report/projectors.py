@@ -12,12 +12,12 @@ from embcal_core.report.markup import Html, join, table, tag
 from embcal_core.report.verdicts import WORST_FIRST
 from embcal_core.rig import ProjectorSpec, Rig
 
-_HEADS = ("projector", "verdict", "points used", "coverage", "residual RMS", "error near board", "worst in image")
+_HEADS = ("projector", "verdict", "points used", "coverage", "residual RMS", "error near board", "image within 1 px")
 _UNFOLDED = 3
 _HINT = (
     "Worst first; click a row to unfold it. Coverage is the share of the image inside the measured points. "
-    "The two errors are predicted by the solve: where the board was held, and anywhere in the image. "
-    "Judge by them, since a small residual alone proves little."
+    "The last two are predicted by the solve: where the board was held, and the share of the image that is within a "
+    "pixel. Judge by them, since a small residual alone proves little."
 )
 
 
@@ -47,11 +47,11 @@ def _row(spec: ProjectorSpec, calibration: Calibration, residuals: list[Residual
     cells = (
         spec.name,
         tag("span", verdict.grade, class_=f"chip {verdict.grade}"),
-        f"{len(used) if result else 0} of {len(residuals)}",
+        f"{len(used) if result else 0} of {len(residuals)}" if residuals else "–",
         f"{min(covered, 1):.0%}" if residuals else "–",
         _px(result.rms_px if result else math.nan),
         _px(uncertainty.volume_px if uncertainty else math.nan),
-        _px(uncertainty.image_px.max() if uncertainty else math.nan),
+        f"{uncertainty.share_within_a_pixel:.0%}" if uncertainty else "–",
     )
     return tag(
         "details",

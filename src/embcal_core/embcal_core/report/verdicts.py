@@ -9,6 +9,12 @@ from embcal_core.report.markup import Html, count, join, short_list, tag
 WORST_FIRST: tuple[Grade, ...] = ("failed", "weak", "good")
 
 
+def _shares(calibration: Calibration) -> str:
+    shares = [each.uncertainty.share_within_a_pixel for each in calibration.projectors.values() if each.uncertainty]
+    span = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (min(shares, default=0), max(shares, default=0))))
+    return f"A grade speaks of where the board was. {span} of each image is within a pixel. " if shares else ""
+
+
 def verdict_section(calibration: Calibration, facts: str) -> Html:
     verdicts = calibration.verdicts
     tally = Counter(verdict.grade for verdict in verdicts.values())
@@ -18,18 +24,30 @@ def verdict_section(calibration: Calibration, facts: str) -> Html:
         grades = ", ".join(f"{tally[grade]} {grade}" for grade in WORST_FIRST if tally[grade])
         headline = f"{count(len(verdicts), 'projector')}: {grades}"
     chips = (
-        tag("a", name, href=f"#projector-{name}", title=verdict.grade, class_=f"chip {verdict.grade}")
+        tag(
+            "a",
+            name,
+            href=f"#projector-{name}",
+            title=_grade_and_share(calibration, name),
+            class_=f"chip {verdict.grade}",
+        )
         for name, verdict in verdicts.items()
     )
     return tag(
         "header",
         tag("h1", headline),
-        tag("p", facts, class_="hint"),
+        tag("p", _shares(calibration), facts, class_="hint"),
         tag("h2", "What to do next"),
         *_advice(verdicts),
         *(tag("p", note, class_="advice") for note in calibration.notes),
         tag("nav", *chips),
     )
+
+
+def _grade_and_share(calibration: Calibration, name: str) -> str:
+    known = calibration.projectors[name].uncertainty if name in calibration.projectors else None
+    share = f", and within a pixel over {known.share_within_a_pixel:.0%} of its image" if known else ""
+    return calibration.verdicts[name].grade + share
 
 
 def _advice(verdicts: dict[str, Verdict]) -> list[Html]:

@@ -11,7 +11,7 @@ from embcal_core.solving.adjustment.known_board import at_half_weight, holds_the
 from embcal_core.solving.diagnosis.bump_search import find_bumps
 from embcal_core.solving.diagnosis.bumps import confirmed, unplaced_since_bump
 from embcal_core.solving.diagnosis.coverage import Coverage
-from embcal_core.solving.diagnosis.grading import grade_projectors, with_motion
+from embcal_core.solving.diagnosis.grading import USELESS, grade_projectors, with_motion
 from embcal_core.solving.diagnosis.projector_checks import Verdicts, faults_of_fit, keeps_moving, left_out
 from embcal_core.solving.diagnosis.rig_checks import too_few_poses
 from embcal_core.solving.diagnosis.uncertainty import reduce_and_assess, scale_sigma
@@ -22,7 +22,6 @@ from embcal_core.solving.model.priors import scale_source
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.result import Outcome, poses_of, residuals_of
 
-_USELESS = 0.005  # a predicted error that fails, in image widths: 10 px at 1920, which is too far off to use
 _FEW = 4  # projectors; among more, the rest outweigh one that was bumped
 _MOST_BUMPS = 2  # of one projector. With more it is loose, and may well move again.
 
@@ -117,16 +116,16 @@ def _conclude(rig: Rig, joint: JointFit, pose_names: list[str]) -> Outcome:
     """Reduces the final fit to OpenCV's model, and grades each projector."""
     fit, source = joint.fit, scale_source(rig, joint.board)
     free_scale = fit.rows.has_bearings and source != "measured_board"
-    published, projectors = reduce_and_assess(rig, fit, free_scale)
-    verdicts = grade_projectors(fit, projectors, joint.needs_tilt, _USELESS, joint.doubt, free_scale)
+    published, projectors, world_error = reduce_and_assess(rig, fit, 6 + free_scale)
+    verdicts = grade_projectors(fit, projectors, joint.needs_tilt, USELESS, joint.doubt, free_scale)
     verdicts = with_motion(rig, pose_names, fit, joint.bumps, verdicts)
     outcome = Outcome(verdicts, projectors, poses_of(published, fit.rows), residuals_of(fit, published))
-    outcome.scale_source, outcome.scale_sigma = source, scale_sigma(fit)
+    outcome.scale_source, outcome.scale_sigma, outcome.world_error = source, scale_sigma(fit), world_error
     if joint.doubt and joint.doubt.cause == "board_changed":
         outcome.notes.append(f"{joint.doubt.reason} {joint.doubt.advice}")
     if free_scale:
         outcome.notes.append(
             f"Lengths may all be off by {outcome.scale_sigma:.2%}, which the expected errors leave out. That matters "
-            "only for content that must have a true size; 'embcal board measure' removes it."
+            "only for content that must have a true size; 'embcal place' or 'embcal board measure' removes it."
         )
     return outcome

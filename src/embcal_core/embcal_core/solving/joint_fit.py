@@ -18,6 +18,7 @@ from embcal_core.solving.model.connectivity import MIN_POSES, groups
 from embcal_core.solving.model.placements import Bump, count_to_come, split_placements
 from embcal_core.solving.model.rows import Rows, resolutions
 from embcal_core.solving.model.site_terms import lay_out_site
+from embcal_core.solving.model.state import State
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,15 @@ def fit_unless_board_changed(rig: Rig, board: Board | None, rows: Rows, bumps: l
 
 def fit_model(rig: Rig, board: Board | None, rows: Rows, bumps: list[Bump], pose_count: int) -> JointFit:
     """Roughly, as if nothing moved between bumps, and then finely, with the ripple and the site model."""
+    state, ambiguous = rough_state(rig, board, rows, bumps, pose_count)
+    fit = adjust_finely(rig, board, rows, with_ripple(board, state))
+    if settled := with_consensus_poses(fit):
+        fit = adjust_finely(rig, board, rows, settled)
+    return JointFit(fit, board, AMBIGUOUS if ambiguous else camera_faults(rig, fit), bumps)
+
+
+def rough_state(rig: Rig, board: Board | None, rows: Rows, bumps: list[Bump], pose_count: int) -> tuple[State, bool]:
+    """With the site model laid out, and whether a board tilted the opposite way would fit about as well."""
     known = board if board and board.solved else None
     to_come = count_to_come(bumps, len(rig.projectors), pose_count)
     split_rig, placements = split_placements(rig, rows, to_come)
@@ -66,7 +76,4 @@ def fit_model(rig: Rig, board: Board | None, rows: Rows, bumps: list[Bump], pose
         site = lay_out_site(state, rows, resolutions(rig), to_come, known is not None)
         site.projectors[:, site.projector_terms.effects == "bump"] = bump_coefficients
         state = replace(state, site=site)
-    fit = adjust_finely(rig, board, rows, with_ripple(board, state))
-    if settled := with_consensus_poses(fit):
-        fit = adjust_finely(rig, board, rows, settled)
-    return JointFit(fit, board, AMBIGUOUS if ambiguous else camera_faults(rig, fit), bumps)
+    return state, ambiguous

@@ -1,11 +1,12 @@
 """What a solve gives: an `Outcome` by the numbers of projectors and poses, and then a `Solution` by their names."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from embcal_core.board import Board
-from embcal_core.calibration import Calibration, ProjectorCalibration, Residual, Verdict
+from embcal_core.calibration import Calibration, Change, ProjectorCalibration, Residual, Verdict, WorldError
 from embcal_core.geometry import Transform
 from embcal_core.observations import XY, Observation
 from embcal_core.rig import Rig
@@ -26,6 +27,8 @@ class Outcome:
     scale_source: str = ""
     scale_sigma: float = 0.0
     notes: list[str] = field(default_factory=list)
+    world_error: WorldError | None = None
+    changes: dict[int, Change] = field(default_factory=dict)
 
 
 def residuals_of(fit: Fit, published: State) -> dict[int, tuple[XY, str]]:
@@ -55,6 +58,18 @@ class Solution:
     residuals: list[Residual]  # of the published projectors
 
 
+def world_note(used: str, pose_names: list[str], first_pose: str | None) -> str:
+    """Names the pose that became the world, with a warning if that is not the first that was taken."""
+    # A live run counts from pose_00, so its files show a lost first pose even where nothing else does.
+    first = first_pose or ("pose_00" if re.fullmatch(r"pose_\d\d+", pose_names[0]) else pose_names[0])
+    if used == first:
+        return f"The world is the board at {used}."
+    return (
+        f"The world is the board at {used}, NOT at {first}, which was dropped or could not be used. Content that was "
+        f"laid out from {first} will miss. Put the result in the room with 'embcal place'."
+    )
+
+
 def named_solution(
     rig: Rig, measurements: Measurements, pose_names: list[str], method: str, outcome: Outcome
 ) -> Solution:
@@ -69,11 +84,18 @@ def named_solution(
             residuals.append(Residual(each.pose, camera, each.projector, each.projector_px, error_px, why))
     notes = list(outcome.notes)
     if poses and (unused := [name for name in pose_names if name not in poses]):
-        notes.append(
-            f"Poses that could not be used: {', '.join(unused)}. The world is the board at {next(iter(poses))}."
-        )
+        notes.append(f"Poses that could not be used: {', '.join(unused)}.")
     dropped = tuple(residual for residual in residuals if residual.dropped)
     calibration = Calibration(
-        method, projectors, verdicts, poses, outcome.scale_source, tuple(notes), outcome.scale_sigma, dropped
+        method,
+        projectors,
+        verdicts,
+        poses,
+        outcome.scale_source,
+        tuple(notes),
+        outcome.scale_sigma,
+        dropped,
+        outcome.world_error,
+        changes={names[m]: change for m, change in sorted(outcome.changes.items())},
     )
     return Solution(calibration, outcome.board, residuals)

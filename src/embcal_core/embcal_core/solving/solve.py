@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from embcal_core.board import Board
+from embcal_core.calibration import Calibration
 from embcal_core.errors import EmbcalError, suggest
 from embcal_core.resources import one_blas_thread
 from embcal_core.rig import Rig
@@ -26,20 +27,38 @@ from embcal_core.solving.diagnosis.screening import (
 )
 from embcal_core.solving.joint import solve_jointly
 from embcal_core.solving.model.rows import Measurements, make_rows, order_poses
-from embcal_core.solving.result import Outcome, Solution, named_solution
+from embcal_core.solving.recalibration.recalibrate import recalibrate
+from embcal_core.solving.result import Outcome, Solution, named_solution, world_note
 from embcal_core.solving.zhang import solve_each_alone
 
 METHODS = ("joint", "zhang")
 
 
-def solve(rig: Rig, measurements: Measurements, board: Board | None = None, method: str = "joint") -> Solution:
-    """Poor data raise no error: projectors fail, each with its verdict. The same input always gives the same result."""
+def solve(
+    rig: Rig,
+    measurements: Measurements,
+    board: Board | None = None,
+    method: str = "joint",
+    *,
+    earlier: Calibration | None = None,
+    first_pose: str | None = None,
+) -> Solution:
+    """Poor data raise no error: projectors fail, each with its verdict. The same input always gives the same result.
+
+    An `earlier` calibration keeps its world and its unchanged projectors. Otherwise the world is the first usable pose,
+    with a warning if that is not `first_pose`, which may have given no measurement at all.
+    """
     if method not in METHODS:
         raise EmbcalError(f"No method is called '{method}'. {suggest(method, METHODS)}")
+    if earlier and method != "joint":
+        raise EmbcalError("Only the joint method can go on from an earlier calibration. Leave out --method or --from.")
     pose_names = order_poses(measurements)
     with one_blas_thread(), np.errstate(all="ignore"):  # wild trial steps overflow, and are then turned down
-        solve_for = partial(_solve, measurements, pose_names, board, method)
-        outcome = _without_undeclared_fisheyes(rig, solve_for)
+        if earlier:
+            return recalibrate(rig, measurements, pose_names, board, earlier)
+        outcome = _without_undeclared_fisheyes(rig, partial(_solve, measurements, pose_names, board, method))
+    if outcome.poses and any(verdict.grade != "failed" for verdict in outcome.verdicts.values()):
+        outcome.notes.append(world_note(pose_names[min(outcome.poses)], pose_names, first_pose))
     return named_solution(rig, measurements, pose_names, method, outcome)
 
 

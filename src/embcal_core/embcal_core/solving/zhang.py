@@ -34,7 +34,7 @@ def solve_each_alone(
         if len((own := usable[usable.of(m)]).poses) < MIN_POSES:
             continue
         fit = _fit(rig, own, len(pose_names), uncompensated)
-        published, solved = reduce_and_assess(rig, fit, free_scale=False)
+        published, solved, _ = reduce_and_assess(rig, fit, freedoms=6)
         verdict = grade_projectors(fit, solved, True, _USELESS, doubt)[m]
         if verdict.cause not in ("degenerate_poses", "uncompensated"):
             verdict = faults_of_fit(rig, fit).get(m, verdict)
@@ -74,5 +74,7 @@ def _placed(world: State, own_world: State, rows: Rows, alone: ProjectorCalibrat
     apart = placed.project(world_points(world, rows)) - alone.project(world_points(own_world, rows))
     own, px = alone.uncertainty, np.sqrt(2 * np.mean(apart**2))
     assert own
-    widened = replace(own, volume_px=float(np.hypot(own.volume_px, px)), image_px=np.hypot(own.image_px, px))
+    widened = replace(
+        own, volume_px=float(np.hypot(own.volume_px, px)), image_px=np.hypot(own.image_px, px), field=None
+    )
     return replace(placed, uncertainty=widened)

@@ -7,7 +7,7 @@ import numpy as np
 from embcal_core.board import Board
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.least_squares import Problem
+from embcal_core.solving.adjustment.least_squares import Noise, Problem
 from embcal_core.solving.adjustment.noise import ROUGH_FLOOR_PX, learn_noise, rough_noise
 from embcal_core.solving.adjustment.normal_equations import Covariance
 from embcal_core.solving.model import optics as op
@@ -78,16 +78,13 @@ def adjust_finely(rig: Rig, board: Board | None, given: Rows, state: State) -> F
         rows = rows.with_ripple_at(rows.pixels + errors(state, rows).reshape(rows.pixels.shape))
         problem = Problem(rig, board, rows, noise, state)
         state, damping = problem.minimise(state, 8, min(damping, 1e-10), 1 + 0.02 * len(rows))
-        weighted, normal = problem.linearise(state, problem.misfits(state))
-        covariance = normal.factors().covariance()
-        redundancy = _redundancy(problem, weighted, covariance)
-        fit = Fit(state, problem, covariance, redundancy, given)
+        fit = _linearised(problem, state, given)
 
-        noise = learn_noise(board, problem, state, covariance, redundancy)
+        noise = learn_noise(board, problem, state, fit.covariance, fit.redundancy)
         change = np.abs(np.log(noise.of(rows) / problem.sigmas)).max()
         ripples = np.log(noise.projector_ripple / problem.noise.projector_ripple)[rows.projectors]
         levels = [np.abs(np.log(new / problem.noise.site[effect])).mean() for effect, new in noise.site.items()]
-        outliers = _outliers(rows, errors(state, rows), noise.of(rows), redundancy) & (change < 0.5 or attempt > 3)
+        outliers = _outliers(rows, errors(state, rows), noise.of(rows), fit.redundancy) & (change < 0.5 or attempt > 3)
         if not outliers.any() and max(change, np.abs(ripples).max(), *levels) < 0.15:
             break
         if attempt and np.median(noise.projector[rows.projectors]) > _LOST_PX:
@@ -95,6 +92,17 @@ def adjust_finely(rig: Rig, board: Board | None, given: Rows, state: State) -> F
         if len(kept := placeable(rows[~outliers])):
             rows, state = kept, state.anchored(kept.poses[0])
     return fit
+
+
+def fit_at(rig: Rig, board: Board | None, rows: Rows, noise: Noise, state: State, given: Rows) -> Fit:
+    """For a state that is already at the minimum."""
+    return _linearised(Problem(rig, board, rows, noise, state), state, given)
+
+
+def _linearised(problem: Problem, state: State, given: Rows) -> Fit:
+    weighted, normal = problem.linearise(state, problem.misfits(state))
+    covariance = normal.factors().covariance()
+    return Fit(state, problem, covariance, _redundancy(problem, weighted, covariance), given)
 
 
 def _redundancy(problem: Problem, weighted: Jacobian, covariance: Covariance) -> Array:

@@ -43,6 +43,7 @@ class Misfits:
     projectors: Array  # (projectors, size), from their priors
     cameras: Array  # from each equation of their prior
     board_site: Array  # likewise, of the site's effects on the board and its cameras
+    known: float  # the squared misfits of the projectors from an earlier calibration
 
     @property
     def squares(self) -> Array:
@@ -57,7 +58,7 @@ class Misfits:
     @cached_property
     def cost(self) -> float:
         priors = np.concatenate([self.projectors.ravel(), self.cameras, self.board_site])
-        return _loss(self.squares, _ROW_BEND) + _loss(priors**2, _PRIOR_BEND)
+        return _loss(self.squares, _ROW_BEND) + _loss(priors**2, _PRIOR_BEND) + self.known
 
 
 class Problem:
@@ -81,6 +82,7 @@ class Problem:
             (state.unknowns[0][self.rows.projectors] - self.prior_mean) / self.prior_sigma,
             self.camera_prior.misfit(state.cameras),
             self.board_site_prior.misfit(self.layout.shared_unknowns(state)[self.layout.board_site]),
+            sum(float(offset @ information @ offset) for _, offset, information in self._from_known(state)),
         )
 
     def linearise(self, state: State, misfits: Misfits, weigh_by: Misfits | None = None) -> tuple[Jacobian, Normal]:
@@ -93,6 +95,10 @@ class Problem:
         weights = _weights(weigh_by.projectors**2, _PRIOR_BEND) / self.prior_sigma
         np.einsum("mii->mi", normal.own)[:] += weights / self.prior_sigma
         normal.own_gradient[:] += weights * misfits.projectors
+
+        for m, offset, information in self._from_known(state):
+            normal.own[m, : len(offset), : len(offset)] += information
+            normal.own_gradient[m, : len(offset)] += information @ offset
 
         for prior, columns, misfit, weighed in (
             (self.camera_prior, self.layout.camera_optics, misfits.cameras, weigh_by.cameras),
@@ -120,6 +126,16 @@ class Problem:
             if cost - after.cost < enough and damping < 1e-9:
                 break
         return state, damping
+
+    def _from_known(self, state: State) -> list[tuple[int, Array, Array]]:
+        """For each projector of an earlier calibration: its place in the layout, its offset, and the information."""
+        priors = state.known.priors if state.known else {}
+        known = (
+            (m, projector, *priors[projector])
+            for m, projector in enumerate(self.rows.projectors)
+            if projector in priors
+        )
+        return [(m, state.projectors[projector] - optics, information) for m, projector, optics, information in known]
 
     def _advance(self, state: State, normal: Normal, damping: float, wanted_cost: float) -> tuple[State, Misfits]:
         """One step, and up to two corrections of it.

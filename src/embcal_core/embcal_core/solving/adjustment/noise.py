@@ -50,6 +50,7 @@ def learn_noise(
     variances = np.tile(old.projector_ripple[:, None] ** 2, (1, state.projectors.shape[1]))
     variances[rows.projectors] = covariance.projector_variances[:, : state.projectors.shape[1]]
     site = learn_levels(problem, state, covariance)
+    variances[list(state.known.priors) if state.known else []] = np.inf  # their ripple has another prior
     projector_ripple = _ripple(state.projectors, variances, old.projector_ripple)
     if not rows.has_bearings:
         return Noise(projector, old.camera, projector_ripple, old.camera_ripple, site)

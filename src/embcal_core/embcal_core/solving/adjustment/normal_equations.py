@@ -78,10 +78,11 @@ class Normal:
 
 
 class Layout:
-    """Which unknowns some rows touch, and where each stands. Their first pose is held fixed."""
+    """Which unknowns some rows touch, and where each stands. Their first pose is held fixed, if it is the world."""
 
     def __init__(self, state: State, rows: Rows) -> None:
         self.projectors, self.poses = rows.projectors, rows.poses
+        self._pinned = state.first_pose_is_the_world
         _, poses, cameras = state.unknowns
         self.camera_shape = cameras.shape if rows.has_bearings else (1, 0)
         self.camera_size = cameras.size
@@ -114,7 +115,7 @@ class Layout:
 
         split, shared = self.camera_size, np.zeros((self.shared_size, self.shared_size))
         poses = products("p") + 1e-6 * np.eye(jacobian.pose.shape[2])
-        poses[0, :6, :6] += _PINNED * np.eye(6)
+        poses[0, :6, :6] += _PINNED * self._pinned * np.eye(6)
         _set_diagonal_blocks(shared[split:, split:], poses)
         coupling = side_by_side(products("mp"))
         if split:
@@ -131,7 +132,8 @@ class Layout:
         projectors, poses, cameras = (values.copy() for values in state.unknowns)
         projectors[self.projectors] += step[0]
         poses[self.poses] += step[1][self.camera_size :].reshape(len(self.poses), -1)
-        poses[self.poses[0], :6] = state.poses[self.poses[0]]
+        if self._pinned:
+            poses[self.poses[0], :6] = state.poses[self.poses[0]]
         cameras += step[1][: self.camera_size].reshape(cameras.shape)
         return state.with_unknowns(projectors, poses, cameras)
 

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from embcal_core.geometry import Array, unit
+from embcal_core.calibration import ERROR_GRID
+from embcal_core.expected_error import FIELD_DEPTHS
+from embcal_core.geometry import Array, Lens, cross_matrices, unit
 from embcal_core.rig import ProjectorSpec, Rig
 from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.model import optics as op
@@ -12,7 +14,6 @@ from embcal_core.solving.model.reprojection import board_points, errors, jacobia
 from embcal_core.solving.model.rows import sum_by
 from embcal_core.solving.model.state import State
 
-ERROR_GRID = 8, 12  # rows and columns of `Uncertainty.image_px`
 _REFITTED = np.r_[0 : op.SKEW, op.TURN]
 _LEAST_REACH = 0.05  # of the visited volume from its middle, as a share of the projector's distance
 _IMAGE_WEIGHT = 0.05  # against the visited volume, when the ripple is folded into the lens
@@ -27,6 +28,7 @@ class Reduced:
     bias: Array  # (points, 2): the published lens against the fitted one
     derivatives: Array  # (points, 2, FULL)
     in_volume: int
+    depth_m: float  # of its error field
     information: Array  # (FULL, FULL): a change of the optics to its mean square in the volume
 
 
@@ -57,7 +59,7 @@ def reduce_projector(
     optics: Array, variances: Array, spec: ProjectorSpec, measured: Array, corners: Array, on_site: bool
 ) -> Reduced:
     size, fisheye = np.array(spec.resolution), spec.lens == "fisheye"
-    points, in_volume = _sample(optics, size, fisheye, measured, corners)
+    points, in_volume, depth_m = _sample(optics, size, fisheye, measured, corners)
     each, local = _seen(optics, points)
     obliqueness = (1 - unit(local)[:, 2]) * on_site  # only the site model has a travelling pupil
     local[:, 2] -= optics[op.PUPIL] * obliqueness
@@ -68,7 +70,10 @@ def reduce_projector(
 
     # OpenCV's model has no ripple or skew, and one pupil. Put that where it usually is, and
     # take the lens and turn that come closest, above all where the board was.
-    weights = np.where(np.arange(len(points)) < in_volume, 1 / in_volume, _IMAGE_WEIGHT / (len(points) - in_volume))
+    cells = ERROR_GRID[0] * ERROR_GRID[1]
+    weights = np.repeat(
+        [1 / in_volume, _IMAGE_WEIGHT / (2 * cells), 0], [in_volume, 2 * cells, len(FIELD_DEPTHS) * cells]
+    )
     A = derivatives[:, :, _REFITTED].reshape(-1, len(_REFITTED))
     weighted, restraint = A.T * np.repeat(weights, 2), 0.003**2 / variances[_REFITTED]
     published = optics[: op.CORE].copy()
@@ -80,11 +85,14 @@ def reduce_projector(
         published[_REFITTED] -= np.linalg.solve(weighted @ A + np.diag(restraint), gradient)
     volume = derivatives[:in_volume].reshape(-1, len(optics))
     bias: Array = op.project(*_seen(published, points), fisheye) - fitted
-    return Reduced(published, bias, derivatives, in_volume, volume.T @ volume / in_volume)
+    return Reduced(published, bias, derivatives, in_volume, depth_m, volume.T @ volume / in_volume)
 
 
-def _sample(optics: Array, size: Array, fisheye: bool, measured: Array, corners: Array) -> tuple[Array, int]:
-    """Points in the world: first those of the visited volume, with their count, then a grid over the image."""
+def _sample(optics: Array, size: Array, fisheye: bool, measured: Array, corners: Array) -> tuple[Array, int, float]:
+    """Points in the world, how many of them are of the visited volume, and the depth of its middle.
+
+    Those are followed by a grid over the image at the nearest and the farthest depth, and at the FIELD_DEPTHS.
+    """
     pose = op.as_transform(optics[op.POSE])
     seen = pose.inverse().apply(measured)
     depths = np.linalg.norm(seen, axis=1) if fisheye else np.abs(seen[:, 2])  # as the rays below are scaled
@@ -99,7 +107,16 @@ def _sample(optics: Array, size: Array, fisheye: bool, measured: Array, corners:
     if fisheye:
         lit = op.as_lens(optics, (size[0], size[1]), fisheye).contains(op.project(*_seen(optics, box), fisheye))
     volume = np.vstack([box[lit], measured[:: 1 + len(measured) // 16]])
-    return np.vstack([volume, pose.apply(rays[:-2] * depths.min()), pose.apply(rays[:-2] * depths.max())]), len(volume)
+    middle = float(1 / np.mean(1 / depths))
+    grids = (pose.apply(rays[:-2] * depth) for depth in (depths.min(), depths.max(), *(middle * FIELD_DEPTHS)))
+    return np.vstack([volume, *grids]), len(volume), middle
+
+
+def pixel_derivatives(optics: Array, lens: Lens, points: Array) -> Array:
+    """(n, 2, FULL): of the pixels of (n, 3) points in the world, by the optics."""
+    each, local = _seen(optics, points)
+    terms = op.ripple_terms(op.project(each, local, lens.fisheye), np.array(lens.resolution))
+    return _derivatives(optics, local, terms, lens.fisheye)
 
 
 def _seen(optics: Array, points: Array) -> tuple[Array, Array]:
@@ -112,5 +129,5 @@ def _derivatives(optics: Array, local: Array, terms: Array, fisheye: bool) -> Ar
         np.broadcast_to(optics, (len(local), len(optics))), local, terms, fisheye
     )
     by_optics[:, :, op.POSITION] = -by_local @ op.rotations(optics[op.TURN]).T
-    by_optics[:, :, op.TURN] = by_local @ op.cross_matrices(local) @ op.turn_rates(optics[op.TURN])
+    by_optics[:, :, op.TURN] = by_local @ cross_matrices(local) @ op.turn_rates(optics[op.TURN])
     return by_optics

@@ -37,6 +37,7 @@ def learn_levels(problem: Problem, state: State, covariance: Covariance) -> Leve
         levels[effect] = _stepped(levels[effect], np.sum(misfits.board_site[own] ** 2), freedom[own].sum())
 
     freedom = np.clip(1 - covariance.projector_variances / problem.prior_sigma**2, 0, 1)
+    freedom[np.isin(projectors, list(state.known.priors) if state.known else []), op.PUPIL] = 0  # it has another prior
     of_optics = np.where(np.arange(state.projectors.shape[1]) == op.PUPIL, "pupil", "")
     effects = np.append(of_optics, state.site.projector_terms.effects)
     for effect, weight in _PEER_WEIGHTS.items():

@@ -3,6 +3,7 @@
 import numpy as np
 
 from embcal_core.calibration import ProjectorCalibration
+from embcal_core.expected_error import REGIONS
 from embcal_core.geometry import Array
 from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.model import optics as op
@@ -10,7 +11,6 @@ from embcal_core.solving.model.reprojection import board_points
 
 _SAME_TILT = np.radians(4)  # a smaller change of tilt says next to nothing about a lens
 _SAME_PLACE_M, _SAME_PLACE_SHARE = 0.1, 0.02  # or that share of the distance to the projectors, if less
-_REGIONS = (("upper left", "top", "upper right"), ("left", "middle", "right"), ("lower left", "bottom", "lower right"))
 
 
 class Coverage:
@@ -53,7 +53,7 @@ class Coverage:
         depths = solved.world_from_projector.inverse().apply(self._centres[poses])[:, 2]
         depth = f", {0.2 * depths.mean():.1f} m nearer or farther" if np.ptp(depths) < 0.15 * depths.mean() else ""
         return (
-            f"Hold the board in the {_REGIONS[row][column]} of its image (near pixel {u:.0f}, {v:.0f}){depth}, {tilt}."
+            f"Hold the board in the {REGIONS[row][column]} of its image (near pixel {u:.0f}, {v:.0f}){depth}, {tilt}."
         )
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from embcal_core.calibration import Grade, ProjectorCalibration, Verdict
+from embcal_core.expected_error import GOOD_PX, expectation
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.diagnosis.bumps import AFTER_A_BUMP, describe_bump
@@ -15,7 +16,7 @@ from embcal_core.solving.diagnosis.rig_checks import degenerate
 from embcal_core.solving.model.connectivity import MIN_POSES
 from embcal_core.solving.model.placements import Bump
 
-GOOD_PX = 1 / 3  # of predicted error, so that the true error is all but surely under a pixel
+USELESS = 0.005  # a predicted error that fails, in image widths: 10 px at 1920, which is too far off to use
 _MOST_DROPPED = 0.25  # of a projector's measurements; with more, the fit may have kept the wrong ones
 _NOTABLE_DRIFT_PX = 0.3  # less would not show on a screen
 _POSES_AFTER_A_BUMP = 2  # one alone may merely be spoilt
@@ -39,10 +40,8 @@ def grade_projectors(
     verdicts = {}
     for m, projector in solved.items():
         assert projector.uncertainty
-        error, worst = projector.uncertainty.volume_px, projector.uncertainty.image_px.max()
+        error, expected = projector.uncertainty.volume_px, expectation(projector.uncertainty, free_scale)
         verdict = doubt or _flaw(fit, coverage, m, projector)
-        expected = f"Expect {error:.2g} px of error where the board was, and up to {worst:.2g} px elsewhere"
-        expected += ", scale aside." if free_scale else "."
         if not error < useless * projector.lens.resolution[0]:
             verdict, expected = replace(verdict, grade="failed"), "The poses leave it undetermined."
         verdicts[m] = replace(verdict, reason=f"{verdict.reason} {expected}".strip())

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from embcal_core.calibration import PARAMETERS, ProjectorCalibration, Uncertainty
-from embcal_core.geometry import Array
+from embcal_core.calibration import ERROR_GRID, PARAMETERS, ErrorField, ProjectorCalibration, Uncertainty, WorldError
+from embcal_core.geometry import Array, cross_matrices
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.adjustment.normal_equations import Covariance
 from embcal_core.solving.adjustment.opencv_model import (
-    ERROR_GRID,
     Reduced,
     board_corners,
     reduce_projector,
@@ -23,10 +22,10 @@ from embcal_core.solving.model.rows import fisheyes
 from embcal_core.solving.model.state import State
 
 
-def reduce_and_assess(rig: Rig, fit: Fit, free_scale: bool) -> tuple[State, dict[int, ProjectorCalibration]]:
-    """The state in OpenCV's model, and each projector with its uncertainty.
+def reduce_and_assess(rig: Rig, fit: Fit, freedoms: int) -> tuple[State, dict[int, ProjectorCalibration], WorldError]:
+    """The state in OpenCV's model, each projector with its uncertainty, and the error of the world frame.
 
-    The predicted errors leave out one rigid motion of the whole world, and one scale if that is free.
+    That is the part of the errors which `freedoms` of the whole world explain: 6 for a rigid motion, 7 with a scaling.
     """
     rows, size = fit.rows, fit.state.projectors.shape[1]
     covariance = replace(fit.covariance, own=fit.covariance.own[:, :size], link=fit.covariance.link[:, :size])
@@ -40,8 +39,8 @@ def reduce_and_assess(rig: Rig, fit: Fit, free_scale: bool) -> tuple[State, dict
             reduce_projector(optics, variances[m], spec, points[own], np.vstack(visited), bool(fit.state.site))
         )
     absolute = covariance.own @ covariance.own.swapaxes(1, 2) + covariance.link @ covariance.link.swapaxes(1, 2)
-    relative = _less_common_motion(
-        fit.state.projectors[rows.projectors], covariance, absolute, reductions, 6 + free_scale
+    relative, common = _less_common_motion(
+        fit.state.projectors[rows.projectors], covariance, absolute, reductions, freedoms
     )
 
     plain_lenses = fit.state.projectors[:, : op.CORE].copy()
@@ -55,25 +54,27 @@ def reduce_and_assess(rig: Rig, fit: Fit, free_scale: bool) -> tuple[State, dict
         squares = np.sum(
             (reduced.derivatives @ relative[m] * reduced.derivatives).sum(axis=2) + reduced.bias**2, axis=1
         )
-        volume, image = np.split(np.abs(squares) + last_shifts[projector] ** 2, [reduced.in_volume])
+        volume, grids = np.split(np.abs(squares) + last_shifts[projector] ** 2, [reduced.in_volume])
+        volume_px, grids = float(np.sqrt(volume.mean())), grids.reshape(-1, *ERROR_GRID)
+        field = ErrorField(reduced.depth_m, np.sqrt(np.nan_to_num(grids[2:], nan=1e12).clip(1e-8, 1e12)), volume_px)
         sigma = _sigmas(reduced.published, fit.state.projectors[projector], absolute[m])
-        uncertainty = Uncertainty(
-            sigma, float(np.sqrt(volume.mean())), np.sqrt(image.reshape(2, *ERROR_GRID).mean(axis=0))
-        )
+        uncertainty = Uncertainty(sigma, volume_px, np.sqrt(grids[:2].mean(axis=0)), field)
         lens = op.as_lens(reduced.published, rig.projectors[projector].resolution, bool(fisheyes(rig)[projector]))
         pose, rms_px = state.projectors[projector, op.POSE], np.sqrt(2 * np.mean(misses[rows.of(projector)] ** 2))
         published[projector] = ProjectorCalibration(lens, op.as_transform(pose), float(rms_px), uncertainty)
-    return state, published
+    return state, published, WorldError(np.zeros(3), np.pad(common, (0, 7 - freedoms)))
 
 
 def _less_common_motion(
     optics: Array, covariance: Covariance, absolute: Array, reductions: list[Reduced], freedoms: int
-) -> Array:
-    """Each projector's covariance once the shift, turn and scale that best fit all of them are taken out."""
+) -> tuple[Array, Array]:
+    """Each projector's covariance without the shift, turn and scale that best fit all of them, and that of those."""
+    if not freedoms:
+        return absolute, np.zeros((0, 0))
     own, link = covariance.own, covariance.link
     motion = np.zeros((*optics.shape, 7))
     motion[:, op.POSITION, :3] = np.eye(3)
-    motion[:, op.POSITION, 3:6] = -op.cross_matrices(optics[:, op.POSITION])
+    motion[:, op.POSITION, 3:6] = -cross_matrices(optics[:, op.POSITION])
     motion[:, op.POSITION, 6] = optics[:, op.POSITION]
     turns = optics[:, op.TURN]
     motion[:, op.TURN, 3:6] = np.linalg.solve(op.turn_rates(turns), op.rotations(turns).swapaxes(1, 2))
@@ -87,7 +88,7 @@ def _less_common_motion(
     by_own, by_shared = pulls @ own, np.sum(pulls @ link, axis=0)
     common = np.sum(by_own @ by_own.swapaxes(1, 2), axis=0) + by_shared @ by_shared.T
     crossed = motion @ (by_own @ own.swapaxes(1, 2) + by_shared @ link.swapaxes(1, 2))
-    return absolute - crossed - crossed.swapaxes(1, 2) + motion @ common @ motion.swapaxes(1, 2)
+    return absolute - crossed - crossed.swapaxes(1, 2) + motion @ common @ motion.swapaxes(1, 2), common
 
 
 def _sigmas(published: Array, fitted: Array, covariance: Array) -> dict[str, float]:

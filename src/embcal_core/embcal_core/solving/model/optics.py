@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.spatial.transform import Rotation
 
-from embcal_core.geometry import Array, Lens, Transform, intrinsic_matrix, ray_angles, rays_at
+from embcal_core.geometry import Array, Lens, Transform, cross_matrices, intrinsic_matrix, ray_angles, rays_at
 
 # For all rows or for each. A fisheye has the same parameters, on angles in place of slopes, with p1 and p2 held at 0.
 Fisheye = bool | Array
@@ -27,7 +27,6 @@ _SCALES = np.sqrt((2 * _DEGREES + 1).prod(axis=1)) * _SHARES / np.linalg.norm(_S
 FULL = CORE + 2 * len(_DEGREES)
 
 _IDENTITY = np.eye(3)
-_CROSS = np.cross(_IDENTITY, _IDENTITY[:, None]).reshape(3, 9)
 
 
 def ripple_terms(pixels: Array, resolutions: Array) -> Array:
@@ -143,10 +142,6 @@ def turn_rates(turns: Array) -> Array:
     cross, angle = _cross_and_angle(turns)
     first, second = 2 * (np.sin(angle / 2) / angle) ** 2, (angle - np.sin(angle)) / angle**3
     return _IDENTITY - first * cross + second * cross @ cross
-
-
-def cross_matrices(vectors: Array) -> Array:
-    return (vectors @ _CROSS).reshape(*vectors.shape, 3)
 
 
 def _cross_and_angle(turns: Array) -> tuple[Array, Array]:

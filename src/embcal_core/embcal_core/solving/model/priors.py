@@ -58,9 +58,12 @@ def projector_prior(rig: Rig, state: State, ripple_px: Array, levels: Levels, ro
     sigma[:, op.DISTORTION] = np.array([0.02, 0.008, 5e-4, 5e-4, 0.001]) / edge ** np.array([2, 4, 1, 1, 6])
     sigma[fisheyes(rig), op.DISTORTION] = 0.05, 0.005, 1e-9, 1e-9, 5e-4  # k1 of the usual designs is -1/24 to 1/12
     sigma[:, op.RIPPLE] = ripple_px[:, None]
+    if state.site:
+        sigma[:, op.PUPIL] = PUPIL_TRAVEL_M * levels["pupil"]
+    for m, (optics, _) in state.known.priors.items() if state.known else ():
+        mean[m], sigma[m] = optics, _FREE  # the earlier calibration stands in for all of this
     if not state.site:
         return mean, sigma
-    sigma[:, op.PUPIL] = PUPIL_TRAVEL_M * levels["pupil"]
     of_site = np.column_stack([levels[effect] for effect in state.site.projector_terms.effects])
     return np.hstack([mean, np.zeros_like(of_site)]), np.hstack([sigma, of_site])
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from embcal_core.geometry import Array
+from embcal_core.geometry import Array, cross_matrices
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.site import CHANNELS, OFFSET_PARAMETERS, SHIFT, TURN
@@ -54,19 +54,19 @@ def jacobian(state: State, rows: Rows) -> Jacobian:
     by_point, by_projector_turn, by_board_turn, by_nod = np.zeros((4, *shape, 3))
 
     by_local, by_projector[:, :2] = op.project_derivatives(*rays.sides[0])
-    by_nod[:, :2] = by_local @ op.cross_matrices(rays.sides[0][1]) @ op.turn_rates(rays.offsets[:, TURN])
+    by_nod[:, :2] = by_local @ cross_matrices(rays.sides[0][1]) @ op.turn_rates(rays.offsets[:, TURN])
     by_local = by_local @ _transposed(rays.nods)
     by_point[:, :2] = by_local @ _transposed(rays.projector_axes)
-    by_projector_turn[:, :2] = by_local @ op.cross_matrices(rays.in_projector)
-    by_board_turn[:, :2] = -by_point[:, :2] @ rays.board_axes @ op.cross_matrices(rays.on_board)
+    by_projector_turn[:, :2] = by_local @ cross_matrices(rays.in_projector)
+    by_board_turn[:, :2] = -by_point[:, :2] @ rays.board_axes @ cross_matrices(rays.on_board)
     if rows.has_bearings:
         cameras, in_camera, *_ = rays.sides[1]
         by_local, by_camera[:, 2:] = op.project_derivatives(*rays.sides[1])
-        by_camera[:, 2:, op.TURN] = by_local @ op.cross_matrices(in_camera) @ op.turn_rates(cameras[:, op.TURN])
+        by_camera[:, 2:, op.TURN] = by_local @ cross_matrices(in_camera) @ op.turn_rates(cameras[:, op.TURN])
         by_source = by_local @ _transposed(rays.camera_axes)  # by the projector's place in the board frame
         by_point[:, 2:] = -by_source @ _transposed(rays.board_axes)
-        by_projector_turn[:, 2:] = by_point[:, 2:] @ rays.projector_axes @ op.cross_matrices(rays.exits)
-        by_board_turn[:, 2:] = by_source @ op.cross_matrices(rays.source)
+        by_projector_turn[:, 2:] = by_point[:, 2:] @ rays.projector_axes @ cross_matrices(rays.exits)
+        by_board_turn[:, 2:] = by_source @ cross_matrices(rays.source)
         by_camera[:, :, op.POSITION] = by_point @ rays.board_axes
         by_camera[:, :, op.PUPIL] = _apply(by_camera[:, :, op.POSITION], rows.points)
     by_exit = -by_point @ rays.projector_axes

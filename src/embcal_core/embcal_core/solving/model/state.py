@@ -7,9 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from embcal_core.geometry import Array
+from embcal_core.geometry import Array, Transform
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.site import Site
+
+
+@dataclass(frozen=True, eq=False)
+class KnownProjectors:
+    """What an earlier calibration says, in place of the general prior."""
+
+    priors: dict[int, tuple[Array, Array]]  # by projector: its (FULL,) optics, and their (FULL, FULL) information
+    fix_the_world: bool  # else the first pose does
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +29,11 @@ class State:
     cameras: Array  # (cameras, CORE or FULL); no cameras for board points
     faces: Array  # (cameras, 3, 3): the fixed axes from which each camera's TURN starts
     site: Site | None = None  # none: nothing moves but the board
+    known: KnownProjectors | None = None
+
+    @property
+    def first_pose_is_the_world(self) -> bool:
+        return not (self.known and self.known.fix_the_world)
 
     @cached_property
     def unknowns(self) -> tuple[Array, Array, Array]:
@@ -55,9 +68,13 @@ class State:
 
     def anchored(self, pose: int) -> State:
         """The same state, with the world frame moved to the board at that pose."""
-        new_from_old = op.as_transform(self.poses[pose]).inverse()
+        if not self.first_pose_is_the_world:
+            return self
+        state = self.moved(op.as_transform(self.poses[pose]).inverse())
+        state.poses[pose] = 0
+        return state
+
+    def moved(self, new_from_old: Transform) -> State:
         projectors = self.projectors.copy()
         projectors[:, op.POSE] = op.moved_poses(new_from_old, projectors[:, op.POSE])
-        poses = op.moved_poses(new_from_old, self.poses)
-        poses[pose] = 0
-        return replace(self, projectors=projectors, poses=poses)
+        return replace(self, projectors=projectors, poses=op.moved_poses(new_from_old, self.poses))

@@ -1,0 +1,83 @@
+"""Puts a calibration into the frame and scale of the room or the model, from four marks or more.
+
+MARKS has the columns projector,proj_u,proj_v,x_m,y_m,z_m: that pixel lands on that point. With --rig it has
+name,x_m,y_m,z_m instead: you move a crosshair onto each point, and the marks are saved in DIR/marks.csv.
+
+examples:
+  embcal place stage marks.csv --out room
+  embcal place stage points.csv --rig rig.yaml --out room
+"""
+
+import argparse
+
+from embcal_calibration.results.files import BOARD_FILE, CALIBRATION_FILE, REPORT_FILE
+from embcal_calibration.results.summary import summary
+from embcal_cli.commands.common import add_out, check_same_projectors, file_or_its_folder, load_calibration, protect
+from embcal_cli.commands.live_arguments import add_live
+from embcal_core.calibration import Calibration
+from embcal_core.errors import EmbcalError
+from embcal_core.files.writing import write_file, writing_file, writing_folder
+from embcal_core.formats.calibration_yaml import write_calibration
+from embcal_core.formats.marks_csv import MARKS_FILE, read_marks, read_named_points, write_marks
+from embcal_core.geometry import METRES_IN
+from embcal_core.observations import Mark
+from embcal_core.placing.place import place
+from embcal_core.report.page import render_report
+from embcal_core.rig import ProjectorSpec, Rig
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "calibration", type=file_or_its_folder(CALIBRATION_FILE), metavar="CALIBRATION", help="or its folder"
+    )
+    parser.add_argument("marks", type=file_or_its_folder(MARKS_FILE), metavar="MARKS.csv", help="or named points")
+    parser.add_argument("--unit", choices=METRES_IN, default="m", help="of x_m, y_m and z_m (default: m)")
+    parser.add_argument("--rig", type=file_or_its_folder("rig.yaml"), help="aim at the named points, live")
+    add_out(parser, "DIR", "the folder for the results")
+    add_live(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if not args.rig and (args.attach or args.room):
+        raise EmbcalError("--attach and --room are for aiming live. Add --rig.")
+    calibration, board = load_calibration(args.calibration), args.calibration.with_name(BOARD_FILE)
+    protect(args, args.out / CALIBRATION_FILE, args.out / REPORT_FILE, *[args.out / BOARD_FILE] * board.is_file())
+    marks = _aim(args, calibration) if args.rig else read_marks(args.marks, calibration, METRES_IN[args.unit])
+    try:
+        placed = place(calibration, marks)
+    except EmbcalError as error:
+        raise EmbcalError(f"{args.out / MARKS_FILE if args.rig else args.marks}: {error}") from error
+    sizes = {name: each.lens.resolution for name, each in placed.projectors.items()}
+    rig = Rig(tuple(ProjectorSpec(name, sizes.get(name, (16, 9))) for name in placed.verdicts))
+    with writing_folder(args.out) as draft:
+        write_calibration(draft / CALIBRATION_FILE, placed)
+        write_file(draft / REPORT_FILE, render_report(rig, placed, [], []))
+        if board.is_file():  # for --from
+            write_file(draft / BOARD_FILE, board.read_bytes())
+    print(summary(placed))
+    print(f"Wrote {args.out / CALIBRATION_FILE} and {args.out / REPORT_FILE}")
+    return 0
+
+
+def _aim(args: argparse.Namespace, calibration: Calibration) -> list[Mark]:
+    points, path = read_named_points(args.marks, METRES_IN[args.unit]), args.out / MARKS_FILE
+    check_same_projectors(args, calibration)
+    marks = read_marks(path, calibration) if path.exists() else []
+    # The points may have been corrected since, which needs no new aiming.
+    marks = [Mark(m.projector, m.projector_px, points.get(m.name, m.point_m), m.name) for m in marks]
+    marks = [mark for mark in marks if mark.projector in calibration.projectors]
+
+    def save(marks: list[Mark]) -> None:
+        with writing_file(path) as file:
+            write_marks(file, marks)
+
+    if marks:
+        save(marks)  # refuses a file that is the user's own, before any aiming
+        print(f"Going on from the {len(marks)} marks in {path}.")
+
+    from embcal_cli.operator.aiming import Aiming, aim_at_points
+    from embcal_cli.operator.client import open_rig
+
+    with open_rig(args.rig, args.room, args.attach, cameras=False) as live:
+        aiming = Aiming(calibration, lambda name, image: live.show_image(name, image, settle=False), save)
+        return aim_at_points(aiming, points, marks)

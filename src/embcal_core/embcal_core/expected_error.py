@@ -1,0 +1,150 @@
+"""The error to expect of a calibration at any point of the room, from what its file holds.
+
+It has two parts: each projector's error against the others, and the error of the world frame that they share.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+from scipy.interpolate import RegularGridInterpolator
+
+from embcal_core.calibration import (
+    ERROR_GRID,
+    Calibration,
+    ErrorField,
+    ProjectorCalibration,
+    Uncertainty,
+    Verdict,
+    WorldError,
+)
+from embcal_core.geometry import Array, Lens, cross_matrices
+
+GOOD_PX = 1 / 3  # of predicted error, so that the true error is all but surely under a pixel
+FIELD_DEPTHS = np.array([1e3, 1, 0.5])  # in `depth_m`: as good as infinite, and so evenly spaced in 1 / depth
+REGIONS = (("upper left", "top", "upper right"), ("left", "middle", "right"), ("lower left", "bottom", "lower right"))
+_UNJUDGED_PX = 0.5  # for a projector whose file gives no uncertainty
+_VISITED_DEPTHS = (0.85, 1.15)  # in `depth_m`: a usual run's reach
+
+
+def expectation(uncertainty: Uncertainty, scale_aside: bool = False) -> str:
+    return (
+        f"Expect {uncertainty.volume_px:.2g} px of error where the board was, and under 1 px over "
+        f"{uncertainty.share_within_a_pixel:.0%} of its image{', scale aside' * scale_aside}."
+    )
+
+
+def with_expectation(verdict: Verdict, uncertainty: Uncertainty) -> Verdict:
+    """With the sentence that gives its predicted error brought up to date."""
+    rest = re.sub(r"Expect \S+ px of error .*?(image|elsewhere|aside)\.", "", verdict.reason)
+    return replace(verdict, reason=" ".join(f"{rest} {expectation(uncertainty)}".split()))
+
+
+def cell_pixels(resolution: tuple[int, int]) -> Array:
+    """(rows, columns, 2): the centres of the cells of an error grid."""
+    return (np.indices(ERROR_GRID[::-1]).T + 0.5) / ERROR_GRID[::-1] * resolution - 0.5
+
+
+def cell_points(projector: ProjectorCalibration, depth_m: float) -> Array:
+    """(rows, columns, 3) in the world. A weak projector's distortion can be wild at the corners, so it is left out."""
+    rays = replace(projector.lens, D=0 * projector.lens.D).unproject(cell_pixels(projector.lens.resolution))
+    return projector.world_from_projector.apply(depth_m * rays)
+
+
+def visited_points(projector: ProjectorCalibration, field: ErrorField) -> Array:
+    """(n, 3) that stand for the space that the board visited: the cells that are known about as well as that."""
+    cells = field.px[1] <= 1.3 * max(field.volume_px, field.px[1].min())
+    return np.vstack([cell_points(projector, share * field.depth_m)[cells] for share in _VISITED_DEPTHS])
+
+
+def error_field(calibration: Calibration, name: str) -> ErrorField:
+    """The projector's own, or else an estimate from its error near the board and from the board's depths."""
+    projector = calibration.projectors[name]
+    known = projector.uncertainty or Uncertainty({}, _UNJUDGED_PX, np.full(ERROR_GRID, _UNJUDGED_PX))
+    if known.field:
+        return known.field
+    boards = np.array([pose.translation for pose in calibration.world_from_board.values()] or [np.zeros(3)])
+    local = projector.world_from_projector.inverse().apply(boards)
+    with np.errstate(all="ignore"):
+        lit = projector.lens.contains(projector.lens.project(local), -0.1 * projector.lens.resolution[0])
+    lit &= (local[:, 2] > 0) | projector.lens.fisheye
+    nearness = 1 / np.maximum(np.abs(_depths(projector.lens, local[lit] if lit.any() else local)), 0.1)
+    reach = max(np.ptp(nearness) / 2 / nearness.mean(), 0.05)
+    grid = _at_pixels(known.image_px, projector.lens.resolution, cell_pixels(projector.lens.resolution))
+    beyond = np.hypot(grid, np.hypot(known.volume_px, grid / 4) / reach)  # only the board's depths fix its place
+    return ErrorField(1 / nearness.mean(), np.array([beyond, grid, beyond]), known.volume_px)
+
+
+def between_px(projector: ProjectorCalibration, field: ErrorField, points: Array) -> Array:
+    """Its error against the other projectors, at (..., 3) points of the world."""
+    local = projector.world_from_projector.inverse().apply(points)
+    pixels = replace(projector.lens, D=0 * projector.lens.D).project(local)
+    far, middle, near = (_at_pixels(grid, projector.lens.resolution, pixels) ** 2 for grid in field.px)
+    # An error is linear in 1 / depth, so its variance is a parabola.
+    x = field.depth_m / np.maximum(_depths(projector.lens, local), 1e-3) - 1
+    return np.sqrt(np.maximum(middle + (near - far) / 2 * x + ((near + far) / 2 - middle) * x**2, middle / 4))
+
+
+def world_px(projector: ProjectorCalibration, world: WorldError, points: Array) -> Array:
+    """What the error of the world frame costs it, at (..., 3) points."""
+    by_motion = pixel_slopes(projector, points) @ point_motions(points - world.centre)
+    return np.sqrt(np.abs(np.einsum("...ai,ij,...aj->...", by_motion, world.covariance, by_motion)))
+
+
+def expected_px(calibration: Calibration, name: str, points: Array) -> Array:
+    """How far content misses (..., 3) points of the world, in the projector's pixels."""
+    projector, world = calibration.projectors[name], world_error(calibration)
+    return np.hypot(between_px(projector, error_field(calibration, name), points), world_px(projector, world, points))
+
+
+def world_error(calibration: Calibration) -> WorldError:
+    """A file that gives none still gives the error of its scale."""
+    return calibration.world_error or WorldError(np.zeros(3), np.diag([0] * 6 + [calibration.scale_sigma**2]))
+
+
+def with_world_error(projector: ProjectorCalibration, field: ErrorField, world: WorldError) -> ProjectorCalibration:
+    """For a calibration that was placed, whose predicted errors include the placing."""
+    volume = np.hypot(
+        field.volume_px, np.sqrt(np.mean(world_px(projector, world, visited_points(projector, field)) ** 2))
+    )
+    cells = np.array([cell_points(projector, share * field.depth_m) for share in _VISITED_DEPTHS])
+    image = np.sqrt(np.mean(between_px(projector, field, cells) ** 2 + world_px(projector, world, cells) ** 2, axis=0))
+    sigma = projector.uncertainty.sigma if projector.uncertainty else {}
+    return replace(projector, uncertainty=Uncertainty(sigma, float(volume), image, field))
+
+
+def pixel_slopes(projector: ProjectorCalibration, points: Array) -> Array:
+    """(..., 2, 3): pixels for each metre that a point moves."""
+    step_m = 1e-4
+    return np.stack(
+        [projector.project(points + step) - projector.project(points - step) for step in step_m * np.eye(3)], -1
+    ) / (2 * step_m)
+
+
+def point_motions(levers: Array) -> Array:
+    """(..., 3, 7): how points move under a small shift, turn and scaling about the place from which they are given."""
+    return np.concatenate(
+        [np.broadcast_to(np.eye(3), (*levers.shape, 3)), -cross_matrices(levers), levers[..., None]], -1
+    )
+
+
+def _depths(lens: Lens, local: Array) -> Array:
+    """In lengths of the rays that `Lens.unproject` gives."""
+    return np.linalg.norm(local, axis=-1) if lens.fisheye else local[..., 2]
+
+
+def _at_pixels(grid: Array, resolution: tuple[int, int], pixels: Array) -> Array:
+    """Errors grow steeply away from the board, so it is their logs that are interpolated."""
+    padded = np.pad(np.log(np.maximum(grid, 1e-4)), 1, "reflect", reflect_type="odd")
+    centres = [(np.arange(-1, count + 1) + 0.5) / count for count in grid.shape]
+    shares = np.nan_to_num((pixels + 0.5) / resolution).clip(0, 1)
+    return np.exp(RegularGridInterpolator(centres, padded)(shares[..., ::-1]))
+
+
+def graded_for_placing(verdict: Verdict, volume_px: float) -> Verdict:
+    """A projector that is good against the others is weak if the marks leave too much error."""
+    if verdict.cause not in ("", "placing"):
+        return verdict
+    if volume_px <= GOOD_PX:
+        return Verdict("good", "", verdict.reason, "" if verdict.cause else verdict.advice)
+    return Verdict("weak", "placing", verdict.reason, "Add marks in its image, far apart and at different depths.")

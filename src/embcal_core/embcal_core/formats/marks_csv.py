@@ -1,0 +1,49 @@
+"""The CSV files of marks, and of the named points from which marks are made live."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from embcal_core.calibration import Calibration
+from embcal_core.errors import EmbcalError
+from embcal_core.files.tables import Row, read_table, write_table
+from embcal_core.files.text import within
+from embcal_core.limits import MAX_MARKS
+from embcal_core.observations import XYZ, Mark
+
+MARKS_FILE = "marks.csv"
+MARK_COLUMNS = ("projector", "proj_u", "proj_v", "x_m", "y_m", "z_m")
+_POINT_COLUMNS = ("name", "x_m", "y_m", "z_m")
+
+
+def read_marks(path: Path | str, calibration: Calibration, metres_per_unit: float = 1.0) -> list[Mark]:
+    """A mark with no `name` is named by its line."""
+    names, marks = {name.lower(): name for name in calibration.verdicts}, {}
+    for row in _rows(within(path, MARKS_FILE), MARK_COLUMNS):
+        projector, pixel = row.name("projector", names), (row.number("proj_u"), row.number("proj_v"))
+        name = row.text("name") if row.cells.get("name") else f"the mark on line {row.line}"
+        point = _point(row, metres_per_unit)
+        marks[projector, pixel, point] = Mark(projector, pixel, point, name)  # a row pasted twice is no second mark
+    return list(marks.values())
+
+
+def read_named_points(path: Path | str, metres_per_unit: float = 1.0) -> dict[str, XYZ]:
+    points: dict[str, XYZ] = {}
+    for row in _rows(Path(path), _POINT_COLUMNS):
+        if points.setdefault(row.text("name"), point := _point(row, metres_per_unit)) != point:
+            raise row.error(f"a second point called '{row.text('name')}'. Give each its own name.")
+    return points
+
+
+def write_marks(path: Path, marks: Iterable[Mark]) -> None:
+    write_table(path, (*MARK_COLUMNS, "name"), ((m.projector, *m.projector_px, *m.point_m, m.name) for m in marks))
+
+
+def _rows(path: Path, columns: tuple[str, ...]) -> list[Row]:
+    if len(rows := read_table(path, columns).rows) > MAX_MARKS:
+        raise EmbcalError(f"{path}: {len(rows)} rows, over the limit of {MAX_MARKS}. Keep fewer.")
+    return rows
+
+
+def _point(row: Row, metres_per_unit: float) -> XYZ:
+    x, y, z = (metres_per_unit * row.number(column) for column in ("x_m", "y_m", "z_m"))
+    return x, y, z

@@ -1,0 +1,57 @@
+"""The error to expect of each projector on the very surface that it lights."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from embcal_core.calibration import Calibration
+from embcal_core.errors import name_some
+from embcal_core.expected_error import REGIONS, expected_px
+from embcal_core.geometry import Array, Lens, Transform
+from embcal_core.mapping.beam import Beam
+from embcal_core.mapping.surface import Surface
+
+_SAMPLES_ACROSS = 96
+
+
+def surface_errors(calibration: Calibration, surface: Surface, poses: Mapping[str, Transform]) -> dict[str, Array]:
+    """For each `surface_from_projector`, a coarse image of the expected error in pixels; NaN where it misses."""
+    errors = {}
+    for name, pose in poses.items():
+        projector = calibration.projectors[name]
+        points = Beam(surface, _coarse(projector.lens), pose).points().astype(float)
+        lit = np.isfinite(points[..., 0])
+        errors[name] = np.full(lit.shape, np.nan)
+        errors[name][lit] = expected_px(
+            calibration, name, (projector.world_from_projector @ pose.inverse()).apply(points[lit])
+        )
+    return {name: image for name, image in errors.items() if np.isfinite(image).any()}
+
+
+def describe_errors(calibration: Calibration, errors: Mapping[str, Array]) -> tuple[str, str]:
+    """What to expect, and a warning if that is over a pixel anywhere. Both are empty if nothing lands."""
+    if not errors:
+        return "", ""
+    rms = {name: float(np.sqrt(np.nanmean(image**2))) for name, image in errors.items()}
+    worst_first = sorted(rms, key=lambda name: -rms[name])
+    expected = f"Expected error on this surface: {name_some(f'{name} {rms[name]:.2f} px' for name in worst_first)}."
+    over = [_where_over(name, errors[name]) for name in worst_first if np.nanmax(errors[name]) > 1]
+    remedy = "Take poses with the board there, or " + (
+        "give more marks." if calibration.placing else "use 'embcal place'."
+    )
+    return expected, f"Warning: it is over a pixel for {name_some(over, 4)}. {remedy}" if over else ""
+
+
+def _where_over(name: str, errors: Array) -> str:
+    row, column = 3 * np.array(np.unravel_index(np.nanargmax(errors), errors.shape)) // errors.shape
+    share = max(np.mean(errors[np.isfinite(errors)] > 1), 0.01)
+    worst = f"up to {np.nanmax(errors):.1f} px, in the {REGIONS[row][column]} of its image"
+    return f"{share:.0%} of what {name} lights ({worst})"
+
+
+def _coarse(lens: Lens) -> Lens:
+    scale = min(1, _SAMPLES_ACROSS / lens.resolution[0])
+    shrink = np.array([[scale, 0, (scale - 1) / 2], [0, scale, (scale - 1) / 2], [0, 0, 1]])
+    width, height = (max(1, round(scale * side)) for side in lens.resolution)
+    return replace(lens, resolution=(width, height), K=shrink @ lens.K)

@@ -1,0 +1,1 @@
+"""Puts a calibration into the frame of the room or the model, from a few marks. docs/placing.md explains it."""

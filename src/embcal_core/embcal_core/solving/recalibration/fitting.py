@@ -1,0 +1,83 @@
+"""The two fits of a recalibration: first with every projector free, then with the unchanged ones held."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from embcal_core.board import Board
+from embcal_core.calibration import ProjectorCalibration
+from embcal_core.expected_error import FIELD_DEPTHS, cell_points
+from embcal_core.geometry import Array, Transform, unit
+from embcal_core.rig import Rig
+from embcal_core.solving.adjustment.bundle import Fit, adjust_finely, fit_at, with_ripple
+from embcal_core.solving.joint_fit import rough_state
+from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.reprojection import world_points
+from embcal_core.solving.model.rows import Rows
+from embcal_core.solving.model.state import KnownProjectors, State
+from embcal_core.solving.recalibration.earlier import CHANGING, Earlier, information
+
+
+def fit_freely(rig: Rig, board: Board | None, rows: Rows, earlier: dict[int, Earlier], pose_count: int) -> Fit:
+    """Each earlier projector keeps its lens, but for the zoom. The world is the first of today's poses."""
+    state = with_ripple(board, rough_state(rig, board, rows, [], pose_count)[0])
+    projectors, points = state.projectors.copy(), world_points(state, rows)
+    for m, before in earlier.items():
+        own = rows.of(m)
+        projectors[m] = _with_earlier_lens(before, projectors[m], points[own], rows.pixels[own, 0])
+    known = {m: (before.optics, information(before.covariance, CHANGING)) for m, before in earlier.items()}
+    return adjust_finely(rig, board, rows, replace(state, projectors=projectors, known=KnownProjectors(known, False)))
+
+
+def in_earlier_world(rig: Rig, board: Board | None, fit: Fit, motion: Transform, earlier: dict[int, Earlier]) -> Fit:
+    state = fit.state.moved(motion)
+    for m, before in earlier.items():  # near half a turn, a rotation has two vectors
+        turn = state.projectors[m, op.TURN]
+        other = turn - 2 * np.pi * unit(turn)
+        state.projectors[m, op.TURN] = min(
+            (turn, other), key=lambda each: np.linalg.norm(each - before.optics[op.TURN])
+        )
+    return fit_at(rig, board, fit.rows, fit.problem.noise, state, fit.given)
+
+
+def fit_holding(
+    rig: Rig, board: Board | None, fit: Fit, unchanged: dict[int, Earlier], moved: dict[int, Earlier], wobble_px: float
+) -> Fit:
+    """The unchanged projectors now fix the world. The moved ones keep their lenses, and any others are new."""
+    known = {m: (each.optics, information(each.covariance + each.wobble(wobble_px))) for m, each in unchanged.items()}
+    known |= {m: (each.optics, information(each.covariance, op.POSE)) for m, each in moved.items()}
+    state = replace(fit.state, known=KnownProjectors(known, fix_the_world=True))
+    return adjust_finely(rig, board, fit.given, state)
+
+
+def new_pose(before: Earlier, state: State, m: int) -> Transform:
+    """The pose at which its earlier lens comes closest to the fitted optics, above all where it is known best."""
+    optics, lens = state.projectors[m], before.published.lens
+    start = ProjectorCalibration(lens, op.as_transform(optics[op.POSE]), 0.0)
+    local = np.vstack(
+        [
+            cell_points(replace(start, world_from_projector=Transform()), share * before.field.depth_m).reshape(-1, 3)
+            for share in FIELD_DEPTHS
+        ]
+    )
+    each = np.broadcast_to(optics, (len(local), len(optics)))
+    pixels = op.project(each, local, lens.fisheye)
+    pixels += op.ripple(each, op.ripple_terms(pixels, np.array(lens.resolution)))
+
+    def misfits(pose: Array) -> Array:
+        return (
+            (lens.project(op.as_transform(pose).inverse().apply(local)) - pixels) / before.field.px.reshape(-1, 1) ** 2
+        ).ravel()
+
+    return start.world_from_projector @ op.as_transform(least_squares(misfits, np.zeros(6), method="lm").x)
+
+
+def _with_earlier_lens(before: Earlier, rough: Array, points: Array, pixels: Array) -> Array:
+    """At the rough fit's distance and zoom, and turned to match."""
+    optics = before.optics.copy()
+    optics[op.FOCAL], optics[op.POSITION] = rough[op.FOCAL], rough[op.POSITION]
+    rays = unit(op.unproject(np.tile(optics, (len(pixels), 1)), pixels, before.published.lens.fisheye))
+    axes = op.nearest_rotations(unit(points - optics[op.POSITION]).T @ rays)
+    optics[op.POSE] = op.pose_vector(Transform(axes, optics[op.POSITION]))
+    return optics

@@ -1,0 +1,105 @@
+"""A calibration from an earlier one and a few new poses, in the same world."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from embcal_core.board import Board
+from embcal_core.calibration import Calibration, Change, ProjectorCalibration, Verdict
+from embcal_core.expected_error import GOOD_PX, error_field, graded_for_placing, with_expectation, with_world_error
+from embcal_core.geometry import Transform
+from embcal_core.rig import Rig
+from embcal_core.solving.diagnosis.projector_checks import left_out
+from embcal_core.solving.diagnosis.screening import screen_measurements
+from embcal_core.solving.model.connectivity import MIN_POSES, groups
+from embcal_core.solving.model.rows import Measurements, make_rows
+from embcal_core.solving.recalibration.checking import check_group
+from embcal_core.solving.recalibration.earlier import earlier_projectors
+from embcal_core.solving.result import Outcome, Solution, named_solution
+
+_WORLD_LOST = Verdict(
+    "failed",
+    "world_lost",
+    "No two projectors are as they were to each other, so the world is lost.",
+    "Calibrate without --from, and then place the result in the room again.",
+)
+_UNCHECKED = Verdict(
+    "weak",
+    "unchecked",
+    "It is kept as it was, but these poses could not check it.",
+    "Take a pose at which it and two other projectors light the board.",
+)
+_OF_ONE_CHECK = ("", "unchecked", "imprecise", "placing")  # causes that say nothing against a projector's lens
+
+
+def recalibrate(
+    rig: Rig, measurements: Measurements, pose_names: list[str], board: Board | None, before: Calibration
+) -> Solution:
+    scale = before.placing.scale if before.placing else 1.0
+    earlier, rows = earlier_projectors(rig, before, scale), make_rows(rig, measurements, pose_names)
+    failed, _ = screen_measurements(rig, board, rows)
+    linked = groups(rows[~np.isin(rows.projector, list(failed))])
+    used_board = board if rows.has_bearings else None
+    outcome = Outcome(left_out(rig, rows, linked) | dict.fromkeys(earlier, _UNCHECKED), board=board)
+    for group in linked:
+        known = {m: earlier[m] for m in group.projectors.tolist() if m in earlier}
+        if rows.has_bearings and not (board and board.solved) and len(group.poses) < MIN_POSES:
+            outcome.notes.append(f"With no board.yaml from a joint solve, a check takes {MIN_POSES} linked poses.")
+        elif len(known) >= 2:
+            found = check_group(rig, used_board, group, known, len(pose_names))
+            for part in ("verdicts", "projectors", "poses", "residuals", "changes"):
+                getattr(outcome, part).update(getattr(found, part))
+            outcome.notes += found.notes
+    outcome.verdicts |= failed
+    is_lost = len(earlier) > 1 and not outcome.changes and all(outcome.verdicts[m].cause == "moved" for m in earlier)
+    if is_lost:
+        outcome.verdicts |= dict.fromkeys(earlier, _WORLD_LOST)
+
+    outcome.poses = {p: _scaled(pose, scale) for p, pose in sorted(outcome.poses.items())}
+    for m, name in enumerate(rig.projector_names):
+        if outcome.verdicts[m].grade != "failed":
+            change = outcome.changes.setdefault(m, Change("unchecked"))
+            projector = outcome.projectors[m] = _published(before, name, change, outcome.projectors.get(m), scale)
+            outcome.verdicts[m] = _final_verdict(before, name, change, outcome.verdicts[m], projector)
+    world = _WORLD_LOST.reason if is_lost else "The world is that of the earlier calibration."
+    outcome.notes = [world, *dict.fromkeys(outcome.notes)]
+    outcome.scale_source, outcome.scale_sigma = before.scale_source, before.scale_sigma
+    outcome.world_error = before.world_error
+    solution = named_solution(rig, measurements, pose_names, "joint", outcome)
+    return replace(solution, calibration=replace(solution.calibration, placing=before.placing))
+
+
+def _published(
+    before: Calibration, name: str, change: Change, solved: ProjectorCalibration | None, scale: float
+) -> ProjectorCalibration:
+    """In the earlier file's scale. An unchanged one keeps its very numbers, so that nothing creeps from day to day."""
+    if change.state in ("unchanged", "unchecked"):
+        kept = before.projectors[name]
+        # An estimated field rests on the earlier board poses, which this result no longer holds.
+        return replace(
+            kept, uncertainty=kept.uncertainty and replace(kept.uncertainty, field=error_field(before, name))
+        )
+    assert solved and solved.uncertainty and solved.uncertainty.field
+    field = replace(solved.uncertainty.field, depth_m=scale * solved.uncertainty.field.depth_m)
+    pose, uncertainty = _scaled(solved.world_from_projector, scale), replace(solved.uncertainty, field=field)
+    solved = replace(solved, world_from_projector=pose, uncertainty=uncertainty)
+    return with_world_error(solved, field, before.world_error) if before.placing and before.world_error else solved
+
+
+def _final_verdict(
+    before: Calibration, name: str, change: Change, today: Verdict, projector: ProjectorCalibration
+) -> Verdict:
+    """Today's verdict, unless the earlier one found fault with a lens that is still in use."""
+    if not (known := projector.uncertainty):
+        return today if today.cause else before.verdicts[name]
+    if change.state not in ("zoomed", "new"):
+        old = before.verdicts[name]
+        if old.cause not in _OF_ONE_CHECK:
+            today = replace(old, reason=f"{today.reason} It was weak before: {old.cause.replace('_', ' ')}.")
+        elif not today.cause and known.field and known.field.volume_px > GOOD_PX:
+            today = Verdict("weak", "imprecise", today.reason, "Calibrate it anew, with more poses.")
+    return with_expectation(graded_for_placing(today, known.volume_px) if before.placing else today, known)
+
+
+def _scaled(pose: Transform, scale: float) -> Transform:
+    return Transform(pose.rotation, scale * pose.translation)
