@@ -36,8 +36,9 @@ def expectation(uncertainty: Uncertainty, scale_aside: bool = False) -> str:
 
 def with_expectation(verdict: Verdict, uncertainty: Uncertainty) -> Verdict:
     """With the sentence that gives its predicted error brought up to date."""
-    rest = re.sub(r"Expect \S+ px of error .*?(image|elsewhere|aside)\.", "", verdict.reason)
-    return replace(verdict, reason=" ".join(f"{rest} {expectation(uncertainty)}".split()))
+    rest = re.sub(r"Expect \S+ px of error .*?(image|elsewhere|aside)\.( That holds.*?\.)?", "", verdict.reason)
+    unless = " That holds only if nothing moved unseen." * (verdict.cause == "unchecked")
+    return replace(verdict, reason=" ".join(f"{rest} {expectation(uncertainty)}{unless}".split()))
 
 
 def cell_pixels(resolution: tuple[int, int]) -> Array:

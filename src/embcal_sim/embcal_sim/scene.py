@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
 
 from embcal_core.geometry import Array, Lens, Transform
 from embcal_core.rig import Rig
@@ -148,6 +149,13 @@ class Scene:
         """A copy with those fields of `Sensor` changed in the cameras named, or in all."""
         changed = {name: _change(self.cameras[name], "sensor", changes) for name in names or self.cameras}
         return replace(self, cameras=self.cameras | changed)
+
+    def with_move(self, name: str, turn_deg: ArrayLike, shift_mm: ArrayLike = (0, 0, 0), zoom: float = 1.0) -> Scene:
+        """A copy with one projector pushed along and about its own axes, and zoomed."""
+        old, turn = self.projectors[name], Rotation.from_rotvec(np.radians(turn_deg)).as_matrix()
+        lens = replace(old.lens, K=old.lens.K @ np.diag([zoom, zoom, 1]))
+        pose = old.world_from_projector @ Transform(turn, np.asarray(shift_mm) / 1e3)
+        return replace(self, projectors=self.projectors | {name: replace(old, lens=lens, world_from_projector=pose)})
 
     def idealised(self) -> Scene:
         """A copy that the product's model can fit exactly: no ripple, and pupils that stay put."""

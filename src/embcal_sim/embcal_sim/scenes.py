@@ -102,6 +102,14 @@ def build_scene(
     return replace(scene, poses=[Transform(), *held])
 
 
+def another_day(scene: Scene, day: int, poses: int, near: Sequence[int] = (0,)) -> Scene:
+    """The same room with the board held anew, near its earlier poses of those numbers. The world stays where it was."""
+    share = min(poses / len(scene.poses), 1)  # of the warming, since the run is shorter
+    site = replace(scene.site, drift_px=share * scene.site.drift_px, camera_warming=share * scene.site.camera_warming)
+    later = replace(scene, seed=int(_rng(scene.seed, 3, day).integers(2**31)), site=replace(site, bumps=()))
+    return replace(later, poses=[_hold_board(later, n + 1, scene.poses[near[n % len(near)]]) for n in range(poses)])
+
+
 def in_sun(scene: Scene, klux: float = 70.0) -> Scene:
     """The sun stands above and behind the projectors, where the cameras see it."""
     direction = np.array([0.18, 0.45, 1.0])

@@ -90,6 +90,12 @@ def volume_errors(scene: Scene, calibration: Calibration, free_scale: bool = Fal
     return _errors(scene, calibration, volumes, _common_motion(scene, calibration, volumes, free_scale))
 
 
+def later_errors(scene: Scene, calibration: Calibration, later: Scene, recalibration: Calibration) -> dict[str, float]:
+    """The same for a later day, in the first day's volumes and under its motion, so that a world that moves shows."""
+    motion = _common_motion(scene, calibration, _visited_volumes(scene, calibration), True)
+    return _errors(later, recalibration, _visited_volumes(replace(later, poses=scene.poses), recalibration), motion)
+
+
 def image_errors(scene: Scene, calibration: Calibration, free_scale: bool = False) -> dict[str, float]:
     """The same over each whole image, at the nearest and the farthest that the board was."""
     volumes = _visited_volumes(scene, calibration)

@@ -41,8 +41,9 @@ def write_results(
 
 
 def remove_own(paths: Iterable[Path]) -> None:
-    for path in filter(own_kind, paths):
-        path.unlink()
+    for path in paths:
+        if own_kind(path) or (path.is_file() and not path.stat().st_size):
+            path.unlink()
 
 
 def set_aside(paths: Sequence[Path]) -> Path | None:

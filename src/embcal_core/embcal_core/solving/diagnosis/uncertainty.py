@@ -17,6 +17,7 @@ from embcal_core.solving.adjustment.opencv_model import (
 )
 from embcal_core.solving.diagnosis.drift import unexplained_last_shift_px
 from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.cameras import growth_gauge
 from embcal_core.solving.model.reprojection import errors, world_points
 from embcal_core.solving.model.rows import fisheyes
 from embcal_core.solving.model.state import State
@@ -104,8 +105,4 @@ def _sigmas(published: Array, fitted: Array, covariance: Array) -> dict[str, flo
 def scale_sigma(fit: Fit) -> float:
     """The standard deviation of the board's size, and so of every length, as a share."""
     cameras = fit.state.cameras
-    if not cameras.size:
-        return 0.0
-    growth = np.zeros_like(cameras)
-    growth[:, op.POSITION] = cameras[:, op.POSITION] - cameras[:, op.POSITION].mean(axis=0)
-    return float(np.linalg.norm(growth.ravel() @ fit.camera_root) / np.sum(growth**2))
+    return float(np.linalg.norm(growth_gauge(cameras) @ fit.camera_root)) if cameras.size else 0.0

@@ -35,6 +35,13 @@ def drawn_cameras(specs: Sequence[CameraSpec]) -> Array:
     return cameras
 
 
+def growth_gauge(cameras: Array) -> Array:
+    """Takes a change of the flattened cameras to the share by which the board has grown."""
+    outwards = np.zeros_like(cameras)
+    outwards[:, op.POSITION] = cameras[:, op.POSITION] - cameras[:, op.POSITION].mean(axis=0)
+    return outwards.ravel() / np.sum(outwards**2)
+
+
 def obliqueness(spec: CameraSpec, pixels: Array) -> Array:
     """1 - cos of each pixel's angle from the axis, which is what moves the pupil."""
     return 1 - 1 / np.hypot(1, np.linalg.norm(pixels - np.array(spec.resolution) / 2, axis=1) / drawn_focal(spec))

@@ -24,7 +24,7 @@ from embcal_core.solving.result import Outcome, poses_of, residuals_of
 
 # Changes from day to day that count as none. The larger are for a rig in which few agree, as when it is cold.
 _WOBBLES_PX = (0.05, 0.2, 0.6)
-_MORE_POSES = "Take a pose in the middle of its image, where two other projectors light the board too."
+_MORE_POSES = "Take a pose at another distance and tilt, where two other projectors light the board too."
 
 
 def check_group(rig: Rig, board: Board | None, rows: Rows, earlier: dict[int, Earlier], pose_count: int) -> Outcome:
@@ -55,9 +55,10 @@ def check_group(rig: Rig, board: Board | None, rows: Rows, earlier: dict[int, Ea
     published, projectors, _ = reduce_and_assess(rig, fit, freedoms=0)
     verdicts = grade_projectors(fit, projectors, not (board and board.solved), USELESS, None) | faults_of_fit(rig, fit)
     outcome = Outcome(verdicts, projectors, poses_of(published, fit.rows), residuals_of(fit, published))
+    checks = {m: _verdict_if_unchanged(differences[m]) for m in held}
     for m in rows.projectors.tolist():
         if m in held:
-            outcome.projectors[m], verdicts[m] = earlier[m].published, _verdict_if_unchanged(differences[m])
+            outcome.projectors[m], verdicts[m] = earlier[m].published, checks[m]
             outcome.changes[m] = Change("unchanged")
         elif m in moved and m in projectors and verdicts[m].cause not in ("poor_fit", "keystone", "wrong_resolution"):
             outcome.projectors[m] = _moved(earlier[m], new_pose(earlier[m], fit.state, m), projectors[m])
@@ -66,6 +67,10 @@ def check_group(rig: Rig, board: Board | None, rows: Rows, earlier: dict[int, Ea
         elif m in verdicts:
             outcome.changes[m] = Change("zoomed" if m in earlier else "new")
             verdicts[m] = _verdict_if_new(verdicts[m], m in earlier, differences[m].zoom if m in differences else 0)
+    if sum(check.grade == "good" for check in checks.values()) < 2:  # then the world itself may have moved unseen
+        for m in (m for m, verdict in verdicts.items() if verdict.grade == "good"):
+            reason = f"{verdicts[m].reason} Too few of the others are surely in their places."
+            verdicts[m] = Verdict("weak", "unchecked", reason, _MORE_POSES)
     if len(held) <= len(same_lens) / 2:
         names = name_some(rig.projector_names[m] for m in held)
         outcome.notes.append(f"Only {names} hold the world. If they moved together, so has it: check a known point.")
@@ -76,7 +81,7 @@ def _verdict_if_unchanged(difference: Difference) -> Verdict:
     if (within_px := difference.px + 2 * difference.doubt_px) <= 1:
         return Verdict("good", "", "It is unchanged.")
     advice = "Let all projectors warm up. " * (difference.px > 2 * GOOD_PX) + _MORE_POSES
-    return Verdict("weak", "unchecked", f"It is unchanged to within {within_px:.1f} px only.", advice)
+    return Verdict("weak", "unchecked", f"These poses cannot rule out a move of {within_px:.1f} px.", advice)
 
 
 def _moved(before: Earlier, pose: Transform, fitted: ProjectorCalibration) -> ProjectorCalibration:

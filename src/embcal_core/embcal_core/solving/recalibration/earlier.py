@@ -4,17 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from embcal_core.board import Board
 from embcal_core.calibration import Calibration, ErrorField, ProjectorCalibration
 from embcal_core.expected_error import FIELD_DEPTHS, cell_points, error_field
 from embcal_core.geometry import Array, Transform
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.opencv_model import pixel_derivatives
 from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.cameras import growth_gauge
 
 # The parameters that a bump or a turn of the zoom ring changes.
 CHANGING = np.r_[op.POSE, op.FOCAL]
 _RIPPLE_PX = 0.1  # what the published lens leaves out, where the file says nothing better
 _WEIGHT_ROUNDS = 6
+_BOARD_GROWTH = 5e-5  # from day to day: two degrees on aluminium
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,17 @@ def earlier_projectors(rig: Rig, calibration: Calibration, scale: float) -> dict
             field, optics = replace(field, depth_m=field.depth_m / scale), _optics(projector)
             found[m] = Earlier(projector, field, optics, _covariance(projector, field, optics))
     return found
+
+
+def at_its_earlier_scale(board: Board) -> Board:
+    """However wrong the board's scale is, the earlier calibration shares that error, so it must not count as doubt."""
+    if not board.solved:
+        return board
+    root = board.solved.covariance_root
+    growth = growth_gauge(board.solved.optics) @ root
+    precision = np.eye(len(root)) + np.outer(growth, growth) / _BOARD_GROWTH**2
+    root = root @ np.linalg.cholesky(np.linalg.inv(precision))
+    return replace(board, solved=replace(board.solved, covariance_root=root))
 
 
 def information(covariance: Array, free: Array | slice = slice(0)) -> Array:

@@ -14,7 +14,7 @@ from embcal_core.solving.diagnosis.screening import screen_measurements
 from embcal_core.solving.model.connectivity import MIN_POSES, groups
 from embcal_core.solving.model.rows import Measurements, make_rows
 from embcal_core.solving.recalibration.checking import check_group
-from embcal_core.solving.recalibration.earlier import earlier_projectors
+from embcal_core.solving.recalibration.earlier import at_its_earlier_scale, earlier_projectors
 from embcal_core.solving.result import Outcome, Solution, named_solution
 
 _WORLD_LOST = Verdict(
@@ -39,7 +39,7 @@ def recalibrate(
     earlier, rows = earlier_projectors(rig, before, scale), make_rows(rig, measurements, pose_names)
     failed, _ = screen_measurements(rig, board, rows)
     linked = groups(rows[~np.isin(rows.projector, list(failed))])
-    used_board = board if rows.has_bearings else None
+    used_board = at_its_earlier_scale(board) if board and rows.has_bearings else None
     outcome = Outcome(left_out(rig, rows, linked) | dict.fromkeys(earlier, _UNCHECKED), board=board)
     for group in linked:
         known = {m: earlier[m] for m in group.projectors.tolist() if m in earlier}
