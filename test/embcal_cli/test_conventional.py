@@ -87,7 +87,7 @@ def test_the_sun_gives_an_error_and_no_wrong_points():
     [
         ("", "Give either PHOTOS"),
         (". --corners 9 --square-mm 75", "Write it as 9x7"),
-        (". --corners 9x7 --square-mm 0.075", "in millimetres"),
+        (". --corners 9x7 --square-mm 0.075", "at least 1 mm"),
         (". --corners 9x7 --square-mm 75", "no folders inside"),
         ("--patterns --projector lamb", "Did you mean 'lamp'"),
     ],

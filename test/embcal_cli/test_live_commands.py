@@ -63,8 +63,12 @@ def test_the_demo_meets_the_truth_and_leaves_no_process(tmp_path):
 def test_the_demo_never_replaces_a_real_run(tmp_path, capsys):
     (tmp_path / "calibration.yaml").write_text("precious")
     assert main(["demo", "--out", str(tmp_path)]) == 1
-    assert "holds a run that is no demo" in capsys.readouterr().err
+    assert "embcal did not write this" in capsys.readouterr().err
     assert (tmp_path / "calibration.yaml").read_text() == "precious"
+
+    write_calibration(tmp_path / "calibration.yaml", true_calibration(small_scene()))
+    assert main(["demo", "--out", str(tmp_path)]) == 1
+    assert "holds a run that is no demo" in capsys.readouterr().err
 
     create_room(tmp_path / "room", small_scene())  # left by a demo before that run
     record(tmp_path / "bag", with_rig(small_scene(poses=1), board_size_mm=(500, 400)))
@@ -74,6 +78,7 @@ def test_the_demo_never_replaces_a_real_run(tmp_path, capsys):
 
 def test_the_demo_keeps_a_users_folder_called_room(tmp_path, capsys):
     (tmp_path / "room").mkdir()
+    (tmp_path / "room/plan.txt").write_text("mine")
     assert main(["demo", "--out", str(tmp_path)]) == 1
     assert "room: already there" in capsys.readouterr().err
 

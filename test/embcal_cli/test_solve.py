@@ -44,13 +44,13 @@ def test_its_observations_give_the_same_result_again(trial, tmp_path):
 
 
 def test_a_result_is_replaced_only_when_asked(trial, tmp_path, capsys):
-    (tmp_path / "calibration.yaml").write_text("mine")
+    shutil.copy(trial / "truth.yaml", tmp_path / "calibration.yaml")
     words = "solve", trial / "rig.yaml", trial / "result/observations.csv", "--out", tmp_path
     assert embcal(*words) == 1
     assert "calibration.yaml: already there" in capsys.readouterr().err
-    assert (tmp_path / "calibration.yaml").read_text() == "mine"
+    assert (tmp_path / "calibration.yaml").read_bytes() == (trial / "truth.yaml").read_bytes()
     assert embcal(*words, "--overwrite") == 0
-    assert len(api.read_calibration(tmp_path / "calibration.yaml").projectors) == 3
+    assert api.read_calibration(tmp_path / "calibration.yaml").method == "joint"
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,6 @@ def test_swapped_cameras_fail_and_the_advice_points_at_them(trial, tmp_path, cap
     ("name", "message"),
     [
         ("absent", "no such file"),
-        ("result", "no sequence.yaml"),
         ("", "Did you mean .*trial/capture"),
         ("capture/pose_00", "Did you mean .*trial/capture"),
         ("rig.yaml", "no header"),

@@ -2,11 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.solving import board_points, measured_board, outcomes, scene_of, seen, solved, turn, with_move
+from support.solving import board_points, bumped, measured_board, outcomes, scene_of, seen, solved
 
 from embcal_core.formats.measurements_csv import read_measurements
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.solving.solve import METHODS, solve
+from embcal_sim.scene import Bump
 from embcal_sim.scenes import random_scene
 from embcal_sim.truth import volume_errors
 
@@ -54,7 +55,7 @@ def test_a_projector_that_missed_the_first_pose_is_placed_by_the_others():
 def test_projectors_that_disagree_about_the_poses_are_not_good():
     scene = scene_of("trio")
     assert outcomes(zhang(scene, board_points(scene)))["left"] == "good"
-    assert outcomes(zhang(scene, with_move(scene, "left", "pose_04", turn(0.1, 0, 0), board_points)))["left"] != "good"
+    assert outcomes(zhang(scene, board_points(bumped(scene, Bump("left", 4, (0.1, 0, 0))))))["left"] != "good"
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -15,6 +15,7 @@ from embcal_core.placing.consensus import MIN_MARKS, Candidate, candidates
 from embcal_core.placing.similarity import AIM_PX, Rays, Similarity, rays_of, refined
 
 _HOPELESS_PX = 5.0  # of RMS miss: more than a rough model of a room and a hasty aim explain
+_HARMLESS = 4.0  # deviations of a usual mark: one that near is kept, however much better the others are
 _OPEN_PX = 20.0  # of error that the placing would add
 _LEAST_SCALE_SIGMA = 0.002  # between a measured board and a model, which has its own tape measure
 _FLAT = 0.02  # thickness over length, under which marks count as lying in a plane or on a line
@@ -27,11 +28,11 @@ def place(calibration: Calibration, marks: Sequence[Mark]) -> Calibration:
     rays = rays_of(calibration, marks)
     best = _best_placing(rays)
     # Now that the points' depths are known, so is the calibration's own error at each.
-    rays = replace(
-        rays, sigmas_px=np.hypot(AIM_PX, _own_errors_px(calibration, marks, rays, best.placing) / np.sqrt(2))
-    )
-    placing, chi_square = refined(rays[best.used], best.placing)
-    best = replace(best, placing=placing, chi_square=chi_square)
+    own_px = _own_errors_px(calibration, marks, rays, best.placing)
+    rays = replace(rays, sigmas_px=np.hypot(AIM_PX, own_px / np.sqrt(2)))
+    used = best.used | (np.linalg.norm(rays.misfits(best.placing), axis=1) < _HARMLESS)
+    placing, chi_square = refined(rays[used], best.placing)
+    best = Candidate(placing, used, chi_square)
     noisy = replace(rays, sigmas_px=rays.sigmas_px * np.sqrt(best.variance))[best.used]
 
     scale_sigma = np.sqrt(_world_error(noisy, placing, 1.0).covariance[6, 6])

@@ -1,0 +1,134 @@
+"""Going on from an earlier calibration, judged in the world of the first day."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from support.solving import board_points, outcomes, scene_of, seen, solved, turn
+
+from embcal_core import api
+from embcal_core.formats.calibration_yaml import dump_calibration, parse_calibration
+from embcal_sim.scenes import another_day
+from embcal_sim.site import on_site
+from embcal_sim.truth import later_errors, observe
+from embcal_sim.walls import Walls
+
+
+@cache
+def first_day(name, site=False):
+    scene = on_site(scene_of(name)) if site else scene_of(name)
+    return scene, api.solve(scene.rig, seen(scene))
+
+
+def check(scene, first, poses=2, day=1, earlier=None, keep=lambda observation: True):
+    observations = filter(keep, observe(another_day(scene, day, poses), np.random.default_rng(day)))
+    found = api.solve(scene.rig, list(observations), first.board, earlier=earlier or first.calibration).calibration
+    return parse_calibration(dump_calibration(found), "calibration.yaml")
+
+
+def states(calibration):
+    return {name: change.state for name, change in calibration.changes.items()}
+
+
+def assert_as_before(calibration, before, names):
+    for name in names:
+        old, new = before.projectors[name], calibration.projectors[name]
+        np.testing.assert_allclose(new.project([[0.1, 0.2, 0.3]]), old.project([[0.1, 0.2, 0.3]]), atol=1e-6)
+        assert calibration.changes[name].state in ("unchanged", "unchecked")
+
+
+@pytest.mark.parametrize(("site", "limit_px"), [(False, 0.12), (True, 0.25)])
+def test_two_of_nine_are_bumped_and_the_rest_stay(site, limit_px):
+    scene, first = first_day("array9", site)
+    later = scene.with_move("p02", (0.3, -0.2, 0.5), (4, 0, -6)).with_move("p07", (0, 0.02, 0))
+    calibration = check(later, first)
+    assert [name for name, state in states(calibration).items() if state != "unchanged"] == ["p02", "p07"]
+    assert set(outcomes(calibration).values()) == {"good"}
+    assert max(later_errors(scene, first.calibration, later, calibration).values()) < limit_px
+    assert_as_before(calibration, first.calibration, scene.projectors.keys() - {"p02", "p07"})
+    assert calibration.changes["p02"].degrees == pytest.approx(np.linalg.norm([0.3, -0.2, 0.5]), abs=0.03)
+
+
+def test_one_pose_finds_a_projector_that_was_hung_elsewhere():
+    scene, first = first_day("array9")
+    later = scene.with_move("p04", (0, -2, 15), (100, 0, -300))
+    calibration = check(later, first, poses=1)
+    assert states(calibration)["p04"] == "moved"
+    assert_as_before(calibration, first.calibration, scene.projectors.keys() - {"p04"})
+    assert calibration.projectors["p04"].world_from_projector.translation == pytest.approx(
+        later.projectors["p04"].position, abs=0.02
+    )
+
+
+def test_a_zoomed_projector_asks_for_poses_until_it_has_enough():
+    scene, first = first_day("array4")
+    later = scene.with_move("p01", (0, 0, 0), zoom=1.02)
+    few, many = (check(later, first, poses) for poses in (1, 6))
+    assert states(few)["p01"] == states(many)["p01"] == "zoomed"
+    assert few.verdicts["p01"].grade != "good" and "zoomed by +2.0%" in few.verdicts["p01"].reason
+    assert "the board" in few.verdicts["p01"].advice
+    assert outcomes(many)["p01"] == "good"
+    assert later_errors(scene, first.calibration, later, many)["p01"] < 0.2
+
+
+def test_a_new_projector_joins_the_old_world():
+    scene, first = first_day("array4")
+    projectors = {name: each for name, each in first.calibration.projectors.items() if name != "p03"}
+    calibration = check(scene, first, 6, earlier=replace(first.calibration, projectors=projectors))
+    assert (states(calibration)["p03"], outcomes(calibration)["p03"]) == ("new", "good")
+    assert later_errors(scene, first.calibration, scene, calibration)["p03"] < 0.2
+
+
+def test_a_projector_that_the_board_missed_is_kept_but_not_called_good():
+    scene, first = first_day("array4")
+    calibration = check(scene, first, keep=lambda observation: observation.projector != "p03")
+    assert outcomes(calibration) == {"p00": "good", "p01": "good", "p02": "good", "p03": "weak unchecked"}
+    assert_as_before(calibration, first.calibration, scene.projectors)
+    assert outcomes(check(scene, first, day=2, earlier=calibration))["p03"] == "good"
+
+
+def test_the_world_is_lost_when_all_have_moved():
+    later, first = first_day("array4")
+    for name, degrees in zip(later.projectors, np.random.default_rng(0).normal(0, 0.5, (4, 3)), strict=True):
+        later = later.with_move(name, degrees)
+    calibration = check(later, first)
+    assert set(outcomes(calibration).values()) == {"failed world_lost"}
+    assert not calibration.projectors
+
+
+def test_a_bump_every_night_does_not_make_the_world_creep():
+    scene, first = first_day("array4", site=True)
+    later, calibration, rng = scene, first.calibration, np.random.default_rng(0)
+    for day in range(12):
+        later = later.with_move(f"p0{day % 4}", rng.normal(0, 0.1, 3))
+        calibration = check(later, first, 3, day, calibration)
+    assert set(outcomes(calibration).values()) == {"good"}
+    assert max(later_errors(scene, first.calibration, later, calibration).values()) < 0.5
+
+
+def test_the_placing_and_its_scale_are_kept():
+    scene, first = first_day("array9")
+    walls = Walls(scene, turn(90, 0, 30) @ api.Transform(translation=np.array([4.0, 1, 2])))
+    marks = [replace(m, point_m=tuple(1.01 * np.array(m.point_m))) for m in walls.marks(np.random.default_rng(0), 40)]
+    placed, later = api.place(first.calibration, marks), scene.with_move("p02", (0.3, -0.2, 0.5))
+    calibration = check(later, first, earlier=placed)
+    assert [name for name, state in states(calibration).items() if state != "unchanged"] == ["p02"]
+    assert (calibration.scale_source, calibration.placing.marks) == ("marks", 40)
+    pixels, points = replace(walls, scene=later).points("p02")
+    assert np.median(np.linalg.norm(calibration.projectors["p02"].project(1.01 * points) - pixels, axis=1)) < 0.5
+
+
+def test_points_can_be_checked_too():
+    scene = scene_of("array4")
+    first, later = api.solve(scene.rig, board_points(scene)).calibration, scene.with_move("p02", (0.1, 0, 0))
+    calibration = api.solve(scene.rig, board_points(another_day(later, 1, 2)), earlier=first).calibration
+    assert states(calibration) == {"p00": "unchanged", "p01": "unchanged", "p02": "moved", "p03": "unchanged"}
+    assert later_errors(scene, first, later, calibration)["p02"] < 0.3
+
+
+def test_a_first_pose_that_is_missing_is_never_silent():
+    scene = scene_of("trio")
+    assert "The world is the board at pose_00." in solved("trio").calibration.notes
+    notes = api.solve(scene.rig, [each for each in seen(scene) if each.pose != "pose_00"]).calibration.notes
+    assert any("pose_01, NOT at pose_00" in note for note in notes)

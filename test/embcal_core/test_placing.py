@@ -1,0 +1,139 @@
+"""Placing from marks, judged on the walls of a simulated room with no motion fitted out."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+from support.solving import scene_of, seen, solved
+
+from embcal_core import api
+from embcal_core.placing.crosshair import aims_at, crosshair, likely_placings
+from embcal_sim.walls import Walls
+
+TRIO = scene_of("trio")
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+def room(seed, scene=TRIO):
+    rng = np.random.default_rng(seed)
+    return Walls(scene, api.Transform(Rotation.random(random_state=rng).as_matrix(), rng.normal(0, 50, 3))), rng
+
+
+def misses(walls, placed):
+    return [rms(walls.misses_px(placed, name)) for name in walls.scene.projectors]
+
+
+def moved(marks, change):
+    return [replace(mark, point_m=tuple(change(np.array(mark.point_m)))) for mark in marks]
+
+
+def at_points(points, scene=TRIO):
+    """Every projector marks each point of the scene's own world."""
+    return [api.Mark(name, tuple(p.project(xyz)), tuple(xyz)) for xyz in points for name, p in scene.projectors.items()]
+
+
+@cache
+def ring():
+    scene = scene_of("ring", 0, 30)
+    return scene, api.solve(scene.rig, seen(scene)).calibration
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_ring_with_an_unmeasured_board_lands_within_a_pixel_despite_a_typo(seed):
+    scene, calibration = ring()
+    walls, rng = room(seed, scene)
+    marks = walls.marks(rng, 10)
+    marks[seed] = moved([marks[seed]], lambda point: point + np.eye(3)[seed] * 0.09 * 10**seed)[0]
+    placed = api.place(calibration, marks)
+    assert max(misses(walls, placed)) < 1
+    assert [note.split(":")[0] for note in placed.notes if "Dropped" in note] == [f"Dropped mark {seed + 1}"]
+    assert (placed.scale_source, placed.placing.marks) == ("marks", 9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_few_marks_in_any_axes_give_a_placing_whose_expected_error_holds(seed):
+    walls, rng = room(seed)
+    placed = api.place(solved("trio").calibration, walls.marks(rng, 4 + seed))
+    for name in TRIO.projectors:
+        error = rms(walls.misses_px(placed, name))
+        assert error < 2.5 * rms(api.expected_px(placed, name, walls.points(name)[1]))
+        assert error < 30
+
+
+def test_the_predicted_error_and_the_grade_include_the_placing():
+    (walls, rng), before = room(1), solved("trio").calibration
+    few, many = (api.place(before, walls.marks(rng, count)) for count in (5, 90))
+    errors = [each.projectors["left"].uncertainty.volume_px for each in (before, many, few)]
+    assert errors == sorted(errors)
+    assert (few.verdicts["left"].cause, many.verdicts["left"].grade) == ("placing", "good")
+    assert max(misses(walls, api.place(few, walls.marks(rng, 90)))) < 1  # placing again forgets the first
+
+
+def test_the_board_poses_go_along():
+    walls, rng = room(2)
+    placed = api.place(solved("trio").calibration, walls.marks(rng, 20))
+    assert placed.world_from_board["pose_00"].translation == pytest.approx(walls.room_from_world.translation, abs=0.005)
+
+
+def test_marks_of_one_projector_keep_the_scale_of_the_board():
+    walls, rng = room(3)
+    placed = api.place(solved("trio").calibration, walls.marks(rng, 24)[::3])
+    assert placed.placing.scale == pytest.approx(1, abs=0.002)
+    assert any("leave the scale open" in note for note in placed.notes)
+
+
+@pytest.mark.parametrize(("factor", "unit"), [(1000, "mm"), (100, "cm"), (1 / 0.0254, "in"), (1 / 0.3048, "ft")])
+def test_a_wrong_unit_is_named(factor, unit):
+    walls, rng = room(4)
+    with pytest.raises(api.EmbcalError, match=f"as if in {unit}.*--unit"):
+        api.place(solved("trio").calibration, moved(walls.marks(rng, 8), lambda point: factor * point))
+
+
+def test_a_left_handed_model_is_named():
+    walls, rng = room(5)
+    with pytest.raises(api.EmbcalError, match="left-handed"):
+        api.place(solved("trio").calibration, moved(walls.marks(rng, 8), lambda point: point[[0, 2, 1]]))
+
+
+def test_marks_in_a_plane_say_that_they_cannot_show_handedness():
+    placed = api.place(solved("trio").calibration, at_points([(x, y, 0) for x in (-0.4, 0.4) for y in (-0.3, 0.3)]))
+    assert any("lie in one plane" in note and "left stands near (-0." in note for note in placed.notes)
+
+
+def test_marks_along_a_line_leave_the_turn_about_it_open():
+    with pytest.raises(api.EmbcalError, match=r"direction open: the turn about the line along \(-?1, 0, 0\)"):
+        api.place(solved("trio").calibration, at_points([(x, 0.1, 0) for x in (-0.4, -0.1, 0.2, 0.4)]))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda marks: marks[:3], "3 marks"),
+        (lambda marks: [replace(marks[0], projector="lift"), *marks[1:]], "Did you mean 'left'"),
+        (lambda marks: [replace(m, point_m=marks[n - 1].point_m) for n, m in enumerate(marks)], "disagree|placings"),
+    ],
+)
+def test_marks_that_cannot_give_a_placing_are_refused(spoil, message):
+    walls, rng = room(6)
+    with pytest.raises(api.EmbcalError, match=message):
+        api.place(solved("trio").calibration, spoil(walls.marks(rng, 8)))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_after_three_marks_a_guess_is_near_the_fourth(seed):
+    (walls, rng), calibration = room(seed), solved("trio").calibration
+    marks = walls.marks(rng, 8)
+    points = np.array([mark.point_m for mark in marks])
+    guesses = [dict(aims_at(calibration, each, points[3])) for each in likely_placings(calibration, marks[:3], points)]
+    assert min(np.linalg.norm(np.subtract(each.get("left", 0), marks[3].projector_px)) for each in guesses) < 30
+
+
+def test_the_light_of_a_crosshair_is_centred_between_pixels():
+    light = (crosshair((40, 30), (10.25, 20.5)) / 255) ** 2.2
+    assert np.average(np.arange(40), weights=light[0]) == pytest.approx(10.25, abs=0.01)
+    assert np.average(np.arange(30), weights=light[:, 0]) == pytest.approx(20.5, abs=0.01)
