@@ -47,7 +47,7 @@ def test_leads_with_verdicts_and_advice_and_tells_the_rest_in_order(inputs):
         "The board no longer fits its file.",
         "The rig",
         "What the cameras saw",
-        "worst in image",
+        "image within 1 px",
         "cam0 clips. Add a filter.",
         "1 × far from the rest",
     ]
