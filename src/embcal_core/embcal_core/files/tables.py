@@ -66,7 +66,8 @@ def read_table(path: Path, *layouts: Sequence[str]) -> Table:
     records = list(_records(path, lines, start + 1, delimiter, header))
     if not records:
         raise EmbcalError(f"{path}: no rows under the header. Check that it is the right file.")
-    names = (cell for _, cells in records for column, cell in zip(header, cells, strict=False) if column in layout)
+    named = {*layout, "name"}  # a mark's name is optional
+    names = (cell for _, cells in records for column, cell in zip(header, cells, strict=False) if column in named)
     if code_page and (name := next((cell for cell in names if not cell.isascii()), "")):
         logging.warning(f"{path}: not UTF-8, so it was read as {code_page}. If '{name}' is wrong, save it as UTF-8.")
     mark = _decimal_mark(cell for _, cells in records[:1000] for cell in cells)
