@@ -12,10 +12,11 @@ import pytest
 from embcal_cli.inputs import load_input
 from embcal_core import api
 
+ARCHIVES = sorted(Path(__file__).parent.glob("*.tar.xz"))
 POINTS = np.random.default_rng(0).uniform(-0.15, 0.15, (30, 3))
 
 
-@pytest.fixture(scope="module", params=sorted(Path(__file__).parent.glob("*.tar.xz")), ids=lambda path: path.name)
+@pytest.fixture(scope="module", params=ARCHIVES, ids=lambda path: path.name)
 def stored(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("stored")
     with tarfile.open(request.param) as archive:
@@ -65,3 +66,20 @@ def test_an_alignment(stored, rig):
     for name, projector in api.read_calibration(stored / "truth.yaml").projectors.items():
         u, v, w = homographies[name] @ [50, 30, 1]
         assert (u / w, v / w) == pytest.approx(projector.project([0.05, 0.03, 0]), abs=0.1)
+
+
+def test_a_calibration_can_be_gone_on_from(stored, rig):
+    earlier, board = api.read_calibration(stored / "run"), api.read_board(stored / "run", rig)
+    today = load_input(rig, stored / "capture").measurements
+    changes = api.solve(rig, today, board, earlier=earlier).calibration.changes
+    assert {name: change.state for name, change in changes.items()} == dict.fromkeys(earlier.projectors, "unchanged")
+
+
+@pytest.mark.parametrize("stored", ARCHIVES[1:], indirect=True, ids=lambda path: path.name)
+def test_marks_a_placing_and_a_check(stored):
+    run, placed, checked = (api.read_calibration(stored / name) for name in ("run", "placed", "checked"))
+    assert_true(placed, stored)
+    assert_true(api.place(run, api.read_marks(stored / "marks.csv", run)), stored)
+    assert placed.placing.marks == checked.placing.marks == 30
+    assert checked.changes["right"].degrees == pytest.approx(1, abs=0.1)
+    assert 0 < api.expected_px(checked, "right", POINTS).max() < 1

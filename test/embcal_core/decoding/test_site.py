@@ -9,8 +9,9 @@ from support.decoded import kinds, score
 from embcal_core.rig import SCHEMES
 from embcal_sim.faults import Fault, sharp
 from embcal_sim.offline import decode_pose
+from embcal_sim.parts import hang_projector
 from embcal_sim.scene import Site
-from embcal_sim.scenes import make_scene
+from embcal_sim.scenes import build_scene, make_scene
 from embcal_sim.site import FACE_UP, USUAL_SITE, on_site
 
 ROUGH_SITE = replace(USUAL_SITE, sway_mm=0.075, sway_deg=0.015, vibration_px=0.15, sag_um=165.0)
@@ -74,3 +75,13 @@ def test_a_stale_frame_is_named_unless_it_costs_as_little_as_vibration(at):
     found = score(scene, 1, pose.observations)
     assert found.wrong == 0
     assert kinds(pose) == {"stale"} or found.rms_px < min(0.15, 2 * stated_px(pose))
+
+
+@pytest.mark.parametrize("level", [2, 4])
+def test_a_ghost_beside_a_clipped_spot_is_no_second_projector(level):
+    """Projectors on opposite sides of a camera's axis each have the other's ghost in their window."""
+    rng, places = np.random.default_rng(0), {"left": (-0.5, -0.2, 2.2), "right": (0.5, 0.3, 2.5)}
+    projectors = {name: hang_projector(rng, place, resolution=(256, 160)) for name, place in places.items()}
+    pose = decode_pose(build_scene(projectors, poses=1, camera_width=288).with_light(level=level), 0)
+    assert len(pose.observations) == 8
+    assert {finding.kind for finding in pose.findings} == {"clipped"}

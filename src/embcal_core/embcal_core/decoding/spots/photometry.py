@@ -61,9 +61,10 @@ def make_stack(corners: Array, pixels: Array, resolution: tuple[int, int], expon
     if exponent != 1:
         values **= np.float32(exponent)
     gained = values[:, 1] - values[:, 0]
-    usable = ~at_top & ((at >= 0) & (at < resolution)).all(axis=-1) & _own_pixels(middles, offsets, values[:, 1])
+    own = _own_pixels(middles, offsets, values[:, 1])
+    usable = ~at_top & ((at >= 0) & (at < resolution)).all(axis=-1) & own
     # The sun and hot pixels reach the top on black too.
-    tops = at_top & (gained > 0.25 * values[:, 1]) & (np.abs(offsets).max(axis=1) <= 0.8 * (side // 2))
+    tops = at_top & own & (gained > 0.25 * values[:, 1]) & (np.abs(offsets).max(axis=1) <= 0.8 * (side // 2))
     # A warm pixel may reach it only on white, but alone, and it is far from dark on black.
     clipped = (tops.sum(axis=1) > 1) | (tops & (gained > 0.85 * values[:, 1])).any(axis=1)
     peak = np.ones(count)
