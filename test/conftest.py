@@ -6,6 +6,8 @@ import pytest
 
 # Set before any test starts a process, so that no DDS traffic leaves this machine.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+# Tests start their own display servers, and must not find the developer's.
+os.environ.pop("WAYLAND_DISPLAY", None)
 # A shell starts background jobs with Ctrl-C ignored, and the processes that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

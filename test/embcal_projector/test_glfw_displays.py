@@ -9,13 +9,14 @@ import pytest
 from support.xserver import running_x_server
 
 from embcal_cli.main import main
+from embcal_cli.processes.plan import host_processes
 from embcal_core.errors import EmbcalError
-from embcal_core.formats.rig_yaml import read_rig
+from embcal_core.formats.rig_yaml import dump_rig, read_rig
 from embcal_core.patterns.steps import NAME, Step, draw
-from embcal_core.rig import ProjectorSpec
+from embcal_core.rig import ProjectorSpec, Rig
 from embcal_projector import glfw_displays
 from embcal_projector.glfw_displays import open_displays
-from embcal_projector.outputs import assign_outputs, find_outputs, parse_outputs
+from embcal_projector.outputs import assign_outputs, find_outputs, parse_outputs, refuse_part_of_an_output
 
 # Unlike sizes, one of them odd, in an order that is neither the outputs' nor the desktop's.
 AREAS = {"DUMMY3": (0, 0, 640, 400), "DUMMY1": (640, 30, 501, 333), "DUMMY2": (0, 400, 640, 400)}
@@ -142,6 +143,44 @@ def test_outputs_that_mirror_each_other_are_refused(server):
         open_displays(SPECS)
 
 
+def test_an_output_is_split_over_its_regions_and_the_rest_stays_black(server):
+    corners = {"a": (0, 0), "b": (320, 0), "c": (7, 201)}
+    specs = [ProjectorSpec(name, (320, 199), output="DUMMY2", region=corner) for name, corner in corners.items()]
+    images = {spec.name: noise(spec, 3) for spec in specs}
+    with contextlib.closing(open_displays(specs)) as displays:
+        displays.show(images)
+        images["b"] = draw(Step("lines", 0, 2, 1), 1, specs[1])
+        displays.show({"b": images["b"]})
+        expected = np.zeros((400, 640, 3), np.uint8)
+        for name, (x, y) in corners.items():
+            expected[y : y + 199, x : x + 320] = np.atleast_3d(images[name])
+        np.testing.assert_array_equal(server.read()["DUMMY2"], expected)
+
+
+@pytest.mark.parametrize(
+    ("region", "message"),
+    [
+        ((321, 0), r"b: 320×400 from \[321, 0\] does not fit in DUMMY2, which runs at 640×400"),
+        ((319, 0), "a and b both have the output DUMMY2, and the same pixels"),
+        (None, "b: DUMMY2 runs at 640×400, .* give each its 'region'"),
+    ],
+)
+def test_regions_that_do_not_fit_are_refused(server, region, message):
+    specs = [ProjectorSpec(name, (320, 400), output="DUMMY2", region=at) for name, at in (("a", (0, 0)), ("b", region))]
+    with pytest.raises(EmbcalError, match=message):
+        open_displays(specs)
+
+
+def test_a_split_output_is_driven_by_one_process(tmp_path):
+    rig = Rig(tuple(ProjectorSpec(f"p{n}", (16, 16), output=f"DP-{n // 3}", region=(n % 3 * 16, 0)) for n in range(36)))
+    (tmp_path / "rig.yaml").write_text(dump_rig(rig))
+    assert read_rig(tmp_path / "rig.yaml") == rig
+    for process in host_processes(tmp_path / "rig.yaml"):
+        refuse_part_of_an_output(rig, process.names)
+    with pytest.raises(EmbcalError, match=r"Also name p4, p5\."):
+        refuse_part_of_an_output(rig, ["p0", "p1", "p2", "p3"])
+
+
 def test_projectors_with_no_output_take_those_of_their_size(server):
     specs = [ProjectorSpec(spec.name, spec.resolution) for spec in SPECS]
     assert [output.name for output in assign_outputs(specs, find_outputs()).values()] == ["DUMMY3", "DUMMY1", "DUMMY2"]
@@ -166,7 +205,7 @@ def test_a_refresh_rate_that_would_flicker_is_named(server, caplog):
         ({"non-desktop: 0": "left margin: 48"}, r"shrinks its image \(left margin: 48\)"),
         ({"non-desktop: 0": "Border: 0 20 0 20"}, r"shrinks its image \(Border: 0 20 0 20\)"),
         ({r"640x400([+]0[+]400 \S+) normal": r"400x640\1 left"}, "a: DUMMY2 runs at 400×640"),
-        ({"non-desktop: 0": "RANDR Emulation: 1"}, "Wayland"),
+        ({"non-desktop: 0": "RANDR Emulation: 1"}, "Xwayland.* WAYLAND_DISPLAY"),
     ],
 )
 def test_scaling_is_refused(server, edits, message):

@@ -29,7 +29,8 @@ board:
 # Rename them as you like: 'embcal identify' shows each name on its image.
 # resolution must be the projector's native one. Turn off its keystone, overscan and any other scaling.
 # A projector may also have lag_ms, which is otherwise measured before the first pose; 'lens: fisheye'; and
-# pixel_aspect (fy / fx), if its pixels are not square.
+# pixel_aspect (fy / fx), if its pixels are not square. Where a splitter shares one output out, list each of its
+# projectors with that output and 'region: [x, y]', the top left corner of its part.
 projectors:
 {projectors}
 

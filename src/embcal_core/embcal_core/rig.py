@@ -33,6 +33,7 @@ class ProjectorSpec:
     lag_ms: float | None = None  # none: measured before the first pose
     pixel_aspect: float = 1.0  # fy / fx
     lens: str = "pinhole"
+    region: tuple[int, int] | None = None  # its top left corner within an output that several share
 
 
 @dataclass(frozen=True)

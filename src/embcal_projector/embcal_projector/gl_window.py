@@ -1,7 +1,8 @@
-"""One full-screen OpenGL window that shows images pixel for pixel."""
+"""One full-screen OpenGL window that shows the images of an output's projectors pixel for pixel."""
 
 import os
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import glfw
@@ -10,14 +11,18 @@ from OpenGL import GL
 
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
-from embcal_projector.outputs import Output
+from embcal_core.rig import ProjectorSpec
+from embcal_projector.keyboard import decline_keyboard
+from embcal_projector.outputs import NO_DESKTOP, Output, on_wayland
 
 _PLACEMENT_TIMEOUT_S = 5.0
 
 
 def start() -> None:
+    glfw.init_hint(glfw.PLATFORM, glfw.PLATFORM_WAYLAND if on_wayland() else glfw.PLATFORM_X11)
+    glfw.init_hint(glfw.WAYLAND_LIBDECOR, glfw.WAYLAND_DISABLE_LIBDECOR)
     if not glfw.init():
-        raise EmbcalError("glfw cannot use this X server. Start from the desktop, or export DISPLAY=:0.")
+        raise EmbcalError(f"glfw cannot use this desktop, for the reason above. {NO_DESKTOP}")
 
 
 def stop() -> None:
@@ -30,8 +35,8 @@ def handle_events() -> None:
 
 
 class Window:
-    def __init__(self, name: str, output: Output) -> None:
-        self._name, self._output = name, output
+    def __init__(self, output: Output, specs: Sequence[ProjectorSpec]) -> None:
+        self._name, self._output, self._specs = specs[0].name, output, {spec.name: spec for spec in specs}
         self._window = self._create()
         self._synchronised: bool | None = None
         self.damaged = False
@@ -41,38 +46,48 @@ class Window:
         GL.glDisable(GL.GL_DITHER)
         GL.glEnable(GL.GL_TEXTURE_2D)
         GL.glPixelStorei(GL.GL_UNPACK_ALIGNMENT, 1)
-        for size_filter in (GL.GL_TEXTURE_MIN_FILTER, GL.GL_TEXTURE_MAG_FILTER):
-            GL.glTexParameteri(GL.GL_TEXTURE_2D, size_filter, GL.GL_NEAREST)
-        self.load(np.broadcast_to(np.uint8(0), output.resolution[::-1]))
+        GL.glClearColor(0, 0, 0, 1)
+        self._textures = {spec.name: GL.glGenTextures(1) for spec in specs}
+        for spec in specs:
+            self.load(spec.name, np.broadcast_to(np.uint8(0), spec.resolution[::-1]))
+            for size_filter in (GL.GL_TEXTURE_MIN_FILTER, GL.GL_TEXTURE_MAG_FILTER):
+                GL.glTexParameteri(GL.GL_TEXTURE_2D, size_filter, GL.GL_NEAREST)
 
-    def load(self, image: Array) -> None:
-        if (
-            image.dtype != np.uint8
-            or image.shape[1::-1] != self._output.resolution
-            or image.shape[2:] not in ((), (3,))
-        ):
-            raise ValueError(f"{self._name} cannot show a {image.dtype} image of shape {image.shape}")
+    @property
+    def has_keyboard(self) -> bool:
+        return bool(glfw.get_window_attrib(self._window, glfw.FOCUSED))
+
+    def load(self, name: str, image: Array) -> None:
+        size = self._specs[name].resolution
+        if image.dtype != np.uint8 or image.shape[1::-1] != size or image.shape[2:] not in ((), (3,)):
+            raise ValueError(f"{name} cannot show a {image.dtype} image of shape {image.shape}")
         # Stripes travel as one row or column, which the graphics card repeats.
         rows, columns = (slice(None if stride else 1) for stride in image.strides[:2])
         texels: Any = np.ascontiguousarray(image[rows, columns])
         kept_as, layout = (GL.GL_LUMINANCE8, GL.GL_LUMINANCE) if texels.ndim == 2 else (GL.GL_RGB8, GL.GL_BGR)
         glfw.make_context_current(self._window)
         height, width = texels.shape[:2]
+        GL.glBindTexture(GL.GL_TEXTURE_2D, self._textures[name])
         GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, kept_as, width, height, 0, layout, GL.GL_UNSIGNED_BYTE, texels)
 
     def swap(self, at_refresh: bool) -> None:
-        """Draws the loaded image, and returns once it has been swapped in: at once, or at the next refresh."""
+        """Draws the loaded images, and returns once they have been swapped in: at once, or at the next refresh."""
         self.damaged = False
         glfw.make_context_current(self._window)
-        if at_refresh != self._synchronised:
+        # A compositor never tears, and would keep a hidden window waiting for ever.
+        if (at_refresh := at_refresh and not on_wayland()) != self._synchronised:
             glfw.swap_interval(int(at_refresh))
             self._synchronised = at_refresh
-        GL.glViewport(0, 0, *self._output.resolution)
-        GL.glBegin(GL.GL_QUADS)
-        for u, v in ((0, 0), (1, 0), (1, 1), (0, 1)):
-            GL.glTexCoord2f(u, v)
-            GL.glVertex2f(2 * u - 1, 1 - 2 * v)
-        GL.glEnd()
+        GL.glClear(GL.GL_COLOR_BUFFER_BIT)
+        for spec in self._specs.values():
+            (x, y), (width, height) = spec.region or (0, 0), spec.resolution
+            GL.glViewport(x, self._output.resolution[1] - y - height, width, height)  # OpenGL counts rows upwards
+            GL.glBindTexture(GL.GL_TEXTURE_2D, self._textures[spec.name])
+            GL.glBegin(GL.GL_QUADS)
+            for u, v in ((0, 0), (1, 0), (1, 1), (0, 1)):
+                GL.glTexCoord2f(u, v)
+                GL.glVertex2f(2 * u - 1, 1 - 2 * v)
+            GL.glEnd()
         glfw.swap_buffers(self._window)
         GL.glFinish()
 
@@ -83,30 +98,35 @@ class Window:
             if time.monotonic() > deadline:
                 raise EmbcalError(
                     f"{self._name}: its window does not fill {self._output.name}. "
-                    "Let the window manager show it full-screen, or run X without one."
+                    "Let the desktop show it full-screen, or use a bare Xorg."
                 )
+            self.swap(at_refresh=False)  # some compositors place only a window that has been drawn
             glfw.wait_events_timeout(0.05)
 
     def _fills_output(self) -> bool:
-        place = glfw.get_window_pos(self._window), glfw.get_framebuffer_size(self._window)
+        # Wayland keeps a window's position to itself.
+        in_place = on_wayland() or glfw.get_window_pos(self._window) == self._output.position
         shown = glfw.get_window_attrib(self._window, glfw.VISIBLE)
-        return bool(shown) and place == (self._output.position, self._output.resolution)
+        return bool(shown and in_place) and glfw.get_framebuffer_size(self._window) == self._output.resolution
 
     def _create(self) -> Any:
         monitors = {os.fsdecode(glfw.get_monitor_name(monitor)): monitor for monitor in glfw.get_monitors()}
         if not (monitor := monitors.get(self._output.name)):
             raise EmbcalError(f"{self._name}: nothing is connected to {self._output.name}. Check the cable.")
-        # The operator's terminal keeps the keyboard.
         for hint in (glfw.VISIBLE, glfw.AUTO_ICONIFY, glfw.FOCUSED, glfw.FOCUS_ON_SHOW, glfw.DECORATED):
             glfw.window_hint(hint, False)
+        glfw.window_hint(glfw.SCALE_FRAMEBUFFER, False)
         glfw.window_hint(glfw.FLOATING, True)
+        glfw.window_hint_string(glfw.WAYLAND_APP_ID, "embcal")
         for unused in (glfw.DEPTH_BITS, glfw.STENCIL_BITS):
             glfw.window_hint(unused, 0)
-        if not (window := glfw.create_window(*self._output.resolution, f"embcal {self._name}", None, None)):
+        size, title = self._output.resolution, f"embcal {self._name}"
+        if not (window := glfw.create_window(*size, title, monitor if on_wayland() else None, None)):
             raise EmbcalError(f"{self._name}: no OpenGL window can be made. Install the graphics driver, or Mesa.")
-        # In any other order, the window can land on another output.
-        glfw.set_window_pos(window, *self._output.position)
-        glfw.show_window(window)
-        refresh_rate = glfw.get_video_mode(monitor).refresh_rate
-        glfw.set_window_monitor(window, monitor, 0, 0, *self._output.resolution, refresh_rate)
+        if not on_wayland():
+            decline_keyboard(glfw.get_x11_display(), glfw.get_x11_window(window))
+            # In any other order, the window can land on another output.
+            glfw.set_window_pos(window, *self._output.position)
+            glfw.show_window(window)
+            glfw.set_window_monitor(window, monitor, 0, 0, *size, glfw.get_video_mode(monitor).refresh_rate)
         return window

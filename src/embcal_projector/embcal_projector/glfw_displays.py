@@ -1,39 +1,44 @@
-"""Real displays: a full-screen window on each projector's output."""
+"""Real displays: a full-screen window on each output that feeds projectors."""
 
+import logging
 import os
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
 from embcal_core.rig import ProjectorSpec
 from embcal_projector.displays import Displays
-from embcal_projector.outputs import Output, assign_outputs, find_outputs
+from embcal_projector.outputs import Output, assign_outputs, find_outputs, on_wayland
 
 RECHECK_S = 1.0
 
 
 def open_displays(specs: Sequence[ProjectorSpec]) -> Displays:
-    return _GlfwDisplays(assign_outputs(specs, find_outputs()))
+    return _GlfwDisplays(specs, assign_outputs(specs, find_outputs()))
 
 
 class _GlfwDisplays:
-    def __init__(self, outputs: dict[str, Output]) -> None:
-        # Both libraries choose between X11 and Wayland as they load, by the session rather than by DISPLAY.
-        os.environ.setdefault("PYGLFW_LIBRARY_VARIANT", "x11")
-        os.environ.setdefault("PYOPENGL_PLATFORM", "glx")
+    def __init__(self, specs: Sequence[ProjectorSpec], outputs: dict[str, Output]) -> None:
+        # Both libraries choose between X11 and Wayland as they load, each by signs of its own.
+        os.environ.setdefault("PYGLFW_LIBRARY_VARIANT", "wayland" if on_wayland() else "x11")
+        os.environ.setdefault("PYOPENGL_PLATFORM", "egl" if on_wayland() else "glx")
         try:
             from embcal_projector import gl_window
         except (ImportError, AttributeError) as error:  # PyOpenGL raises the second where libGL is missing
             raise EmbcalError(
-                f"Displays need glfw and OpenGL ({error}). Run 'pip install glfw PyOpenGL', and install libgl1."
+                f"Displays need glfw and OpenGL ({error}). "
+                "Run 'pip install glfw PyOpenGL', and install libgl1 and libegl1."
             ) from error
-        self._gl, self._outputs = gl_window, outputs
+        self._gl, self._outputs, self._told_of_keyboard = gl_window, outputs, False
         gl_window.start()
         try:
-            self._windows = {name: gl_window.Window(name, output) for name, output in outputs.items()}
+            self._windows = {
+                output: gl_window.Window(output, [spec for spec in specs if outputs[spec.name] == output])
+                for output in dict.fromkeys(outputs.values())
+            }
             self._check()
-            self._swap(list(outputs))
+            self._swap(outputs.values())
         except BaseException:
             self.close()
             raise
@@ -43,20 +48,27 @@ class _GlfwDisplays:
         if time.monotonic() >= self._checked_at + RECHECK_S:
             self._check()
         for name, image in images.items():
-            self._windows[name].load(image)
-        self._swap(list(images))
+            self._windows[self._outputs[name]].load(name, image)
+        self._swap(self._outputs[name] for name in images)
 
     def poll(self) -> None:
         self._gl.handle_events()
-        self._swap([name for name, window in self._windows.items() if window.damaged])
+        self._swap(output for output, window in self._windows.items() if window.damaged)
+        # Wayland has no way for a window to decline it.
+        if not self._told_of_keyboard and any(window.has_keyboard for window in self._windows.values()):
+            self._told_of_keyboard = True
+            logging.getLogger(__name__).warning(
+                "The desktop gave the keyboard to a pattern window. To type in this terminal, click on it."
+            )
 
     def close(self) -> None:
         self._gl.stop()
 
-    def _swap(self, names: list[str]) -> None:
+    def _swap(self, outputs: Iterable[Output]) -> None:
         """Only the last waits for its refresh. The others may tear, but are whole again one refresh later."""
-        for name in names:
-            self._windows[name].swap(at_refresh=name == names[-1])
+        windows = [self._windows[output] for output in dict.fromkeys(outputs)]
+        for window in windows:
+            window.swap(at_refresh=window is windows[-1])
 
     def _check(self) -> None:
         """A pulled cable makes the desktop rearrange itself, after which patterns would land anywhere."""
@@ -66,5 +78,5 @@ class _GlfwDisplays:
                 raise EmbcalError(
                     f"{name}: {output.name} was unplugged, moved or resized. Put it back, and restart its node."
                 )
-            self._windows[name].await_placement()
+            self._windows[output].await_placement()
         self._checked_at = time.monotonic()

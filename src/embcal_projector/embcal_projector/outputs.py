@@ -1,17 +1,22 @@
-"""The video outputs of the X server, and which of them can stand for a projector pixel for pixel."""
+"""The video outputs under Xorg or Wayland, and which of them can stand for a projector pixel for pixel."""
 
 import itertools
 import logging
+import os
 import re
 import subprocess
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from embcal_core.errors import EmbcalError, name_some, suggest
-from embcal_core.rig import ProjectorSpec
+from embcal_core.rig import ProjectorSpec, Rig
 
+NO_DESKTOP = "Start from the desktop, or export DISPLAY=:0 for Xorg or WAYLAND_DISPLAY=wayland-0 for Wayland."
 _IDENTITY = [1, 0, 0, 0, 1, 0, 0, 0, 1]
 _SHRUNK = r"^\s+(underscan: on|(?:left|right|top|bottom) margin: [1-9]\d*|Border: [0 ]*[1-9][\d ]*?) *$"
+_DESKTOP_AREA = (
+    r"\soutput: (\d+)\n.*?logical_x: (-?\d+), logical_y: (-?\d+)\s+logical_width: (\d+), logical_height: (\d+)"
+)
 
 
 @dataclass(frozen=True)
@@ -27,27 +32,30 @@ class Output:
         return self.name.startswith(("eDP", "LVDS", "DSI"))
 
 
+def on_wayland() -> bool:
+    return bool(os.environ.get("WAYLAND_DISPLAY"))
+
+
 def find_outputs() -> list[Output]:
-    """Those that are switched on, from left to right. glfw cannot tell whether one is scaled; xrandr can."""
-    try:
-        result = subprocess.run(
-            ["xrandr", "--current", "--verbose"], capture_output=True, text=True, errors="replace", timeout=10
-        )
-    except FileNotFoundError as error:
-        raise EmbcalError("xrandr is missing. Run 'sudo apt install x11-xserver-utils'.") from error
-    except subprocess.TimeoutExpired as error:
-        raise EmbcalError("The X server does not answer. Restart the desktop session.") from error
-    if result.returncode:
-        raise EmbcalError(
-            f"No X server was reached ({result.stderr.strip()}). Start from the desktop, or export DISPLAY=:0."
-        )
-    return parse_outputs(result.stdout)
+    """Those that are switched on, from left to right. glfw cannot tell whether one is scaled; these tools can."""
+    if on_wayland():
+        return parse_wayland_outputs(_ask("Wayland compositor", "wayland-utils", "wayland-info"))
+    return parse_outputs(_ask("X server", "x11-xserver-utils", "xrandr", "--current", "--verbose"))
 
 
 def parse_outputs(listing: str) -> list[Output]:
+    """From xrandr's listing."""
     if re.search(r"^XWAYLAND|^\s+RANDR Emulation:", listing, re.MULTILINE):
-        raise EmbcalError("This is a Wayland session, which hides its scaling. Log in with an Xorg session instead.")
-    outputs = [output for block in re.split(r"\n(?=\S)", listing) if (output := _output(block))]
+        raise EmbcalError("DISPLAY leads to Xwayland, which hides its scaling. Export WAYLAND_DISPLAY=wayland-0.")
+    outputs = [output for block in re.split(r"\n(?=\S)", listing) if (output := _xorg_output(block))]
+    return sorted(outputs, key=lambda output: output.position)
+
+
+def parse_wayland_outputs(listing: str) -> list[Output]:
+    """From wayland-info's listing."""
+    areas = {number: tuple(map(int, area)) for number, *area in re.findall(_DESKTOP_AREA, listing, re.DOTALL)}
+    blocks = re.findall(r"^interface: 'wl_output',.*name: +(\d+)\n((?:\s.*\n?)*)", listing, re.MULTILINE)
+    outputs = [output for number, block in blocks if (output := _wayland_output(block, areas.get(number)))]
     return sorted(outputs, key=lambda output: output.position)
 
 
@@ -57,22 +65,69 @@ def assign_outputs(specs: Sequence[ProjectorSpec], outputs: Sequence[Output]) ->
     assigned = {}
     for spec in specs:
         if spec.output and spec.output not in by_name:
-            remedy = suggest(spec.output, by_name) if by_name else "Check the cable, and run 'xrandr --auto'."
+            remedy = suggest(spec.output, by_name) if by_name else f"Check the cable. {_how('--auto')}"
             raise EmbcalError(f"{spec.name}: no output called '{spec.output}' is switched on here. {remedy}")
         assigned[spec.name] = by_name[spec.output] if spec.output else _unclaimed_output(spec, specs, outputs)
         _check(spec, assigned[spec.name])
-    for (first, a), (second, b) in itertools.combinations(assigned.items(), 2):
-        if a == b:
-            raise EmbcalError(f"{first} and {second} both have the output {a.name}. Give each its own.")
-        if all(-b.resolution[n] < b.position[n] - a.position[n] < a.resolution[n] for n in (0, 1)):
+    for first, second in itertools.combinations(specs, 2):
+        a, b = assigned[first.name], assigned[second.name]
+        both = f"{first.name} and {second.name}"
+        if a != b and _overlap(a.position, a.resolution, b.position, b.resolution):
+            remedy = _how(f"--output {b.name} --right-of {a.name}")
+            raise EmbcalError(f"{both} show the same part of the desktop. Put the outputs side by side. {remedy}")
+        if a == b and _overlap(first.region or (0, 0), first.resolution, second.region or (0, 0), second.resolution):
             raise EmbcalError(
-                f"{first} and {second} show the same part of the desktop. "
-                f"Run 'xrandr --output {b.name} --right-of {a.name}'."
+                f"{both} both have the output {a.name}, and the same pixels of it. Give each its own output or "
+                "'region', and turn off any overlap in the splitter."
             )
     return assigned
 
 
-def _output(block: str) -> Output | None:
+def refuse_part_of_an_output(rig: Rig, names: Sequence[str]) -> None:
+    """An output has one window, so a second process's would cover the first's."""
+    places = {spec.name: (spec.host or rig.capture.host, spec.output) for spec in rig.projectors if spec.region}
+    taken = {places[name] for name in names if name in places}
+    if left_out := [name for name, place in places.items() if place in taken and name not in names]:
+        raise EmbcalError(f"One process must drive all projectors of a split output. Also name {name_some(left_out)}.")
+
+
+def _ask(server: str, package: str, *command: str) -> str:
+    try:
+        result = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=10)
+    except FileNotFoundError as error:
+        raise EmbcalError(f"{command[0]} is missing. Run 'sudo apt install {package}'.") from error
+    except subprocess.TimeoutExpired as error:
+        raise EmbcalError(f"The {server} does not answer. Restart the desktop session.") from error
+    if result.returncode:
+        raise EmbcalError(f"No {server} was reached ({result.stderr.strip()}). {NO_DESKTOP}")
+    return result.stdout
+
+
+def _how(xrandr_words: str) -> str:
+    """Compositors have no command in common."""
+    return "Use the desktop's display settings." if on_wayland() else f"Run 'xrandr {xrandr_words}'."
+
+
+def _overlap(a: tuple[int, int], a_size: tuple[int, int], b: tuple[int, int], b_size: tuple[int, int]) -> bool:
+    return all(-b_size[n] < b[n] - a[n] < a_size[n] for n in (0, 1))
+
+
+def _wayland_output(block: str, area: tuple[int, ...] | None) -> Output | None:
+    mode = re.search(r"width: (\d+) px, height: (\d+) px, refresh: ([\d.]+) Hz,\s+flags: current", block)
+    if not mode:
+        return None
+    name = re.search(r"^\s+name: (.+)", block, re.MULTILINE)
+    if not name or not area:
+        raise EmbcalError("This compositor is too old to tell its outputs' names and scales. Upgrade it, or use Xorg.")
+    size = int(mode[1]), int(mode[2])
+    size = size[::-1] if re.search(r"output_transform: (flipped )?(90|270)", block) else size
+    # The scale is rounded to a whole number, so a fractional one may show only in the area.
+    is_scaled = area[2:] != size or "scale: 1," not in block
+    resampling = "is scaled. Set its scale to 100 % in the desktop's display settings." if is_scaled else ""
+    return Output(name[1], size, (area[0], area[1]), float(mode[3]), resampling)
+
+
+def _xorg_output(block: str) -> Output | None:
     head = re.match(r"(\S+) .*?(\d+)x(\d+)\+(-?\d+)\+(-?\d+) \(0x\w+\) (\w+)", block)
     mode = re.search(r"\*current.*\n\s+h: width +(\d+).*\n\s+v: height +(\d+).* ([\d.]+)Hz", block)
     if not head or not mode:
@@ -105,11 +160,18 @@ def _unclaimed_output(spec: ProjectorSpec, specs: Sequence[ProjectorSpec], outpu
 def _check(spec: ProjectorSpec, output: Output) -> None:
     if output.resampling:
         raise EmbcalError(f"{spec.name}: {output.name} {output.resampling}")
-    if output.resolution != spec.resolution:
+    if spec.region:
+        if any(spec.region[n] + spec.resolution[n] > output.resolution[n] for n in (0, 1)):
+            raise EmbcalError(
+                f"{spec.name}: {_size(spec.resolution)} from {[*spec.region]} does not fit in {output.name}, which "
+                f"runs at {_size(output.resolution)}. Correct its 'region', or the output's mode."
+            )
+    elif output.resolution != spec.resolution:
+        remedy = _how("--output {} --mode {}x{}".format(output.name, *spec.resolution))
         raise EmbcalError(
             f"{spec.name}: {output.name} runs at {_size(output.resolution)}, but the rig says "
-            f"{_size(spec.resolution)}. Set both to the projector's native resolution, such as with "
-            f"'xrandr --output {output.name} --mode {spec.resolution[0]}x{spec.resolution[1]}'."
+            f"{_size(spec.resolution)}. Set both to the projector's native resolution. {remedy} "
+            "If the output is split over several projectors, give each its 'region'."
         )
     frames = output.refresh_hz / spec.refresh_hz
     if abs(frames - round(frames)) > 0.02:

@@ -6,12 +6,14 @@ import sys
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_projector.glfw_displays import open_displays
 from embcal_projector.nodes import serve
+from embcal_projector.outputs import refuse_part_of_an_output
 from embcal_ros.process import Ros, check_names, device_parser, run_nodes
 
 
 def _serve(ros: Ros, args: argparse.Namespace) -> None:
     rig = read_rig(args.rig)
     check_names(args, rig.projector_names)
+    refuse_part_of_an_output(rig, args.names)
     serve(ros, rig, args.names, open_displays([rig.projector(name) for name in args.names]))
 
 

@@ -51,8 +51,9 @@ def host_processes(rig_path: Path, host: str = "", job: Job | None = None, room:
     here = {"", rig.capture.host} if is_calibrating_host(rig, host) else {host}
     projectors = [spec.name for spec in rig.projectors if spec.host in here]
     cameras = [spec.name for spec in rig.cameras if spec.host in here]
-    # Projectors with no `output` take the host's outputs in order, so one process must hold them all.
-    size = PROJECTORS_A_PROCESS if room or all(rig.projector(name).output for name in projectors) else MAX_PROJECTORS
+    # Projectors with no `output` take the host's in order, and regions share a window, so one process holds them all.
+    separate = all(spec.output and not spec.region for spec in map(rig.projector, projectors))
+    size = PROJECTORS_A_PROCESS if room or separate else MAX_PROJECTORS
     groups = [("embcal_projector", "projector_node", projectors[n : n + size]) for n in range(0, len(projectors), size)]
     groups += [("embcal_capture", "capture_node", cameras)] if cameras else []
     simulated = ("--room", str(room.absolute())) if room else ()

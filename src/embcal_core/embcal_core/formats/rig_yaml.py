@@ -24,7 +24,7 @@ from embcal_core.rig import (
     Rig,
 )
 
-VERSION = 2  # adds pixel_aspect and lens; a rig that has neither is written as version 1
+VERSION = 2  # adds pixel_aspect, lens and region; a rig that has none of them is written as version 1
 MIN_CAMERAS = 4
 
 
@@ -46,7 +46,7 @@ def dump_rig(rig: Rig) -> str:
     content["projectors"] = [_set_keys(projector) for projector in rig.projectors]
     if capture := _set_keys(rig.capture):
         content["capture"] = capture
-    is_plain = not any(keys.keys() & {"pixel_aspect", "lens"} for keys in content["projectors"])
+    is_plain = not any(keys.keys() & {"pixel_aspect", "lens", "region"} for keys in content["projectors"])
     return dump_document(content, 1 if is_plain else VERSION)
 
 
@@ -63,7 +63,11 @@ def read_resolution(entry: Entry) -> tuple[int, int]:
 
 
 def read_projectors(entry: Entry) -> tuple[ProjectorSpec, ...]:
-    return _specs(ProjectorSpec, entry, 1, MAX_PROJECTORS, set())
+    specs = _specs(ProjectorSpec, entry, 1, MAX_PROJECTORS, set())
+    for item, spec in zip(entry.items(), specs, strict=True):
+        if spec.region and not spec.output:
+            raise item.error(f"{spec.name} has a 'region' but no 'output'. Name the output that it is a part of.")
+    return specs
 
 
 def _set_keys(spec: Any) -> dict[str, Any]:
@@ -87,6 +91,13 @@ def _position(entry: Entry) -> tuple[float, ...]:
     return (*entry.numbers(2, 3, low=-MAX_BOARD_MM, high=MAX_BOARD_MM), 0.0)[:3]
 
 
+def _region(entry: Entry) -> tuple[int, int]:
+    x, y = entry.numbers(2, low=0, high=MAX_PROJECTORS * MAX_SIDE_PX)
+    if not (x.is_integer() and y.is_integer()):
+        raise entry.error("a region has a fraction. Write its top left corner in whole pixels, such as [1920, 0].")
+    return int(x), int(y)
+
+
 def _facing(entry: Entry) -> tuple[float, ...]:
     direction = entry.numbers(3)
     if not (length := math.hypot(*direction)):
@@ -105,6 +116,7 @@ _READERS: dict[str, Callable[[Entry], Any]] = {
     "device": Entry.text,
     "exposure_ms": lambda entry: entry.number(0.01, 10_000),
     "output": Entry.text,
+    "region": _region,
     "refresh_hz": lambda entry: entry.number(10, 1000),
     "lag_ms": lambda entry: entry.number(0, 10_000),
     "pixel_aspect": lambda entry: entry.number(0.2, 5),
