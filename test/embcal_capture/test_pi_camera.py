@@ -3,12 +3,14 @@ import importlib.util
 import inspect
 import sys
 import time
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pytest
 from support import fake_picamera2 as fake
 
+from embcal_capture import pi_camera
 from embcal_capture.backends import open_camera
 from embcal_core.errors import EmbcalError
 from embcal_core.rig import CameraSpec, CaptureSettings, Rig
@@ -156,16 +158,15 @@ def test_a_missing_picamera2_is_explained(monkeypatch):
 
 
 @pytest.fixture
-def real_picamera2():
-    """The real package, with the libraries that it would call stubbed."""
+def real_picamera2(monkeypatch):
+    """The real package, loaded as on Ubuntu: without kms. The other libraries that it would call are stubbed."""
+    monkeypatch.syspath_prepend(Path(sys.prefix, "reference"))  # where `make test` puts it
     if not importlib.util.find_spec("picamera2"):
         pytest.skip("picamera2 is absent: pip install --no-deps picamera2")
-    stubs = """libcamera kms pykms videodev2 prctl av simplejpeg piexif pidng pidng.camdefs pidng.core Imath OpenEXR
+    stubs = """libcamera videodev2 prctl av simplejpeg piexif pidng pidng.camdefs pidng.core Imath OpenEXR
         jsonschema libarchive libarchive.read"""
     with mock.patch.dict(sys.modules, {name: mock.MagicMock() for name in stubs.split()}):
-        import picamera2.devices
-
-        yield picamera2
+        yield pi_camera._picamera2()
 
 
 def test_the_fake_accepts_only_calls_that_picamera2_does(real_picamera2):

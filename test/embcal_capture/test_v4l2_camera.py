@@ -6,7 +6,7 @@ import pytest
 from support import fake_v4l2 as fake
 
 from embcal_capture import v4l2_camera
-from embcal_capture.backends import open_camera
+from embcal_capture.backends import open_camera, open_cameras
 from embcal_core.errors import EmbcalError
 from embcal_core.rig import CameraSpec, Rig
 
@@ -78,6 +78,29 @@ def test_a_camera_that_stays_automatic_is_refused(webcam, control, what):
     with pytest.raises(EmbcalError, match=f"cam0: its {what}.* cannot be fixed"):
         open_webcam()
     assert not webcam.is_open
+
+
+def on_one_bus(count, monkeypatch):
+    webcams = {f"/dev/fake{n}": fake.Webcam() for n in range(count)}
+    monkeypatch.setattr(cv2, "VideoCapture", fake.video_capture_of(webcams))
+    specs = (CameraSpec(path[5:], (0, 0, 0), (32, 24), 70, backend="v4l2", device=path) for path in webcams)
+    return Rig((), tuple(specs)), webcams.values()
+
+
+@pytest.mark.parametrize(("count", "fourcc"), [(1, fake.YUYV), (4, fake.MJPG)])
+def test_frames_are_compressed_only_when_the_bus_is_full(count, fourcc, monkeypatch, caplog):
+    rig, webcams = on_one_bus(count, monkeypatch)
+    cameras = open_cameras(rig, rig.camera_names)
+    assert [camera.grab(time.monotonic_ns(), 5).min() for camera in cameras.values()] == [100] * count
+    assert {webcam.streaming for webcam in webcams} == {fourcc}
+    assert ("they send JPEG" in caplog.text) == (fourcc == fake.MJPG)
+
+
+def test_a_bus_that_is_full_even_so_is_named(monkeypatch):
+    rig, webcams = on_one_bus(5, monkeypatch)
+    with pytest.raises(EmbcalError, match=r"fake4: it will not start, .* USB bus is full\. Move it to another"):
+        open_cameras(rig, rig.camera_names)
+    assert not any(webcam.is_open for webcam in webcams)
 
 
 def test_a_size_that_the_camera_lacks_is_refused(webcam):

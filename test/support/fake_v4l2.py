@@ -7,8 +7,9 @@ import cv2
 import numpy as np
 
 FPS, BUFFERS, CONTROL_DELAY_FRAMES = 100, 4, 2
-MJPG = cv2.VideoWriter.fourcc(*"MJPG")
-SIZES = {0: [(32, 24)], MJPG: [(32, 24), (64, 36)]}
+YUYV, MJPG = cv2.VideoWriter.fourcc(*"YUYV"), cv2.VideoWriter.fourcc(*"MJPG")
+SIZES = {YUYV: [(32, 24)], MJPG: [(32, 24), (64, 36)]}
+BUS_PER_CENT = {YUYV: 80, MJPG: 25}  # which a stream reserves; all webcams are on one bus
 
 
 @dataclass
@@ -21,6 +22,7 @@ class Webcam:
     clock_offset_s: float = 0.0
     state: str = "running"  # or stalled, or unplugged
     is_open: bool = False
+    streaming: int = 0  # in which format
 
 
 def video_capture_of(webcams):
@@ -34,7 +36,7 @@ class VideoCapture:
         self._webcam = self.webcams.get(filename)
         if self._webcam:
             self._webcam.is_open = True
-        self._fourcc, self._size, self._width = 0, SIZES[0][0], 0
+        self._fourcc, self._size, self._width = YUYV, SIZES[YUYV][0], 0
         self._queued, self._pending, self._stamp = None, False, 0
         self._exposures = [(0, 20)]
 
@@ -42,7 +44,13 @@ class VideoCapture:
         return self._webcam is not None
 
     def release(self):
-        self._webcam.is_open = False
+        self._webcam.is_open, self._webcam.streaming = False, 0
+
+    def grab(self):
+        taken = sum(BUS_PER_CENT.get(webcam.streaming, 0) for webcam in self.webcams.values())
+        if not self._webcam.streaming and taken + BUS_PER_CENT[self._fourcc] <= 100:
+            self._webcam.streaming = self._fourcc
+        return bool(self._webcam.streaming)
 
     def get(self, propId):
         fixed = {cv2.CAP_PROP_FPS: FPS, cv2.CAP_PROP_POS_MSEC: 1000 * (self._stamp + self._webcam.clock_offset_s)}
@@ -72,7 +80,7 @@ class VideoCapture:
     def waitAny(streams, timeoutNs=0):
         (self,) = streams
         assert timeoutNs > 0, "this could wait for ever"
-        if self._webcam.state == "unplugged":
+        if self._webcam.state == "unplugged" or not self.grab():
             raise cv2.error("Error is reported for camera stream: 0")
         if self._webcam.state == "stalled":
             time.sleep(timeoutNs / 1e9)

@@ -1,18 +1,41 @@
 """Finds the real camera that a rig's entry means."""
 
+import logging
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from embcal_capture.camera import Camera
 from embcal_capture.pi_camera import PiCamera, find_pi_cameras
-from embcal_capture.v4l2_camera import V4l2Camera, find_v4l2_cameras
+from embcal_capture.v4l2_camera import StreamRefused, V4l2Camera, find_v4l2_cameras
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.rig import CameraSpec, Rig
 
 
-def open_camera(rig: Rig, name: str) -> Camera:
+def open_cameras(rig: Rig, names: Sequence[str]) -> dict[str, Camera]:
+    """USB cameras send uncompressed frames if all then start. Otherwise none does, since one can fill a bus."""
+    try:
+        return _open_all(rig, names, compressed=False)
+    except StreamRefused:
+        cameras = _open_all(rig, names, compressed=True)
+    logging.getLogger(__name__).warning(
+        "The USB cameras would not all start uncompressed, so they send JPEG. "
+        "For cleaner spots, spread them over more USB buses."
+    )
+    return cameras
+
+
+def _open_all(rig: Rig, names: Sequence[str], compressed: bool) -> dict[str, Camera]:
+    with ExitStack() as on_failure:
+        cameras = {name: on_failure.enter_context(closing(open_camera(rig, name, compressed))) for name in names}
+        on_failure.pop_all()
+    return cameras
+
+
+def open_camera(rig: Rig, name: str, compressed: bool = False) -> Camera:
     spec = rig.camera(name)
     if spec.backend == "v4l2":
-        return V4l2Camera(spec, spec.device or _unclaimed_device(rig, spec, find_v4l2_cameras()))
+        return V4l2Camera(spec, spec.device or _unclaimed_device(rig, spec, find_v4l2_cameras()), compressed)
     found = list(find_pi_cameras())
     if spec.device and spec.device not in found:
         raise EmbcalError(

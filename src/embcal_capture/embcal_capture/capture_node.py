@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from embcal_capture.backends import open_camera
+from embcal_capture.backends import open_cameras
 from embcal_capture.nodes import serve
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_ros.process import Ros, check_names, device_parser, run_nodes
@@ -12,7 +12,7 @@ from embcal_ros.process import Ros, check_names, device_parser, run_nodes
 def _serve(ros: Ros, args: argparse.Namespace) -> None:
     rig = read_rig(args.rig)
     check_names(args, rig.camera_names)
-    serve(ros, rig, args.names, lambda name: open_camera(rig, name))
+    serve(ros, rig, args.names, open_cameras(rig, args.names).pop)
 
 
 def main() -> int:

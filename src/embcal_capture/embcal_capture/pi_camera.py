@@ -2,9 +2,12 @@
 
 import concurrent.futures
 import functools
+import importlib.util
 import re
+import sys
 import time
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -165,12 +168,15 @@ def _same_exposure(actual_us: int, wanted_us: int) -> bool:
 
 
 def _picamera2() -> Any:
+    # picamera2 always imports one of these, for a preview window that is never opened here. Ubuntu has neither.
+    if not any(name in sys.modules or importlib.util.find_spec(name) for name in ("kms", "pykms")):
+        sys.modules["pykms"] = mock.MagicMock()
     try:
         import picamera2.devices
     except ImportError as error:
         raise EmbcalError(
-            f"picamera2 cannot be loaded ({error}). On a Raspberry Pi, run 'sudo apt install python3-picamera2'; "
-            "for another camera, write 'backend: v4l2' in the rig."
+            f"picamera2 cannot be loaded ({error}). On Raspberry Pi OS, run 'sudo apt install python3-picamera2'; "
+            "on Ubuntu, see docs/hardware.md; for another camera, write 'backend: v4l2' in the rig."
         ) from error
     return picamera2
 

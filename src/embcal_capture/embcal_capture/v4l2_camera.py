@@ -31,12 +31,16 @@ def nearest_resolution(device: str, wanted: tuple[int, int]) -> tuple[int, int]:
         capture.release()
 
 
+class StreamRefused(EmbcalError):
+    """Most often for want of USB bandwidth, but OpenCV does not pass the reason on."""
+
+
 class V4l2Camera:
-    def __init__(self, spec: CameraSpec, device: str) -> None:
+    def __init__(self, spec: CameraSpec, device: str, compressed: bool = False) -> None:
         self._name = spec.name
         self._capture = _open(spec.name, device)
         try:
-            if (size := _ask_for_size(self._capture, spec.resolution)) != spec.resolution:
+            if (size := _ask_for_size(self._capture, spec.resolution, compressed)) != spec.resolution:
                 raise EmbcalError(
                     f"{spec.name}: the camera lacks the rig's resolution. Write its nearest, 'resolution: {[*size]}'."
                 )
@@ -44,6 +48,11 @@ class V4l2Camera:
             self._period_s = 1 / fps if fps > 0 else 0.2
             self._lock_controls()
             self.set_exposure(spec.exposure_ms / 1000 if spec.exposure_ms else 1 / 60)
+            if not self._capture.grab():  # the first starts the stream, which reserves its share of the bus
+                raise StreamRefused(
+                    f"{spec.name}: it will not start, most likely because its USB bus is full. Move it to another "
+                    "bus ('lsusb -t' lists them; a hub adds none), or give the cameras a smaller 'resolution'."
+                )
         except BaseException:
             self.close()
             raise
@@ -120,11 +129,10 @@ def _open(name: str, device: str) -> cv2.VideoCapture:
     return capture
 
 
-def _ask_for_size(capture: cv2.VideoCapture, wanted: tuple[int, int]) -> tuple[int, int]:
-    """Uncompressed if possible; many cameras have their larger sizes only as JPEG."""
-    for compressed in (False, True):
-        if compressed:
-            capture.set(cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*"MJPG"))
+def _ask_for_size(capture: cv2.VideoCapture, wanted: tuple[int, int], compressed: bool = False) -> tuple[int, int]:
+    """In the preferred format if possible; many cameras have their larger sizes only as JPEG."""
+    for fourcc in ("MJPG", "YUYV") if compressed else ("YUYV", "MJPG"):
+        capture.set(cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*fourcc))  # one that it lacks changes nothing
         capture.set(cv2.CAP_PROP_FRAME_WIDTH, wanted[0])
         capture.set(cv2.CAP_PROP_FRAME_HEIGHT, wanted[1])
         size = int(capture.get(cv2.CAP_PROP_FRAME_WIDTH)), int(capture.get(cv2.CAP_PROP_FRAME_HEIGHT))
