@@ -6,23 +6,48 @@ source scripts/env.sh
 
 fail() { echo "setup: $*" >&2; exit 1; }
 
+# step LABEL COMMAND...: runs it with its output in a log, of which the end is shown if it fails.
+step() {
+  local label="$1" log=log/setup.txt
+  shift
+  mkdir -p log
+  echo "$label"
+  PYTHONUNBUFFERED=1 "$@" 2>&1 | tee "$log" | show_progress || { tail -n 60 "$log" >&2; return 1; }
+}
+
+# The time taken and the latest line of the input: in place on a terminal, and otherwise every 15 s.
+show_progress() {
+  local start=$SECONDS shown=0 latest="" line
+  while read -r -t 1 line || [ $? -gt 128 ]; do
+    latest="${line:-$latest}"
+    if [ -t 1 ]; then
+      printf '\r\033[K  %3d s  %.68s' $((SECONDS - start)) "$latest"
+    elif ((SECONDS - start >= shown + 15)); then
+      shown=$((SECONDS - start))
+      printf '  %3d s  %.68s\n' "$shown" "$latest"
+    fi
+  done
+  [ ! -t 1 ] || printf '\r\033[K'
+}
+
 # Installs Debian packages where that needs no password.
 apt_install() {
   local sudo=""
   [ "$(id -u)" = 0 ] || sudo="sudo -n"
   command -v apt-get >/dev/null && $sudo true 2>/dev/null || return 1
-  echo "Installing $*"
-  $sudo apt-get update -qq && $sudo env DEBIAN_FRONTEND=noninteractive \
-    apt-get install -y -qq --no-install-recommends "$@" >/dev/null
+  step "Updating the list of Debian packages" $sudo apt-get update &&
+    step "Installing $*" $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends "$@"
 }
 
 need_build_tools() {
-  local missing=()
+  local missing=() version
+  version="$("$python" -c 'import sysconfig; print(sysconfig.get_python_version())')"
   command -v c++ >/dev/null || missing+=(g++)
   command -v cmake >/dev/null || missing+=(cmake)
-  "$python" -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
-  [ -f "$("$python" -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h" ] || missing+=(python3-dev)
-  [ ${#missing[@]} = 0 ] || apt_install "${missing[@]}" || fail "install these, then run again: ${missing[*]}"
+  "$python" -c 'import ensurepip' 2>/dev/null || missing+=("python$version-venv")
+  [ -f "$("$python" -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h" ] ||
+    missing+=("python$version-dev")
+  [ ${#missing[@]} = 0 ] || apt_install "${missing[@]}" || fail "run this, then try again: sudo apt install ${missing[*]}"
 }
 
 want_test_tools() {
@@ -33,27 +58,24 @@ want_test_tools() {
   [ ${#missing[@]} = 0 ] || apt_install "${missing[@]}" || echo "Some tests will skip without: ${missing[*]}"
 }
 
-# NumPy 1.26, which the cv_bridge wheel needs, stops at Python 3.12.
-find_python() {
-  local candidate
-  [ -z "${ROS_DISTRO:-}" ] || { echo python3; return; }
-  [ "$(uname -sm)" = "Linux x86_64" ] || fail "the ROS 2 wheels are for x86-64 Linux; install ROS 2 and source it first"
-  for candidate in ${PYTHON:-} python3 python3.12 python3.11 python3.10; do
-    if "$candidate" -c 'import sys; sys.exit(not (3, 10) <= sys.version_info[:2] <= (3, 12))' 2>/dev/null; then
-      echo "$candidate"
-      return
-    fi
-  done
-  fail "the ROS 2 wheels need Python 3.10 to 3.12; install one, or source a ROS 2 first"
+choose_python() {
+  if [ -x "$EMBCAL_VENV/bin/pip" ]; then
+    echo "$EMBCAL_VENV/bin/python"
+  elif [ -n "${ROS_DISTRO:-}" ]; then
+    echo python3
+  else
+    [ "$(uname -sm)" = "Linux x86_64" ] || fail "the ROS 2 wheels are for x86-64 Linux; install ROS 2 and source it first"
+    scripts/find_python.sh
+  fi
 }
 
-# Runs pip unless the same arguments and requirement files have been installed already.
+# pip_once WHAT ARGUMENT...: runs pip unless the same arguments and requirement files have been installed already.
 pip_once() {
-  local stamp
+  local what="$1" stamp
+  shift
   stamp="$EMBCAL_VENV/.installed-$({ echo "$*"; cat requirements/*.txt pyproject.toml; } | cksum | cut -d' ' -f1)"
   [ ! -f "$stamp" ] || return 0
-  echo "pip install $*"
-  "$EMBCAL_VENV/bin/python" -m pip install -q "$@" >"$EMBCAL_VENV/pip.log" 2>&1 || { tail -n 30 "$EMBCAL_VENV/pip.log"; exit 1; }
+  step "Installing $what" "$EMBCAL_VENV/bin/python" -m pip install "$@"
   touch "$stamp"
 }
 
@@ -67,10 +89,11 @@ mend_wheels() {
     -e "s#/opt/python/cp[^;\" )]*/include/python3[.0-9]*#$python_include#g"
 }
 
-python="$(find_python)"
+python="$(choose_python)"
 need_build_tools
 if [ ! -x "$EMBCAL_VENV/bin/pip" ]; then
-  "$python" -m venv ${ROS_DISTRO:+--system-site-packages} "$EMBCAL_VENV"
+  echo "The first set-up takes a few minutes."
+  step "Making ${EMBCAL_VENV##*/} with $("$python" --version)" "$python" -m venv ${ROS_DISTRO:+--system-site-packages} "$EMBCAL_VENV"
   touch "$EMBCAL_VENV/COLCON_IGNORE"
 fi
 hash -r
@@ -80,26 +103,27 @@ if [ -n "${ROS_DISTRO:-}" ]; then
     fail "run: sudo apt install python3-colcon-common-extensions && rosdep install --from-paths src launch --ignore-src"
   python -c 'import numpy; print(f"numpy=={numpy.__version__}")' >"$EMBCAL_VENV/libraries.txt"
   libraries="$EMBCAL_VENV/libraries.txt"
-  pip_once -c "$libraries" rosbags threadpoolctl tqdm trimesh pillow glfw PyOpenGL
+  pip_once "the Python libraries" -c "$libraries" rosbags threadpoolctl tqdm trimesh pillow glfw PyOpenGL
 else
   [ -f "requirements/$EMBCAL_FLAVOUR.txt" ] || fail "ROS=$EMBCAL_FLAVOUR is unknown; use jazzy or kilted"
   libraries=requirements/jazzy-libraries.txt
-  pip_once -r "requirements/$EMBCAL_FLAVOUR.txt" pyyaml rosbags threadpoolctl tqdm trimesh pillow glfw PyOpenGL
+  pip_once "ROS 2 and the Python libraries" -r "requirements/$EMBCAL_FLAVOUR.txt" \
+    pyyaml rosbags threadpoolctl tqdm trimesh pillow glfw PyOpenGL
   mend_wheels
 fi
-pip_once --no-deps -e .
+pip_once embcal --no-deps -e .
 if [ "${1:-}" = --test ]; then
   want_test_tools
-  pip_once -c "$libraries" -r requirements/test.txt
-  pip_once --no-deps picamera2==0.3.38  # only its signatures are used
+  pip_once "the test tools" -c "$libraries" -r requirements/test.txt
+  # Off the import path, where it would hide a Pi's own.
+  pip_once "a picamera2 to check calls against" --no-deps --upgrade --target "$EMBCAL_VENV/reference" picamera2==0.3.38
 fi
 
-echo "Building the ROS packages"
 packages=(src launch)
 # Every ROS 2 installation has tf2_msgs, and no wheel does.
 [ -n "${ROS_DISTRO:-}" ] || packages+=(compat/tf2_msgs)
-mkdir -p log
-MAKEFLAGS="-j$(nproc)" python -m colcon --log-base log build --base-paths "${packages[@]}" --merge-install --symlink-install \
+export MAKEFLAGS="-j$(nproc)"
+step "Building the ROS packages" python -m colcon --log-base log build \
+  --base-paths "${packages[@]}" --merge-install --symlink-install \
   --build-base "build/$EMBCAL_FLAVOUR" --install-base "install/$EMBCAL_FLAVOUR" \
-  --cmake-args -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$EMBCAL_VENV/bin/python" >log/build.txt 2>&1 ||
-  { tail -n 60 log/build.txt; exit 1; }
+  --cmake-args -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$EMBCAL_VENV/bin/python"
