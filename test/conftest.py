@@ -8,6 +8,7 @@ import pytest
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 # Tests start their own display servers, and must not find the developer's.
 os.environ.pop("WAYLAND_DISPLAY", None)
+os.environ.pop("XDG_SESSION_TYPE", None)
 # A shell starts background jobs with Ctrl-C ignored, and the processes that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

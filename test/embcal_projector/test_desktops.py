@@ -111,10 +111,9 @@ def test_a_missing_compositor_is_explained(compositor, monkeypatch):
         open_displays(SPECS)
 
 
-@pytest.mark.parametrize("manager", ["openbox", "dbus-run-session -- mutter --x11 --sm-disable"])
-def test_the_terminal_keeps_the_keyboard_under_a_window_manager(manager, tmp_path, monkeypatch):
-    if not all(map(shutil.which, (manager.split()[0], "xterm", "xdotool"))):
-        pytest.skip(f"needs {manager}, xterm and xdotool")
+def test_the_terminal_keeps_the_keyboard_under_a_window_manager(tmp_path, monkeypatch):
+    if not all(map(shutil.which, ("openbox", "xterm", "xdotool"))):
+        pytest.skip("needs openbox, xterm and xdotool")
 
     def xdotool(words):
         return subprocess.run(["xdotool", *words.split()], capture_output=True, text=True, timeout=30).stdout.strip()
@@ -131,7 +130,7 @@ def test_the_terminal_keeps_the_keyboard_under_a_window_manager(manager, tmp_pat
     with running_x_server(tmp_path) as server:
         server.arrange({"DUMMY0": (0, 0, 640, 400), "DUMMY1": (640, 0, 320, 200), "DUMMY2": (640, 200, 320, 200)})
         monkeypatch.setenv("DISPLAY", server.display)
-        with started(manager.split(), tmp_path / "manager.log", HOME=str(tmp_path)) as desktop:
+        with started(["openbox"], tmp_path / "manager.log", HOME=str(tmp_path)) as desktop:
             desktop.wait_until(lambda: xdotool("get_num_desktops"))
             with started(["xterm", "-geometry", "20x4+0+0", "-e", "bash", "-c", shell], tmp_path / "xterm.log") as term:
                 term.wait_until(

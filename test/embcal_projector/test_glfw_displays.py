@@ -11,7 +11,7 @@ from support.xserver import running_x_server
 from embcal_cli.main import main
 from embcal_cli.processes.plan import host_processes
 from embcal_core.errors import EmbcalError
-from embcal_core.formats.rig_yaml import dump_rig, read_rig
+from embcal_core.formats.rig_yaml import dump_rig, parse_rig, read_rig
 from embcal_core.patterns.steps import NAME, Step, draw
 from embcal_core.rig import ProjectorSpec, Rig
 from embcal_projector import glfw_displays
@@ -171,10 +171,25 @@ def test_regions_that_do_not_fit_are_refused(server, region, message):
         open_displays(specs)
 
 
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("region: [0, 0]", "a has a 'region' but no 'output'"),
+        ("output: DP-1, region: [0.5, 0]", "a region has a fraction"),
+        ("output: DP-1, region: [-1, 0]", "region"),
+        ("output: DP-1, region: [0, 0, 640, 400]", "region"),
+    ],
+)
+def test_a_region_that_makes_no_sense_is_refused(keys, message):
+    with pytest.raises(EmbcalError, match=f"my rig.*{message}"):
+        parse_rig(f"projectors: [{{name: a, resolution: [640, 400], {keys}}}]", "my rig")
+
+
 def test_a_split_output_is_driven_by_one_process(tmp_path):
     rig = Rig(tuple(ProjectorSpec(f"p{n}", (16, 16), output=f"DP-{n // 3}", region=(n % 3 * 16, 0)) for n in range(36)))
     (tmp_path / "rig.yaml").write_text(dump_rig(rig))
     assert read_rig(tmp_path / "rig.yaml") == rig
+    assert dump_rig(rig).startswith("version: 2")
     for process in host_processes(tmp_path / "rig.yaml"):
         refuse_part_of_an_output(rig, process.names)
     with pytest.raises(EmbcalError, match=r"Also name p4, p5\."):

@@ -1,5 +1,6 @@
 """A real Wayland compositor, sway, with headless outputs."""
 
+import importlib.util
 import io
 import os
 import shutil
@@ -39,8 +40,8 @@ def running_compositor(outputs):
     """They are called HEADLESS-1 and so on."""
     if not all(map(shutil.which, ("sway", "grim", "wtype", "wayland-info"))):
         pytest.skip("needs sway, grim, wtype and wayland-utils")
-    pytest.importorskip("glfw")
-    pytest.importorskip("OpenGL")
+    if not all(map(importlib.util.find_spec, ("glfw", "OpenGL"))):  # importing them would fix their platform
+        pytest.skip("needs glfw and PyOpenGL")
     # Not under pytest's folder: sway will not run as root, and a socket's path must be short.
     with tempfile.TemporaryDirectory() as name:
         folder, user = Path(name), "nobody" if os.geteuid() == 0 else None

@@ -109,10 +109,17 @@ class Window:
         shown = glfw.get_window_attrib(self._window, glfw.VISIBLE)
         return bool(shown and in_place) and glfw.get_framebuffer_size(self._window) == self._output.resolution
 
-    def _create(self) -> Any:
-        monitors = {os.fsdecode(glfw.get_monitor_name(monitor)): monitor for monitor in glfw.get_monitors()}
-        if not (monitor := monitors.get(self._output.name)):
+    def _monitor(self) -> Any:
+        monitors = glfw.get_monitors()
+        found = [monitor for monitor in monitors if os.fsdecode(glfw.get_monitor_name(monitor)) == self._output.name]
+        if not found and on_wayland():  # an older GNOME tells glfw only the make and model
+            found = [monitor for monitor in monitors if glfw.get_monitor_pos(monitor) == self._output.position]
+        if len(found) != 1:
             raise EmbcalError(f"{self._name}: nothing is connected to {self._output.name}. Check the cable.")
+        return found[0]
+
+    def _create(self) -> Any:
+        monitor = self._monitor()
         for hint in (glfw.VISIBLE, glfw.AUTO_ICONIFY, glfw.FOCUSED, glfw.FOCUS_ON_SHOW, glfw.DECORATED):
             glfw.window_hint(hint, False)
         glfw.window_hint(glfw.SCALE_FRAMEBUFFER, False)

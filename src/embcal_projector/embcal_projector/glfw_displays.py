@@ -21,8 +21,8 @@ def open_displays(specs: Sequence[ProjectorSpec]) -> Displays:
 class _GlfwDisplays:
     def __init__(self, specs: Sequence[ProjectorSpec], outputs: dict[str, Output]) -> None:
         # Both libraries choose between X11 and Wayland as they load, each by signs of its own.
-        os.environ.setdefault("PYGLFW_LIBRARY_VARIANT", "wayland" if on_wayland() else "x11")
-        os.environ.setdefault("PYOPENGL_PLATFORM", "egl" if on_wayland() else "glx")
+        os.environ["PYGLFW_LIBRARY_VARIANT"] = "wayland" if on_wayland() else "x11"
+        os.environ["PYOPENGL_PLATFORM"] = "egl" if on_wayland() else "glx"
         try:
             from embcal_projector import gl_window
         except (ImportError, AttributeError) as error:  # PyOpenGL raises the second where libGL is missing

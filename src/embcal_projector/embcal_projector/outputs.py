@@ -15,7 +15,8 @@ NO_DESKTOP = "Start from the desktop, or export DISPLAY=:0 for Xorg or WAYLAND_D
 _IDENTITY = [1, 0, 0, 0, 1, 0, 0, 0, 1]
 _SHRUNK = r"^\s+(underscan: on|(?:left|right|top|bottom) margin: [1-9]\d*|Border: [0 ]*[1-9][\d ]*?) *$"
 _DESKTOP_AREA = (
-    r"\soutput: (\d+)\n.*?logical_x: (-?\d+), logical_y: (-?\d+)\s+logical_width: (\d+), logical_height: (\d+)"
+    r"\soutput: (\d+)\s+name: '(.*?)'\n"
+    r".*?logical_x: (-?\d+), logical_y: (-?\d+)\s+logical_width: (\d+), logical_height: (\d+)"
 )
 
 
@@ -53,9 +54,11 @@ def parse_outputs(listing: str) -> list[Output]:
 
 def parse_wayland_outputs(listing: str) -> list[Output]:
     """From wayland-info's listing."""
-    areas = {number: tuple(map(int, area)) for number, *area in re.findall(_DESKTOP_AREA, listing, re.DOTALL)}
-    blocks = re.findall(r"^interface: 'wl_output',.*name: +(\d+)\n((?:\s.*\n?)*)", listing, re.MULTILINE)
-    outputs = [output for number, block in blocks if (output := _wayland_output(block, areas.get(number)))]
+    blocks = dict(re.findall(r"^interface: 'wl_output',.*name: +(\d+)\n((?:\s.*\n?)*)", listing, re.MULTILINE))
+    areas = re.findall(_DESKTOP_AREA, listing, re.DOTALL)
+    if {area[0] for area in areas} != blocks.keys():
+        raise EmbcalError("This compositor does not tell its outputs' names and scales. Upgrade it, or use Xorg.")
+    outputs = [o for number, name, *area in areas if (o := _wayland_output(name, [*map(int, area)], blocks[number]))]
     return sorted(outputs, key=lambda output: output.position)
 
 
@@ -112,19 +115,16 @@ def _overlap(a: tuple[int, int], a_size: tuple[int, int], b: tuple[int, int], b_
     return all(-b_size[n] < b[n] - a[n] < a_size[n] for n in (0, 1))
 
 
-def _wayland_output(block: str, area: tuple[int, ...] | None) -> Output | None:
+def _wayland_output(name: str, area: list[int], block: str) -> Output | None:
     mode = re.search(r"width: (\d+) px, height: (\d+) px, refresh: ([\d.]+) Hz,\s+flags: current", block)
     if not mode:
         return None
-    name = re.search(r"^\s+name: (.+)", block, re.MULTILINE)
-    if not name or not area:
-        raise EmbcalError("This compositor is too old to tell its outputs' names and scales. Upgrade it, or use Xorg.")
     size = int(mode[1]), int(mode[2])
     size = size[::-1] if re.search(r"output_transform: (flipped )?(90|270)", block) else size
     # The scale is rounded to a whole number, so a fractional one may show only in the area.
-    is_scaled = area[2:] != size or "scale: 1," not in block
+    is_scaled = (area[2], area[3]) != size or "scale: 1," not in block
     resampling = "is scaled. Set its scale to 100 % in the desktop's display settings." if is_scaled else ""
-    return Output(name[1], size, (area[0], area[1]), float(mode[3]), resampling)
+    return Output(name, size, (area[0], area[1]), float(mode[3]), resampling)
 
 
 def _xorg_output(block: str) -> Output | None:
