@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import shutil
@@ -97,14 +98,43 @@ def test_stays_small_and_leads_briefly_with_256_projectors():
     assert page[: page.index("<summary>253 more")].count("Tilt.") == 3
 
 
-@pytest.mark.skipif(not BROWSER, reason="needs Chromium on the PATH")
-def test_a_browser_draws_every_figure(inputs, tmp_path):
-    (tmp_path / "report.html").write_text(render_report(*with_awkward_words(*inputs)), encoding="utf-8")
+def in_a_browser(page, tmp_path):
+    """The page once its scripts have run."""
+    if not BROWSER:
+        pytest.skip("needs Chromium on the PATH")
+    (tmp_path / "report.html").write_text(page, encoding="utf-8")
     offline = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
     flags = ["--headless", "--disable-gpu", "--no-first-run", f"--user-data-dir={tmp_path / 'profile'}", *offline]
     flags += ["--no-sandbox"] if os.geteuid() == 0 else []
     command = [BROWSER, *flags, "--dump-dom", (tmp_path / "report.html").as_uri()]
-    drawn = subprocess.run(command, capture_output=True, text=True, check=True, timeout=180).stdout.split("<script>")[0]
+    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=180).stdout
+
+
+def test_no_word_of_a_table_is_broken_on_a_phone(inputs, tmp_path):
+    measure = r"""<script>onload = () => {
+      const page = frames[0].document, range = page.createRange(), broken = [];
+      let words = 0;
+      page.querySelectorAll("details").forEach(each => each.open = true);
+      for (const cell of page.querySelectorAll("th, td, .row > *")) {
+        const texts = page.createTreeWalker(cell, NodeFilter.SHOW_TEXT);
+        while (texts.nextNode()) for (const word of texts.currentNode.data.matchAll(/[\w.]+/g)) {
+          range.setStart(texts.currentNode, word.index);
+          range.setEnd(texts.currentNode, word.index + word[0].length);
+          words += 1;
+          if (range.getClientRects().length > 1) broken.push(word[0]);
+        }
+      }
+      const fits = [page.documentElement, page.querySelector("#list")].every(e => e.scrollWidth <= e.clientWidth);
+      document.body.textContent = JSON.stringify({broken, fits, words});
+    }</script>"""
+    phone = f'{measure}<iframe width="360" height="9000" srcdoc="{escape(render_report(*inputs))}"></iframe>'
+    found = json.loads(text_of(in_a_browser(phone, tmp_path)))
+    assert found.pop("words") > 100
+    assert found == {"broken": [], "fits": True}
+
+
+def test_a_browser_draws_every_figure(inputs, tmp_path):
+    drawn = in_a_browser(render_report(*with_awkward_words(*inputs)), tmp_path).split("<script>")[0]
     assert (drawn.count('class="frustum'), drawn.count('class="board"')) == (2, 3)
     assert drawn.count("3 accepted, 1 rejected") == drawn.count(f">{inputs[0].projector_names[1]}</text>") - 1 == 4
     assert [drawn.count(f"<figcaption>{plot}") for plot in ("Coverage", "Residuals", "Predicted")] == [3, 2, 2]
