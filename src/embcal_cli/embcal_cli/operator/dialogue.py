@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Literal
 
 from embcal_calibration.failures import Fault
+from embcal_calibration.results.summary import Commentary
 from embcal_cli.operator import prompts
 from embcal_cli.operator.client import START_S, LiveRig, progress_bar
 from embcal_cli.operator.remote import Remote
+from embcal_core.calibration import Verdict
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.patterns.steps import NAME
 from embcal_msgs.srv import Solve
@@ -21,6 +23,7 @@ Choice = Literal["capture", "drop", "undo", "finish"]
 _CHOICES: dict[str, Choice] = {"": "capture", "d": "drop", "drop": "drop", "u": "undo", "undo": "undo"}
 _CHOICES |= dict.fromkeys(prompts.FINISH_WORDS, "finish")
 _MOST_FAILURES = 3  # in a row, with nobody there to mend them
+_EYES = "Eyes: never look into a projector's lens. If it is risk group 3, keep everyone beyond its hazard distance."
 
 
 class _PoseFailed(EmbcalError):
@@ -76,13 +79,15 @@ def operate(live: LiveRig, operator: Operator) -> int:
     solved: Solve.Response | None = None
     solved_poses: list[str] = []
     failures, status = 0, remote.connect(patience_s or 3 * live.rig.capture.timeout_s)  # it may be starting
+    commentary = Commentary()
+    print(_EYES, flush=True)
     try:
         while True:
             try:
                 status = remote.connect(patience_s)
                 if status.poses != solved_poses:
                     solved, solved_poses = remote.solve(), status.poses
-                    print(solved.message, flush=True)
+                    print(_comment(commentary, solved, len(solved_poses)), flush=True)
                 grades = {result.grade for result in solved.calibration.projectors} if solved else set()
                 choice = operator.choose(len(status.poses), grades == {"good"})
                 if choice == "finish":
@@ -109,6 +114,13 @@ def operate(live: LiveRig, operator: Operator) -> int:
             with suppress(EmbcalError):
                 live.conductor.release()
     return conclude(remote.solve() if solved and not solved.success else solved, Path(status.folder))
+
+
+def _comment(commentary: Commentary, solved: Solve.Response, poses: int) -> str:
+    if not solved.success:
+        return solved.message
+    verdicts = {r.name: Verdict(r.grade, r.cause, r.reason, r.advice) for r in solved.calibration.projectors}
+    return commentary.after(poses, solved.message, verdicts, list(solved.calibration.notes))
 
 
 def conclude(solved: Solve.Response | None, folder: Path) -> int:

@@ -36,8 +36,8 @@ UNCOMPENSATED = Verdict(
 
 
 def too_few_poses(rows: Rows) -> Verdict:
-    board = " with a board that was never solved" if rows.has_bearings else ""
-    reason = f"It has {len(rows.poses)} of the {MIN_POSES} poses needed{board}."
+    reason = f"It has {len(rows.poses)} of the {MIN_POSES} poses needed."
+    reason += " Fewer will do with the board.yaml of an earlier calibration." if rows.has_bearings else ""
     advice = "Hold the board in another part of the images, nearer or farther, tilted by 20° in a new direction."
     return Verdict("failed", "too_few_poses", reason, advice)
 
