@@ -41,3 +41,9 @@ def test_a_run_says_only_what_is_new():
     assert second.splitlines()[2:] == ["a (weak): Go 1 m up."]
     third = comment(commentary, 5, notes, a=Verdict("weak", "imprecise", "Expect 0.4 px.", "Go 1.5 m up. Warm it."))
     assert third.splitlines()[1:] == ["a          weak"]
+
+
+def test_a_good_projectors_tip_comes_again_only_for_another_place():
+    commentary, tips = Commentary(), ("Go left (9, 9), tipped.", "Go left (8, 9), turned.", "Go up (9, 0), turned.")
+    said = [comment(commentary, 4, a=Verdict("good", "", "", tip)).splitlines()[2:] for tip in tips]
+    assert said == [[f"a (good): {tips[0]}"], [], [f"a (good): {tips[2]}"]]

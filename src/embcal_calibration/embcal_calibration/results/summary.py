@@ -76,8 +76,12 @@ def _news(verdict: Verdict, before: Verdict | None) -> Verdict:
         return verdict
     said = _without_figures(f"{before.reason} {before.advice}")
 
+    def is_new(sentence: str) -> bool:
+        # A good projector's tip is worth reading again only for another part of its image, which comes first.
+        return _without_figures(sentence.split(" (")[0] if verdict.grade == "good" else sentence) not in said
+
     def unsaid(text: str) -> str:
-        return " ".join(sentence for sentence in re.split(r"(?<=\.) ", text) if _without_figures(sentence) not in said)
+        return " ".join(filter(is_new, re.split(r"(?<=\.) ", text)))
 
     return replace(verdict, reason=unsaid(verdict.reason), advice=unsaid(verdict.advice))
 
@@ -95,8 +99,8 @@ def _advice(verdicts: Mapping[str, Verdict], collecting: Container[str] = ()) ->
     """For a few projectors of each cause, so that hundreds do not bury the rest. The report has all."""
     by_cause: dict[tuple[str, str], dict[str, list[str]]] = {}
     for name, verdict in verdicts.items():
-        state, words = "collecting" if name in collecting else verdict.grade, f"{verdict.reason} {verdict.advice}"
-        by_cause.setdefault((state, verdict.cause), {}).setdefault(words.strip(), []).append(name)
+        cause = "collecting" if name in collecting else verdict.grade, verdict.cause
+        by_cause.setdefault(cause, {}).setdefault(f"{verdict.reason} {verdict.advice}".strip(), []).append(name)
     lines = []
     for (state, _), alike in by_cause.items():
         groups = list(alike.items())
