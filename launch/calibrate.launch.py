@@ -8,7 +8,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from embcal_cli.commands.live_arguments import new_folder
-from embcal_cli.processes.launching import given_path
+from embcal_cli.processes.launching import given_path, rig_arguments, rig_node
 from embcal_cli.processes.plan import MOST_RESTARTS, Job, host_processes
 from launch import LaunchContext, LaunchDescription
 
@@ -17,7 +17,7 @@ def nodes(context: LaunchContext) -> list[Node]:
     rig, out, board, room, earlier = (given_path(context, name) for name in ("rig", "out", "board", "room", "from"))
     job = Job(out, board, context.launch_configurations["method"] or None, earlier=earlier)
     return [
-        Node(**process.launch_arguments, respawn=True, respawn_delay=1.0, respawn_max_retries=MOST_RESTARTS)
+        rig_node(context, process.package, process.executable, process.arguments, restarts=MOST_RESTARTS)
         for process in host_processes(rig, context.launch_configurations["host"], job, room)
     ]
 
@@ -35,6 +35,7 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("method", default_value="", choices=["", "joint", "zhang"], description="the solver"),
             DeclareLaunchArgument("from", default_value="", description="an earlier result, whose world is kept"),
             DeclareLaunchArgument("room", default_value="", description="a simulated room, in place of hardware"),
+            *rig_arguments(),
             OpaqueFunction(function=nodes),
         ]
     )

@@ -5,11 +5,14 @@ ros2 launch embcal_bringup mapping.launch.py plane:=1.6x0.9 image:=poster.png po
 
 from pathlib import Path
 
+from ament_index_python import get_packages_with_prefixes
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
+from embcal_cli.processes.launching import given_namespace, given_path, namespace_argument, rig_node
+from embcal_core.errors import EmbcalError
 from launch import LaunchContext, LaunchDescription
 
 OPTIONS = {
@@ -17,30 +20,44 @@ OPTIONS = {
     "mesh": "a glTF, GLB, OBJ, PLY or STL file, in place of a plane",
     "unit": "of the mesh: m, cm, mm, in or ft",
     "image": "the picture (default: the mesh's own materials, or a line grid)",
-    "frame": "the TF frame that holds the surface (default: world)",
+    "frame": "the TF frame that holds the surface (default: the calibration's root)",
     "position": "x y z of its origin, in metres",
     "rotation": "degrees about the fixed x, y and z axes",
     "gamma": "of the projectors",
 }
 
 
-def mapping_node(context: LaunchContext) -> list[Node]:
+def nodes(context: LaunchContext) -> list[Node]:
+    given = context.launch_configurations
+    if bool(given["plane"]) == bool(given["mesh"]):
+        raise EmbcalError("Give one surface: plane:=1.6x0.9, or mesh:=statue.obj.")
     arguments = []
-    for name in OPTIONS:
-        if value := LaunchConfiguration(name).perform(context):
-            arguments += [f"--{name}", *(value.split() if name in ("position", "rotation") else [value])]
-    return [Node(package="embcal_mapping", executable="mapping_node", arguments=arguments, output="screen")]
+    for name in filter(given.get, OPTIONS):
+        value = given_path(context, name) if name in ("mesh", "image") else given[name]
+        arguments += [f"--{name}", *(value.split() if name in ("position", "rotation") else [value])]
+    viewers = [rviz(context)] if IfCondition(LaunchConfiguration("rviz")).evaluate(context) else []
+    return [rig_node(context, "embcal_mapping", "mapping_node", arguments), *viewers]
+
+
+def rviz(context: LaunchContext) -> Node:
+    if "rviz2" not in get_packages_with_prefixes():  # launch would find out with the mapping node half started
+        raise EmbcalError("rviz:=true needs the package rviz2. Install it, or leave the argument out.")
+    given = context.launch_configurations
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=given_namespace(context),
+        arguments=["-d", str(Path(__file__).with_name("embcal.rviz")), "-f", given["frame"] or "world"],
+        remappings=[("/embcal/markers", "markers")] if given["namespace"] or given.get("ros_namespace") else None,
+    )
 
 
 def generate_launch_description() -> LaunchDescription:
-    view = ["-d", str(Path(__file__).with_name("embcal.rviz"))]
     return LaunchDescription(
         [
             *(DeclareLaunchArgument(name, default_value="", description=text) for name, text in OPTIONS.items()),
             DeclareLaunchArgument("rviz", default_value="false", description="also start RViz"),
-            OpaqueFunction(function=mapping_node),
-            Node(
-                package="rviz2", executable="rviz2", arguments=view, condition=IfCondition(LaunchConfiguration("rviz"))
-            ),
+            namespace_argument(),
+            OpaqueFunction(function=nodes),
         ]
     )

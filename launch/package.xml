@@ -7,6 +7,7 @@
   <license>Apache-2.0</license>
 
   <buildtool_depend>ament_cmake</buildtool_depend>
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>embcal_calibration</exec_depend>
   <exec_depend>embcal_capture</exec_depend>
   <exec_depend>embcal_cli</exec_depend>

@@ -1,21 +1,25 @@
 """Publishes a saved calibration as CameraInfo and TF.
 
 ros2 launch embcal_bringup publish.launch.py calibration:=stage/calibration.yaml
+ros2 launch embcal_bringup publish.launch.py calibration:=stage frame_prefix:=stage/ parent_frame:=map
 """
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
-from launch_ros.substitutions import ExecutableInPackage
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
 
-from embcal_cli.processes.launching import given_path, on_success
+from embcal_cli.processes.launching import given_path, rig_arguments, rig_node
 from launch import LaunchContext, LaunchDescription
 
 
-def nodes(context: LaunchContext) -> list[ExecuteProcess]:
-    command = [ExecutableInPackage("embcal", "embcal_cli"), "publish", str(given_path(context, "calibration"))]
-    return [ExecuteProcess(cmd=command, output="screen", on_exit=on_success())]
+def nodes(context: LaunchContext) -> list[Node]:
+    return [rig_node(context, "embcal_cli", "embcal", ["publish", given_path(context, "calibration")])]
 
 
 def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
-        [DeclareLaunchArgument("calibration", description="a calibration.yaml"), OpaqueFunction(function=nodes)]
+        [
+            DeclareLaunchArgument("calibration", description="a calibration.yaml"),
+            *rig_arguments(),
+            OpaqueFunction(function=nodes),
+        ]
     )

@@ -6,6 +6,7 @@
   <maintainer email="maintainers@users.noreply.embcal.example">embcal maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>embcal_core</exec_depend>
   <exec_depend>embcal_msgs</exec_depend>
   <exec_depend>embcal_ros</exec_depend>

@@ -14,6 +14,8 @@
   <exec_depend>embcal_projector</exec_depend>
   <exec_depend>embcal_ros</exec_depend>
   <exec_depend>embcal_sim</exec_depend>
+  <exec_depend>launch</exec_depend>
+  <exec_depend>launch_ros</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-opencv</exec_depend>

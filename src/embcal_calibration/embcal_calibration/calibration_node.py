@@ -7,6 +7,7 @@ from pathlib import Path
 from embcal_calibration.node.capture_action import CaptureAction
 from embcal_calibration.node.replay_listener import Listener
 from embcal_calibration.node.server import Server
+from embcal_calibration.results.publisher import ResultPublisher
 from embcal_calibration.session.poses import Session
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.solving.solve import METHODS
@@ -14,8 +15,10 @@ from embcal_ros.process import Ros, node_parser, run_nodes
 
 
 def _serve(ros: Ros, args: argparse.Namespace) -> None:
-    session = Session(read_rig(args.rig), args.out, args.board, args.method, not args.replay, args.earlier)
-    server = Server(ros, session)
+    rig, node = read_rig(args.rig), ros.node("calibration")
+    results = ResultPublisher(node)  # which refuses wrong parameters before the folder is made
+    session = Session(rig, args.out, args.board, args.method, not args.replay, args.earlier, node.get_namespace())
+    server = Server(ros, node, results, session)
     if session.pose_names:
         server.solve_unasked()
     (Listener if args.replay else CaptureAction)(ros, server)

@@ -24,7 +24,7 @@ def silent(rig: Rig, names: Collection[str], waited_s: float) -> Fault:
     return Fault(
         "SILENT",
         f"No answer from {who} within {waited_s:g} s. "
-        "Check that the nodes run there with this rig and ROS_DOMAIN_ID, and that the network is up.",
+        "Check that the nodes run there with this rig, namespace and ROS_DOMAIN_ID, and that the network is up.",
     )
 
 
@@ -32,7 +32,7 @@ def twins(name: str, places: Collection[str]) -> Fault:
     return Fault(
         "CONFLICT",
         f"Two nodes are called {name}: on {' and on '.join(places)}. "
-        "Stop one. To use nodes that already run, pass --attach.",
+        "Stop one, or give each rig a namespace. To use nodes that already run, pass --attach.",
     )
 
 

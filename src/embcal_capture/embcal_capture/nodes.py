@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 
 from rclpy.node import Node
+from sensor_msgs.msg import CameraInfo
+from std_msgs.msg import Header
 
 from embcal_capture.camera import Camera
 from embcal_core.decoding.spots.windows import WindowCutter, Windows
@@ -12,10 +14,11 @@ from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
 from embcal_msgs.msg import Frame, Trigger
+from embcal_ros.frames import declare_prefix, optical_frame
 from embcal_ros.images import image_message
 from embcal_ros.process import Ros
 from embcal_ros.roll_call import Member
-from embcal_ros.topics import FRAME, IMAGE_RAW, TRIGGER, optical_frame
+from embcal_ros.topics import CAMERA_LENS, FRAME, IMAGE_RAW, TRIGGER, VIEW_INFO, header_now
 
 _FIRST_RESEND_S = 0.5  # DDS mends lost packets itself, but not a frame sent before its reader was found
 _VIEW_PERIOD_S = 0.25
@@ -41,7 +44,7 @@ class _CaptureNode:
         self._asked_s = self._exposure_s = 0.0
         self._frame = Frame()
         self._sent_at, self._resend_s = -_IDLE_AFTER_S, _FIRST_RESEND_S
-        self._frames, self._images = FRAME.publisher(node, name), IMAGE_RAW.publisher(node, name)
+        self._frames, self._viewers = FRAME.publisher(node, name), _Viewers(node, name)
         TRIGGER.subscribe(node, self._on_trigger)
         node.create_timer(_VIEW_PERIOD_S, self._feed_viewers)
         self._member = Member(node, rig, [name])
@@ -74,6 +77,7 @@ class _CaptureNode:
                 _pack(frame, self._cut(trigger, image))
         except EmbcalError as error:
             frame.error = str(error)
+        self._member.error = frame.error
         return frame
 
     def _cut(self, trigger: Trigger, image: Array) -> Windows:
@@ -87,19 +91,38 @@ class _CaptureNode:
     def _grab(self, after_ns: int) -> Array:
         # Half the time-out, so that the camera's own error arrives before it is called silent.
         image = self._camera.grab(after_ns, self._rig.capture.timeout_s / 2)
-        if self._images.get_subscription_count():
-            message = image_message(image)
-            message.header.stamp = self._node.get_clock().now().to_msg()
-            message.header.frame_id = optical_frame(self._name)
-            self._images.publish(message)
+        self._viewers.publish(image)
         return image
 
     def _feed_viewers(self) -> None:
-        if self._images.get_subscription_count() and time.monotonic() > self._sent_at + _IDLE_AFTER_S:
+        if self._viewers.present() and time.monotonic() > self._sent_at + _IDLE_AFTER_S:
             try:
                 self._grab(time.monotonic_ns())
+                self._member.error = ""
             except EmbcalError as error:
+                self._member.error = str(error)
                 self._node.get_logger().error(str(error), throttle_duration_sec=10)
+
+
+class _Viewers:
+    """Whole frames and their CameraInfo, as from any camera driver."""
+
+    def __init__(self, node: Node, name: str) -> None:
+        self._node, self._images, self._infos = node, IMAGE_RAW.publisher(node, name), VIEW_INFO.publisher(node, name)
+        # A K of zeros, until the calibration node tells the lens.
+        self._info = CameraInfo(header=Header(frame_id=optical_frame(declare_prefix(node), name)))
+        CAMERA_LENS.subscribe(node, lambda info: setattr(self, "_info", info), name)
+
+    def present(self) -> bool:
+        return bool(self._images.get_subscription_count() or self._infos.get_subscription_count())
+
+    def publish(self, image: Array) -> None:
+        if self.present():
+            message, info = image_message(image), self._info
+            message.header = info.header = header_now(self._node, info.header.frame_id)
+            info.height, info.width = image.shape
+            self._infos.publish(info)
+            self._images.publish(message)
 
 
 def _pack(frame: Frame, windows: Windows) -> None:

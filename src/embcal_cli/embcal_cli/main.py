@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 from embcal_core import __version__
 from embcal_core.errors import EmbcalError
+from embcal_ros.arguments import split_ros_arguments
 
 # Only the chosen command's module is imported: some need ROS, and all should start quickly.
 COMMANDS = {
@@ -38,12 +39,14 @@ EXAMPLES = """examples:
   embcal simulate --out trial
   embcal solve trial/rig.yaml trial/capture --out trial/result
   embcal run rig.yaml
+  embcal run rig.yaml --ros-args -r __ns:=/stage -p frame_prefix:=stage/
   embcal solve --help"""
-_ROS_MODULES = ("rclpy", "embcal_msgs", "cv_bridge", "sensor_msgs", "geometry_msgs", "std_msgs", "std_srvs", "tf2_msgs")
+_ROS_MODULES = ("rclpy", "rcl_interfaces", "cv_bridge")
+_ROS_ENDINGS = ("_msgs", "_srvs")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
+    words, _ = split_ros_arguments(sys.argv[1:] if argv is None else argv)  # ROS reads its own from sys.argv
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a file's name need not suit the terminal's encoding
     logging.basicConfig(format="embcal: %(message)s", force=True)
@@ -57,7 +60,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except EmbcalError as error:
         print(f"embcal: {error}", file=sys.stderr)
     except ModuleNotFoundError as error:
-        if (error.name or "").partition(".")[0] not in _ROS_MODULES:
+        package = (error.name or "").partition(".")[0]
+        if package not in _ROS_MODULES and not package.endswith(_ROS_ENDINGS):
             raise
         print(
             f"embcal: this needs ROS 2, and {error.name} was not found. "

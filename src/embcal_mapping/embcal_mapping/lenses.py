@@ -10,7 +10,7 @@ from sensor_msgs.msg import CameraInfo
 from embcal_core.geometry import Lens
 from embcal_core.limits import MAX_SIDE_PX
 from embcal_core.mapping.grid import has_a_ray_for_every_pixel
-from embcal_ros.topics import CAMERA_INFO
+from embcal_ros.topics import CAMERA_INFO, FRAME
 
 _SEARCH_PERIOD_S = 0.5
 _MODELS = ("plumb_bob", "rational_polynomial", "equidistant")
@@ -33,9 +33,12 @@ class Lenses:
         return {name: framed for name, framed in sorted(self._latest.copy().items()) if framed}
 
     def _search(self) -> None:
-        for topic, _ in self._node.get_topic_names_and_types():
-            if (match := self._topic.fullmatch(topic)) and match[1] not in self._latest:
-                self._follow(match[1])
+        topics = dict(self._node.get_topic_names_and_types())
+        for match in filter(None, map(self._topic.fullmatch, topics)):
+            name = match[1]
+            # The board's cameras have a CameraInfo too.
+            if name not in self._latest and self._node.resolve_topic_name(FRAME.name.format(name)) not in topics:
+                self._follow(name)
 
     def _follow(self, name: str) -> None:
         def on_info(info: CameraInfo) -> None:

@@ -22,9 +22,11 @@ from embcal_mapping.lenses import FramedLens, Lenses
 from embcal_mapping.markers import rig_markers
 from embcal_mapping.options import add_content, load_content
 from embcal_msgs.msg import Calibration
+from embcal_ros.diagnostics import OK, WARN, report, status
 from embcal_ros.images import image_message
+from embcal_ros.parameters import WORLD_FRAME
 from embcal_ros.process import POLL_S, Ros, run_nodes
-from embcal_ros.topics import CALIBRATION, CALIBRATION_TEXT, IMAGE, LATCHED, Topic
+from embcal_ros.topics import CALIBRATION, CALIBRATION_TEXT, IMAGE, LATCHED, Topic, header_now
 
 MARKERS = Topic("markers", MarkerArray, LATCHED)
 _PATIENCE_S = 3.0  # for discovery, before saying what is missing
@@ -35,7 +37,10 @@ Placed = dict[str, tuple[Lens, Transform]]  # each projector's lens and surface_
 
 
 def serve(ros: Ros, surface: Surface, frame: str, gamma: float, check: Callable[[], None] = lambda: None) -> None:
-    """Runs until the process is stopped, and then blanks the projectors. `check` is called often."""
+    """Runs until the process is stopped, and then blanks the projectors. `check` is called often.
+
+    With no `frame`, the surface is in the root frame of the calibration.
+    """
     node = ros.node("mapping")
     mapper = _Mapper(node, surface, frame.lstrip("/"), gamma)
     ros.spin_in_background(node)  # so that TF keeps arriving while this thread renders
@@ -55,11 +60,13 @@ class _Mapper:
         self._markers = MARKERS.publisher(node)
         self._publishers: dict[str, Any] = {}
         self._shown: Placed = {}
+        self._optical_frames: dict[str, str] = {}
         self._finished = True
         self._stated = "", ""
-        self._calibration = Calibration()  # only for the markers of the board's poses
+        self._calibration = Calibration()  # only for its root frame, and the markers of the board's poses
         self._marked: tuple[dict[str, FramedLens], Calibration] | None = None
-        self._said, self._whole_at = "", time.monotonic()
+        self._said, self._level, self._whole_at = "", OK, time.monotonic()
+        report(node, lambda: [status(node, "images", self._level, self._said or "Starting")])
         CALIBRATION.subscribe(node, lambda message: setattr(self, "_calibration", message))
         self._text = self._assessed_text = ""  # of calibration.yaml, which alone has the predicted errors
         CALIBRATION_TEXT.subscribe(node, lambda message: setattr(self, "_text", message.data))
@@ -69,9 +76,9 @@ class _Mapper:
         if self._marked != (lenses, calibration):
             self._marked = lenses, calibration
             self._markers.publish(rig_markers(lenses, calibration))
-        placed = {
-            name: (lens, pose) for name, (frame, lens) in lenses.items() if (pose := self._lookup(self._frame, frame))
-        }
+        holder = self._frame or calibration.header.frame_id or WORLD_FRAME
+        placed = {name: (lens, pose) for name, (frame, lens) in lenses.items() if (pose := self._lookup(holder, frame))}
+        self._optical_frames |= {name: framed.frame for name, framed in lenses.items()}
         if not (self._finished and _alike(placed, self._shown)):
             # Many projectors take a while, and are not all found at once: start again when another turns up.
             self._render(placed, lambda: running() and self._lenses.calibrated().keys() == lenses.keys())
@@ -82,9 +89,10 @@ class _Mapper:
         elif time.monotonic() > self._whole_at + _PATIENCE_S:
             unplaced = name_some(lenses[name].frame for name in lenses if name not in placed)
             self._say(
-                f"Waiting for TF to join '{self._frame}' to {unplaced}. Publish that link, or check --frame."
+                f"Waiting for TF to join '{holder}' to {unplaced}. Publish that link, or check --frame."
                 if lenses
-                else "Waiting for a calibration. Solve one, or run 'embcal publish'."
+                else "Waiting for a calibration. Solve one, or run 'embcal publish'.",
+                WARN,
             )
 
     def blank_all(self) -> None:
@@ -108,14 +116,14 @@ class _Mapper:
                 self._say(f"Rendered {done} of {len(placed)} projectors.")
         if placed:
             missing = f" Nothing lands in {name_some(dark)}: check the surface's place and unit." if dark else ""
-            self._say(f"Mapping with {name_some(placed)}.{missing}")
+            self._say(f"Mapping with {name_some(placed)}.{missing}", WARN if dark else OK)
 
     def _state_errors(self) -> None:
         self._assessed_text = self._text
         try:
             calibration = parse_calibration(self._assessed_text, CALIBRATION_TEXT.name)
         except EmbcalError as error:
-            self._say(f"The error on this surface is unknown: {error}")
+            self._say(f"The error on this surface is unknown: {error}", WARN)
             return
         known = calibration.projectors
         poses = {
@@ -137,11 +145,13 @@ class _Mapper:
     def _publish(self, name: str, image: Array) -> None:
         if name not in self._publishers:
             self._publishers[name] = IMAGE.publisher(self._node, name)
-        self._publishers[name].publish(image_message(image))
+        message = image_message(image)
+        message.header = header_now(self._node, self._optical_frames[name])
+        self._publishers[name].publish(message)
 
-    def _say(self, state: str) -> None:
+    def _say(self, state: str, level: bytes = OK) -> None:
         if state != self._said:
-            self._said = state
+            self._said, self._level = state, level
             self._node.get_logger().info(state)
 
 

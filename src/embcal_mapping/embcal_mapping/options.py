@@ -34,7 +34,9 @@ def add_surface(parser: argparse.ArgumentParser, required: bool) -> None:
 
 def add_content(parser: argparse.ArgumentParser) -> None:
     add_surface(parser, required=True)
-    parser.add_argument("--frame", default="world", help="the TF frame that holds the surface (default: world)")
+    parser.add_argument(
+        "--frame", default="", help="the TF frame that holds the surface (default: the calibration's root)"
+    )
 
 
 def load_content(args: argparse.Namespace) -> Surface:

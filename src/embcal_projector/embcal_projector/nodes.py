@@ -24,13 +24,16 @@ from embcal_ros.roll_call import Member
 from embcal_ros.steps import CONTENT, read_step
 from embcal_ros.topics import IMAGE, PATTERN
 
+_MOST_LISTED = 16  # in a larger rig, the projectors' own nodes are hidden: their services would slow every start
+
 
 def serve(ros: Ros, rig: Rig, names: Sequence[str], displays: Displays) -> None:
     """Shows patterns and images until the process is stopped, on the thread that opened the displays."""
     with closing(displays):
         node = ros.node(f"displays_{names[0]}")
         shower = _DisplaysNode(node, rig, names, displays)
-        own_nodes = [_projector_node(ros, rig.projector(name), shower.offer) for name in names]
+        hidden = len(rig.projectors) > _MOST_LISTED
+        own_nodes = [_projector_node(ros.node(name, hidden), rig.projector(name), shower.offer) for name in names]
         ros.spin_in_background(*own_nodes)
         executor = ros.executor(node)
         while ros.running():
@@ -106,9 +109,7 @@ class _DisplaysNode:
         self._member.swaps += 1
 
 
-def _projector_node(ros: Ros, spec: ProjectorSpec, offer: Callable[[str, Array], None]) -> Node:
-    node = ros.node(spec.name)
-
+def _projector_node(node: Node, spec: ProjectorSpec, offer: Callable[[str, Array], None]) -> Node:
     def on_image(message: Image) -> None:
         try:
             if (message.width, message.height) != spec.resolution:

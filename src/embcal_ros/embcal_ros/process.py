@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import signal
 import sys
 import threading
@@ -16,42 +17,65 @@ from xml.etree import ElementTree
 import rclpy
 from ament_index_python import PackageNotFoundError, get_package_share_directory
 from rclpy.executors import MultiThreadedExecutor, SingleThreadedExecutor
+from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
-from rclpy.utilities import remove_ros_args
 
 from embcal_core.errors import EmbcalError, suggest
+from embcal_ros.arguments import split_ros_arguments
 
-NAMESPACE = "embcal"
+NAMESPACE = "embcal"  # unless the command line or a launch file gives another
 PARENT_VARIABLE = "EMBCAL_PARENT"  # a process stops when the one named here has gone, even if that was killed
 POLL_S = 0.1
 _PROFILE_VARIABLES = {2: "FASTRTPS_DEFAULT_PROFILES_FILE", 3: "FASTDDS_DEFAULT_PROFILES_FILE"}  # by Fast DDS version
 
 
 class Ros:
-    """A ROS context with its nodes and their threads. Leaving the `with` block ends them all."""
+    """A ROS context with its nodes and their threads. Leaving the `with` block ends them all.
+
+    It obeys the `--ros-args` of this process's command line.
+    """
 
     def __init__(self) -> None:
         _use_our_dds_profile()
         self.context = rclpy.Context()
-        rclpy.init(context=self.context, signal_handler_options=SignalHandlerOptions.NO)
+        try:
+            rclpy.init(context=self.context, signal_handler_options=SignalHandlerOptions.NO)
+        except (
+            rclpy_implementation.RCLError,
+            rclpy_implementation.RCLInvalidROSArgsError,
+            rclpy_implementation.UnknownROSArgsError,
+        ) as error:
+            if not (words := split_ros_arguments(sys.argv)[1]):
+                raise
+            cause = re.sub(r",? at \S+:\d+", "", str(error)).strip()  # less the places in ROS's source
+            raise EmbcalError(
+                f"ROS refuses '{' '.join(words)}': {cause.rstrip('.')}. "
+                "Put --ros-args last, as in: --ros-args -r __ns:=/stage -p parent_xyz:=[0.0,0.5,1.0]"
+            ) from error
         self._stopping = False
         self._failure: BaseException | None = None
         self._nodes: list[Node] = []
         self._executors: list[SingleThreadedExecutor | MultiThreadedExecutor] = []
         self._threads: list[threading.Thread] = []
 
-    def node(self, name: str) -> Node:
-        """A node without ROS's parameter services, which every other process would have to discover."""
-        node = Node(
-            name,
-            namespace=NAMESPACE,
-            context=self.context,
-            enable_rosout=False,
-            start_parameter_services=False,
-            parameter_overrides=[Parameter("start_type_description_service", value=False)],
-        )
+    def node(self, name: str, hidden: bool = False) -> Node:
+        """Spin it unless it is hidden, or ROS's tools will wait for its parameters.
+
+        They pass over a hidden node. So that needs no services, each of which every process would have to discover.
+        """
+        if hidden:
+            node = Node(
+                f"_{name}",
+                namespace=NAMESPACE,
+                context=self.context,
+                cli_args=["--ros-args", "-r", f"__node:=_{name}"],  # a new name for the process's node is not for it
+                start_parameter_services=False,
+                parameter_overrides=[Parameter("start_type_description_service", value=False)],
+            )
+        else:
+            node = Node(name, namespace=NAMESPACE, context=self.context)
         self._nodes.append(node)
         return node
 
@@ -139,7 +163,7 @@ def check_names(args: argparse.Namespace, known: Collection[str]) -> None:
 
 def run_nodes(parser: argparse.ArgumentParser, serve: Callable[[Ros, argparse.Namespace], None]) -> int:
     """The body of a node's `main`. Ctrl-C and SIGTERM make `ros.running()` false."""
-    args = parser.parse_args(remove_ros_args(sys.argv)[1:])
+    args = parser.parse_args(split_ros_arguments(sys.argv[1:])[0])
     try:
         with Ros() as ros:
             ros.stop_on_signals()

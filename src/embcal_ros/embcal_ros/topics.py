@@ -1,19 +1,19 @@
-"""Each topic's name, type and quality of service, in one place. Names are relative to the namespace `embcal`."""
+"""Each topic's name, type and quality of service, in one place. Names are relative to the rig's namespace."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import CameraInfo, Image
-from std_msgs.msg import String
+from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
 
 from embcal_msgs.msg import Answer, Calibration, Frame, Journal, Pattern, Status, Tag, Trigger
 
-WORLD_FRAME = "world"
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -45,13 +45,16 @@ ANSWER = Topic("answer", Answer, QoSProfile(depth=200), repeated=True)
 STATUS = Topic("status", Status, QoSProfile(depth=5), repeated=True)
 FRAME = Topic("{}/frame", Frame, QoSProfile(depth=4))
 IMAGE_RAW = Topic("{}/image_raw", Image, QoSProfile(depth=1))
+VIEW_INFO = Topic("{}/camera_info", CameraInfo, QoSProfile(depth=5))  # of a camera: one with each image
+CAMERA_LENS = Topic("{}/lens", CameraInfo, LATCHED)  # from the calibration node, for that
 IMAGE = Topic("{}/image", Image, LATCHED)
 JOURNAL = Topic("journal", Journal, LATCHED)
 CAMERA_INFO = Topic("{}/camera_info", CameraInfo, LATCHED)
 CALIBRATION = Topic("calibration", Calibration, LATCHED)
 CALIBRATION_TEXT = Topic("calibration_yaml", String, LATCHED)
 TF_STATIC = Topic("/tf_static", TFMessage, LATCHED)
+DIAGNOSTICS = Topic("/diagnostics", DiagnosticArray, QoSProfile(depth=1))
 
 
-def optical_frame(name: str) -> str:
-    return f"{name}_optical_frame"
+def header_now(node: Node, frame: str = "") -> Header:
+    return Header(stamp=node.get_clock().now().to_msg(), frame_id=frame)

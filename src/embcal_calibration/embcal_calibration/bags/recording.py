@@ -25,7 +25,7 @@ from embcal_calibration.failures import Fault
 
 _METADATA = "metadata.yaml"
 _VERSION: Final = 8  # Humble cannot read 9
-_JOURNAL_TOPIC, _FRAME_TOPIC = "/embcal/journal", "/embcal/{}/frame"
+_JOURNAL_TOPIC, _FRAME_TOPIC = "/journal", "/{}/frame"  # after the namespace
 _NEVER = QosTime(0, 0)
 _LATCHED = Qos(
     history=QosHistory.KEEP_LAST,
@@ -43,8 +43,8 @@ _LATCHED = Qos(
 class Recording:
     """Call `begin`, `add` each frame, then `commit`. A new `begin` throws an uncommitted draft away."""
 
-    def __init__(self, folder: Path, cameras: Sequence[str]) -> None:
-        self._folder, self._cameras = folder, cameras
+    def __init__(self, folder: Path, cameras: Sequence[str], namespace: str = "/embcal") -> None:
+        self._folder, self._cameras, self._namespace = folder, cameras, namespace.rstrip("/")
         self._draft = folder.with_name(f".{folder.name}.draft")
         self._writer: Writer | None = None
         self._connections: dict[str, Any] = {}
@@ -58,9 +58,10 @@ class Recording:
             name = f"{self._folder.name}_{max(numbers, default=-1) + 1}"
             self._writer = Writer(self._draft / name, version=_VERSION, storage_plugin=StoragePlugin.MCAP)
             self._writer.open()
-            self._connect(_JOURNAL_TOPIC, JOURNAL_TYPE, _LATCHED)
+            namespace = next(_recorded_namespaces(self._folder), self._namespace)  # a bag's files must agree
+            self._connect(namespace, _JOURNAL_TOPIC, JOURNAL_TYPE, _LATCHED)
             for camera in self._cameras:
-                self._connect(_FRAME_TOPIC.format(camera), FRAME_TYPE)
+                self._connect(namespace, _FRAME_TOPIC.format(camera), FRAME_TYPE)
             self._write(_JOURNAL_TOPIC, dump_journal(journal))
 
     def add(self, camera: str, data: bytes) -> None:
@@ -89,10 +90,10 @@ class Recording:
         self._writer = None
         shutil.rmtree(self._draft, ignore_errors=True)
 
-    def _connect(self, topic: str, kind: str, *qos: Qos) -> None:
+    def _connect(self, namespace: str, topic: str, kind: str, *qos: Qos) -> None:
         assert self._writer
         self._connections[topic] = self._writer.add_connection(
-            topic, kind, typestore=typestore(), offered_qos_profiles=qos
+            namespace + topic, kind, typestore=typestore(), offered_qos_profiles=qos
         )
 
     def _write(self, topic: str, data: bytes) -> None:
@@ -111,6 +112,13 @@ class Recording:
                 f"{self._folder}: cannot be written ({error.strerror or error}). "
                 "The earlier poses are safe. Free some space, and try again.",
             ) from error
+
+
+def _recorded_namespaces(folder: Path) -> Iterator[str]:
+    for file in storage_files(folder):
+        with suppress(ReaderError, OSError):
+            topics, _ = _summarise(file, file.stat().st_mtime_ns)
+            yield from (topic.removesuffix(_JOURNAL_TOPIC) for topic in topics if topic.endswith(_JOURNAL_TOPIC))
 
 
 def _describe(files: list[Path], metadata_of_last: str) -> str:

@@ -44,7 +44,7 @@ class Conductor:
         self.projectors, self.cameras = rig.projector_names, rig.camera_names  # those that it waits for
         self.interrupt = interrupt
         self._run, self._digest = new_id(), rig_digest(rig)
-        self._node = ros.node(f"conductor_{self._run}")
+        self._node = ros.node(f"conductor_{self._run}", hidden=True)
         self._executor = ros.executor(self._node)
         self._patterns, self._triggers = PATTERN.publisher(self._node), TRIGGER.publisher(self._node)
         self._roll_calls = ROLL_CALL.publisher(self._node)

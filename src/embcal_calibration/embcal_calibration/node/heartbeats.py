@@ -19,7 +19,7 @@ class Heartbeats:
         self.heard_at = -math.inf
         self._ids: set[str] = set()
         self._twins: tuple[list[str], float] = [], -math.inf  # where they are, and when both were last heard
-        node = ros.node(f"heartbeats_{new_id()}")
+        node = ros.node(f"heartbeats_{new_id()}", hidden=True)
         STATUS.subscribe(node, self._on_status)
         ros.spin_in_background(node)  # beats that had queued up would pass for fresh ones
 

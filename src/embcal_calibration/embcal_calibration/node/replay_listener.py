@@ -27,7 +27,7 @@ class Listener:
         self._collector = PoseCollector(rig, make_sequence(rig), image_array)
         self._session.decoded = self._collector.decoded
         self._solved = self._session.journal
-        node = ros.node("replay_listener")
+        node = ros.node("replay_listener", hidden=True)
         JOURNAL.subscribe(node, self._on_journal)
         for camera in rig.camera_names:
             FRAMES.subscribe(node, self._on_frame, camera)

@@ -5,29 +5,35 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from embcal_calibration.failures import Fault
 from embcal_calibration.node.heartbeats import HEARTBEAT_S, Heartbeats
+from embcal_calibration.results.cameras import board_cameras
 from embcal_calibration.results.publisher import ResultPublisher
 from embcal_calibration.results.summary import summary
 from embcal_calibration.session.poses import Session
 from embcal_core.errors import EmbcalError
 from embcal_msgs.msg import Status
 from embcal_msgs.srv import DropPose, Solve
+from embcal_ros.diagnostics import OK, report, status
 from embcal_ros.process import Ros
 from embcal_ros.roll_call import new_sender
 from embcal_ros.topics import STATUS
 
 
 class Server:
-    def __init__(self, ros: Ros, session: Session) -> None:
-        self.session, self.node = session, ros.node("calibration")
+    def __init__(self, ros: Ros, node: Node, results: ResultPublisher, session: Session) -> None:
+        self.session, self.node, self._results = session, node, results
         self.group = ReentrantCallbackGroup()  # so that the heartbeat goes on during long work
         self.frames_heard = 0
         self._sender, self._working = new_sender(session.rig), threading.Lock()
-        self._results = ResultPublisher(self.node)
+        results.publish_board(board_cameras(session.rig, session.board()))
+        results.tf.watch(ros)
+        report(node, self._health)
         self._heartbeats, self._statuses = Heartbeats(ros), STATUS.publisher(self.node)
         self.node.create_timer(HEARTBEAT_S, self.beat, self.group)
         self._serve(Solve, "solve", lambda request, response: self.solve(request.method, response))
@@ -49,14 +55,15 @@ class Server:
 
     def beat(self) -> None:
         session = self.session
-        status = Status(sender=self._sender, folder=str(session.folder), poses=session.pose_names)
-        status.busy, status.frames_heard = self._working.locked(), self.frames_heard
-        self._statuses.publish(status)
+        beat = Status(sender=self._sender, folder=str(session.folder), poses=session.pose_names)
+        beat.busy, beat.frames_heard = self._working.locked(), self.frames_heard
+        self._statuses.publish(beat)
 
     def solve(self, method: str, response: Solve.Response) -> str:
         """Publishes before it writes, so that a full disk does not hold the result back."""
         solution = self.session.solve(method)
-        response.calibration = self._results.publish(solution.calibration)
+        cameras = board_cameras(self.session.rig, solution.board or self.session.board())
+        response.calibration = self._results.publish(solution.calibration, cameras)
         self.session.write(solution)
         return summary(solution.calibration)
 
@@ -65,6 +72,11 @@ class Server:
             self.solve("", Solve.Response())
         except EmbcalError as error:
             self.node.get_logger().error(str(error))
+
+    def _health(self) -> list[DiagnosticStatus]:
+        state, session = "Busy" if self._working.locked() else "Ready", self.session
+        own = status(self.node, "session", OK, state, poses=len(session.pose_names), folder=session.folder)
+        return [own, *self._results.health()]
 
     def _drop(self, pose: str) -> str:
         dropped = self.session.drop(pose)

@@ -1,42 +1,58 @@
 """Publishes a calibration, latched, so that a later one replaces it for early and late listeners alike."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Point, Pose, Quaternion, TransformStamped, Vector3
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import Point, Pose, Quaternion
 from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo
 from std_msgs.msg import Header, String
-from tf2_msgs.msg import TFMessage
 
+from embcal_calibration.results.broadcaster import Broadcaster, Links
+from embcal_calibration.results.cameras import BoardCamera
 from embcal_core.calibration import Calibration
 from embcal_core.formats.calibration_yaml import dump_calibration
 from embcal_core.geometry import Lens, Transform
 from embcal_msgs import msg
-from embcal_ros.topics import CALIBRATION, CALIBRATION_TEXT, CAMERA_INFO, TF_STATIC, WORLD_FRAME, optical_frame
+from embcal_ros.diagnostics import ERROR, OK, WARN, status
+from embcal_ros.frames import optical_frame
+from embcal_ros.topics import CALIBRATION, CALIBRATION_TEXT, CAMERA_INFO, CAMERA_LENS, header_now
+
+_NOTHING = Calibration("", {}, {})
+_LEVELS = {"good": OK, "weak": WARN, "failed": ERROR}
 
 
 class ResultPublisher:
     def __init__(self, node: Node) -> None:
-        self._node = node
+        self.tf = Broadcaster(node)
+        self._node, self._frames = node, self.tf.frames
         self._calibrations = CALIBRATION.publisher(node)
         self._texts = CALIBRATION_TEXT.publisher(node)
-        # Not tf2_ros's broadcaster, which ignores a new value for a frame that it knows.
-        self._transforms = TF_STATIC.publisher(node)
         self._infos: dict[str, Any] = {}
+        self._lenses: dict[str, Any] = {}
+        self._cameras: Mapping[str, BoardCamera] = {}
+        self._verdicts: list[DiagnosticStatus] = []
 
-    def publish(self, calibration: Calibration) -> msg.Calibration:
-        header = Header(stamp=self._node.get_clock().now().to_msg(), frame_id=WORLD_FRAME)
+    def publish_board(self, cameras: Mapping[str, BoardCamera]) -> None:
+        """Before any result, so that the cameras' images have a frame and a lens."""
+        self._set_cameras(cameras)
+        self.tf.publish(self._links(_NOTHING), header_now(self._node))
+
+    def publish(self, calibration: Calibration, cameras: Mapping[str, BoardCamera] | None = None) -> msg.Calibration:
+        header = header_now(self._node, self._frames.root)
+        self._set_cameras(cameras or {})
         self._texts.publish(String(data=dump_calibration(calibration)))
-        results = {name: _result(calibration, name, header) for name in calibration.verdicts}
+        results = {name: _result(calibration, name, self._header(header, name)) for name in calibration.verdicts}
         for name in calibration.projectors.keys() - self._infos.keys():
             self._infos[name] = CAMERA_INFO.publisher(self._node, name)
         for name, publisher in self._infos.items():
             # One that is no longer calibrated gets a K of zeros, which is how ROS says so.
             publisher.publish(results[name].camera_info if name in results else CameraInfo())
-        transforms = [_stamped(header, name, results[name].pose) for name in calibration.projectors]
-        self._transforms.publish(TFMessage(transforms=transforms))
+        self.tf.publish(self._links(calibration), header)
+        self._verdicts = [_verdict(self._node, result) for result in results.values()]
         message = msg.Calibration(
             header=header,
             method=calibration.method,
@@ -50,7 +66,29 @@ class ResultPublisher:
         return message
 
     def withdraw(self) -> None:
-        self.publish(Calibration("", {}, {}))
+        self.publish(_NOTHING)
+
+    def health(self) -> list[DiagnosticStatus]:
+        return [self.tf.health(), *self._verdicts]
+
+    def _set_cameras(self, cameras: Mapping[str, BoardCamera]) -> None:
+        self._cameras = {**self._cameras, **cameras}
+        for name, camera in cameras.items():
+            if name not in self._lenses:
+                self._lenses[name] = CAMERA_LENS.publisher(self._node, name)
+            self._lenses[name].publish(_camera_info(camera.lens, self._header(header_now(self._node), name)))
+
+    def _links(self, calibration: Calibration) -> Links:
+        frames = self._frames
+        devices = {name: (frames.root, each.world_from_projector) for name, each in calibration.projectors.items()}
+        devices |= {name: (frames.board, each.board_from_camera) for name, each in self._cameras.items()}
+        links = {optical_frame(frames.prefix, name): link for name, link in devices.items()}
+        if self._cameras and calibration.world_from_board:
+            links[frames.board] = frames.root, [*calibration.world_from_board.values()][-1]
+        return links
+
+    def _header(self, header: Header, name: str) -> Header:
+        return Header(stamp=header.stamp, frame_id=optical_frame(self._frames.prefix, name))
 
 
 def pose_message(transform: Transform) -> Pose:
@@ -65,7 +103,7 @@ def _result(calibration: Calibration, name: str, header: Header) -> msg.Projecto
         name=name, grade=verdict.grade, cause=verdict.cause, reason=verdict.reason, advice=verdict.advice
     )
     if projector := calibration.projectors.get(name):
-        result.camera_info = _camera_info(projector.lens, Header(stamp=header.stamp, frame_id=optical_frame(name)))
+        result.camera_info = _camera_info(projector.lens, header)
         result.pose, result.rms_px = pose_message(projector.world_from_projector), float(projector.rms_px)
         result.volume_px = float(projector.uncertainty.volume_px) if projector.uncertainty else math.nan
     return result
@@ -84,8 +122,7 @@ def _camera_info(lens: Lens, header: Header) -> CameraInfo:
     )
 
 
-def _stamped(header: Header, name: str, pose: Pose) -> TransformStamped:
-    stamped = TransformStamped(header=header, child_frame_id=optical_frame(name))
-    stamped.transform.translation = Vector3(x=pose.position.x, y=pose.position.y, z=pose.position.z)
-    stamped.transform.rotation = pose.orientation
-    return stamped
+def _verdict(node: Node, result: msg.ProjectorResult) -> DiagnosticStatus:
+    figures = {key: f"{getattr(result, key):.3f}" for key in ("rms_px", "volume_px") if result.grade != "failed"}
+    message = f"{result.grade}: {result.reason}" if result.reason else result.grade
+    return status(node, result.name, _LEVELS[result.grade], message, advice=result.advice, **figures)

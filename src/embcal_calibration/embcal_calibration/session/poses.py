@@ -27,6 +27,7 @@ from embcal_calibration.results.files import (
 )
 from embcal_calibration.results.summary import findings_text
 from embcal_calibration.session.folder import earlier_work, lock
+from embcal_core.board import Board
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError, suggest
 from embcal_core.files.text import read_text, within
@@ -54,6 +55,7 @@ class Session:
         method: str | None,
         recorded: bool = True,
         earlier: Path | None = None,
+        namespace: str = "/embcal",
     ) -> None:
         rig.require_board()
         earlier = earlier and within(earlier, CALIBRATION_FILE)
@@ -64,7 +66,7 @@ class Session:
         self._first_pose: str | None = None  # the one that the operator was told would be the world
         self._board_poses: dict[str, Transform] = {}  # of the last solve
         self.on_change: Callable[[Journal], None] = lambda _: None
-        self.recording = Recording(folder / BAG_FOLDER, rig.camera_names) if recorded else None
+        self.recording = Recording(folder / BAG_FOLDER, rig.camera_names, namespace) if recorded else None
         if board := board and within(board, BOARD_FILE):
             read_board(board, rig)  # so that an error names the user's file
         self._board, self._method = read_text(board, MAX_YAML_BYTES) if board else "", method
@@ -82,6 +84,10 @@ class Session:
     @property
     def pose_names(self) -> list[str]:
         return [attempt.pose for attempt in self.journal.poses if attempt in self.decoded]
+
+    def board(self) -> Board | None:
+        """The one that was given or recorded."""
+        return journal_board(self.rig, self.journal)
 
     def follow(self, journal: Journal) -> None:
         """Takes up a recorded journal, with the board and method that were asked for, if any."""
@@ -173,7 +179,7 @@ class Session:
         if method and method != self.journal.method and not self._earlier:
             self._amend(method=method)
         observations = [observation for pose in self._poses() for observation in pose.observations]
-        board, method = journal_board(self.rig, self.journal), method or self.journal.method
+        board, method = self.board(), method or self.journal.method
         solution = solve(self.rig, observations, board, method, earlier=self._earlier, first_pose=self._first_pose)
         self._board_poses = solution.calibration.world_from_board
         return solution

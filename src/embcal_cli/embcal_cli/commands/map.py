@@ -33,15 +33,15 @@ def run(args: argparse.Namespace) -> int:
     if calibration and args.rig:
         check_same_projectors(args, calibration)
 
-    from embcal_calibration.results.publisher import ResultPublisher
+    from embcal_calibration.node.saved import publish_saved
     from embcal_cli.processes.supervisor import Supervisor
     from embcal_mapping.mapping_node import serve
     from embcal_ros.process import Ros
 
     processes = host_processes(args.rig, room=args.room) if args.rig else []
-    with Supervisor([p for p in processes if p.executable == "projector_node"]) as supervisor, Ros() as ros:
+    with Ros() as ros, Supervisor([p for p in processes if p.executable == "projector_node"]) as supervisor:
         ros.stop_on_signals()
         if calibration:
-            ResultPublisher(ros.node("saved_calibration")).publish(calibration)
+            publish_saved(ros, calibration)
         serve(ros, surface, args.frame, args.gamma, supervisor.check)
     return 0

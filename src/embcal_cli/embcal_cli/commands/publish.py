@@ -2,6 +2,7 @@
 
 examples:
   embcal publish stage/calibration.yaml
+  embcal publish stage --ros-args -r __ns:=/stage -p frame_prefix:=stage/ -p parent_frame:=map
 """
 
 import argparse
@@ -16,13 +17,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from embcal_calibration.results.publisher import ResultPublisher
+    from embcal_calibration.node.saved import publish_saved
     from embcal_ros.process import Ros
 
     calibration = load_calibration(args.calibration)
     with Ros() as ros:
         ros.stop_on_signals()
-        ResultPublisher(ros.node("saved_calibration")).publish(calibration)
+        publish_saved(ros, calibration)
         print(f"Publishing {name_some(calibration.projectors)}. Ctrl-C stops it.", flush=True)
         ros.wait()
     return 0

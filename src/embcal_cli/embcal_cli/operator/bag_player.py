@@ -15,7 +15,7 @@ from embcal_ros.topics import JOURNAL
 
 def play(ros: Ros, rig: Rig, path: Path, remote: Remote) -> None:
     """As fast as the calibration node takes it, and returns when that has taken it all."""
-    node = ros.node("player")
+    node = ros.node("player", hidden=True)
     journals = JOURNAL.publisher(node)
     frames = {camera: FRAMES.publisher(node, camera) for camera in rig.camera_names}
     remote.wait_for(lambda: all(each.get_subscription_count() for each in (journals, *frames.values())))

@@ -27,9 +27,10 @@ from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.geometry import Array
 from embcal_core.patterns.steps import Step
 from embcal_core.rig import Rig
+from embcal_ros.frames import declare_prefix, optical_frame
 from embcal_ros.images import image_message
 from embcal_ros.process import Ros
-from embcal_ros.topics import IMAGE
+from embcal_ros.topics import IMAGE, header_now
 
 START_S = 120.0  # for processes started here; one that fails is noticed at once
 _UNMEASURED_SETTLE_S = 0.4
@@ -41,6 +42,7 @@ class LiveRig:
         self.conductor = Conductor(ros, rig, supervisor.check)
         self._taker: PoseTaker | None = None
         self._node: Any = None
+        self._prefix = ""
         self._images: dict[str, Any] = {}
 
     def capture(self, name: str = "pose_00") -> DecodedPose:
@@ -66,11 +68,15 @@ class LiveRig:
             raise EmbcalError(
                 f"An image for {projector} is {image.shape[1]}×{image.shape[0]}. Make it {width}×{height}."
             )
-        self._node = self._node or self.ros.node(f"images_{id(self):x}")
+        if not self._node:
+            self._node = self.ros.node(f"images_{id(self):x}", hidden=True)
+            self._prefix = declare_prefix(self._node)
         if projector not in self._images:
             self._images[projector] = IMAGE.publisher(self._node, projector)
         swaps, deadline = self._swaps(projector), time.monotonic() + self.rig.capture.timeout_s
-        self._images[projector].publish(image_message(image))
+        message = image_message(image)
+        message.header = header_now(self._node, optical_frame(self._prefix, projector))
+        self._images[projector].publish(message)
         while self._swaps(projector) == swaps:
             if time.monotonic() > deadline:
                 raise silent(self.rig, [projector], self.rig.capture.timeout_s)
@@ -105,7 +111,7 @@ def start_rig(rig: Rig, processes: list[Process]) -> Iterator[LiveRig]:
     """Yields once the projectors and cameras of these processes answer. Other hosts' nodes may still be silent."""
     devices = {*rig.projector_names, *rig.camera_names}
     names = [name for process in processes for name in process.names if name in devices]
-    with Supervisor(processes) as supervisor, Ros() as ros:
+    with Ros() as ros, Supervisor(processes) as supervisor:
         live = LiveRig(ros, rig, supervisor)
         if missing := set(names) - live.conductor.roll_call(names, START_S).keys():
             raise silent(rig, missing, START_S)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from shlex import quote
 from typing import Literal
 
 from embcal_calibration.failures import Fault
@@ -102,7 +103,7 @@ def operate(live: LiveRig, operator: Operator) -> int:
                 print(f"embcal: {fault}", file=sys.stderr)
     except (EmbcalError, KeyboardInterrupt):
         if status.poses:
-            print(f"\nThe finished poses are safe. To go on, add: --resume --out {status.folder}", file=sys.stderr)
+            print(f"\nThe finished poses are safe. {_way_on(status.folder, attached=not patience_s)}", file=sys.stderr)
         raise
     finally:
         if operator.attended:
@@ -118,6 +119,14 @@ def conclude(solved: Solve.Response | None, folder: Path) -> int:
     if failed := [result.name for result in solved.calibration.projectors if result.grade == "failed"]:
         raise EmbcalError(f"Not calibrated: {name_some(failed)}. The report says why, and what to do.")
     return 0
+
+
+def _way_on(folder: str, attached: bool) -> str:
+    if attached:
+        return (
+            f"To go on, run this command again. If the nodes have stopped, first launch them with out:={quote(folder)}"
+        )
+    return f"To go on, add: --resume --out {quote(folder)}"
 
 
 def _capture(remote: Remote) -> None:

@@ -28,7 +28,7 @@ class Remote:
 
     def __init__(self, ros: Ros, rig: Rig, interrupt: Callable[[], None] = lambda: None) -> None:
         self._rig, self._interrupt = rig, interrupt
-        self._heartbeats, node = Heartbeats(ros), ros.node(f"operator_{new_id()}")
+        self._heartbeats, node = Heartbeats(ros), ros.node(f"operator_{new_id()}", hidden=True)
         self._capture = ActionClient(node, CapturePose, "capture_pose")
         self._solve, self._drop = node.create_client(Solve, "solve"), node.create_client(DropPose, "drop_pose")
         self._undo_drop, self._reset = node.create_client(Trigger, "undo_drop"), node.create_client(Trigger, "reset")
@@ -115,5 +115,6 @@ class Remote:
     def _silent(self, waited_s: float) -> Fault:
         return Fault(
             "SILENT",
-            f"No answer from the calibration node within {waited_s:g} s. Check that it runs with this ROS_DOMAIN_ID.",
+            f"No answer from the calibration node within {waited_s:g} s. "
+            "Check that it runs with this ROS_DOMAIN_ID and namespace, which --ros-args -r __ns:=/NAME sets.",
         )

@@ -1,10 +1,61 @@
-"""What the launch files share. They import `launch` themselves: from the checkout's root, that name is a folder."""
+"""What the launch files share. Only they import it, since it needs ROS's `launch`."""
 
+import signal
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from launch.actions import DeclareLaunchArgument, EmitEvent, OpaqueFunction
+from launch.events.process import SignalProcess
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
 from embcal_core.errors import EmbcalError
+from embcal_core.files.text import parse_number
+from embcal_ros.parameters import FRAME_PARAMETERS
+
+
+def namespace_argument() -> Any:
+    return DeclareLaunchArgument(
+        "namespace", default_value="", description="of the rig; none for a pushed one or embcal"
+    )
+
+
+def rig_arguments() -> list[Any]:
+    """The namespace and the frames. One that is left empty leaves the node its default, or a parameter file's value."""
+    frames = (
+        DeclareLaunchArgument(name, default_value="", description=meaning)
+        for name, (_, meaning) in FRAME_PARAMETERS.items()
+    )
+    return [namespace_argument(), *frames]
+
+
+def rig_node(context: Any, package: str, executable: str, arguments: Any, restarts: int = 0, then: Any = None) -> Any:
+    """A process with the rig's namespace and frames. Its failure fails the launch, and its success leads to `then`."""
+    given = context.launch_configurations
+    parameters = {
+        name: ParameterValue(given[name], value_type=str) if isinstance(default, str) else _triple(name, given[name])
+        for name, (default, _) in FRAME_PARAMETERS.items()
+        if given.get(name)
+    }
+    return Node(
+        package=package,
+        executable=executable,
+        arguments=[str(word) for word in arguments],
+        namespace=given_namespace(context),
+        parameters=[parameters] if parameters else None,
+        output="screen",
+        respawn=restarts > 0,
+        respawn_delay=1.0,
+        respawn_max_retries=restarts,
+        on_exit=_on_exit(restarts, then),
+    )
+
+
+def given_namespace(context: Any) -> str | None:
+    """Within any that was pushed. An including file often pushes its own `namespace`, which we then inherit too."""
+    name, pushed = context.launch_configurations["namespace"], context.launch_configurations.get("ros_namespace", "")
+    return name if name and not pushed.endswith(f"/{name}") else None
 
 
 def given_path(context: Any, name: str) -> Path | None:
@@ -20,12 +71,29 @@ def given_number(context: Any, name: str) -> int:
     return int(text)
 
 
-def on_success(*actions: Any) -> Callable[[Any, Any], list[Any]]:
-    """For `on_exit`. A process that fails ends the launch, which would otherwise go on, or exit with 0."""
+def _triple(name: str, text: str) -> list[float | None]:
+    numbers = [parse_number(word) for word in text.strip("[] ").replace(",", " ").split()]
+    if len(numbers) != 3 or None in numbers:
+        raise EmbcalError(f'{name}:={text} is not three numbers. Write them as {name}:="0 0.5 1.2".')
+    return numbers
+
+
+def _on_exit(restarts: int, then: Any) -> Callable[[Any, Any], list[Any]]:
+    """As under the supervisor, a process that was killed may start again, and one that gave up has said why."""
+    exits = 0
 
     def on_exit(event: Any, context: Any) -> list[Any]:
-        if event.returncode and not context.is_shutdown:
-            raise EmbcalError(f"{event.process_name} failed. See its message above.")
-        return list(actions)
+        def fail(_: Any) -> None:
+            raise EmbcalError(f"{event.process_name} failed. See its message above.")  # else launch exits with 0
+
+        nonlocal exits
+        exits += 1
+        if context.is_shutdown or (event.returncode <= 0 and exits <= restarts):
+            return []
+        if not (event.returncode or restarts):
+            return [then] if then else []
+        # Launch would send SIGINT, to which a process that is still starting replies with a traceback.
+        stop = SignalProcess(signal_number=signal.SIGTERM, process_matcher=lambda other: other is not event.action)
+        return [EmitEvent(event=stop), OpaqueFunction(function=fail)]
 
     return on_exit

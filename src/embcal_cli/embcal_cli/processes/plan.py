@@ -25,11 +25,6 @@ class Process:
     def command(self) -> list[str]:
         return [sys.executable, "-m", f"{self.package}.{self.executable}", *self.arguments]
 
-    @property
-    def launch_arguments(self) -> dict[str, object]:
-        """For launch_ros's Node."""
-        return {"package": self.package, "executable": self.executable, "arguments": self.arguments, "output": "screen"}
-
 
 @dataclass(frozen=True)
 class Job:

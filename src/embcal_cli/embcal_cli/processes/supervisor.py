@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 from embcal_cli.processes.plan import MOST_RESTARTS, Process
 from embcal_core.errors import EmbcalError, name_some
+from embcal_ros.arguments import split_ros_arguments
 from embcal_ros.process import PARENT_VARIABLE
 
 _GRACE_S = 10.0
@@ -33,8 +34,9 @@ class Supervisor:
     def start(self, process: Process) -> None:
         # In its own session, so that Ctrl-C reaches only this process, which then stops the others in good order.
         environment = os.environ | {PARENT_VARIABLE: str(os.getpid())}
+        command = process.command + split_ros_arguments(sys.argv)[1]  # so that all share a namespace and frames
         self.children[process] = subprocess.Popen(
-            process.command, stdin=subprocess.DEVNULL, env=environment, start_new_session=True
+            command, stdin=subprocess.DEVNULL, env=environment, start_new_session=True
         )
 
     def check(self) -> None:
