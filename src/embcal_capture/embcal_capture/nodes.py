@@ -1,5 +1,6 @@
 """The node of one camera: it takes a frame for each trigger."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
@@ -14,6 +15,7 @@ from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
 from embcal_msgs.msg import Frame, Trigger
+from embcal_ros.dds import paced
 from embcal_ros.frames import declare_prefix, optical_frame
 from embcal_ros.images import image_message
 from embcal_ros.process import Ros
@@ -22,6 +24,7 @@ from embcal_ros.topics import CAMERA_LENS, FRAME, IMAGE_RAW, TRIGGER, VIEW_INFO,
 
 _FIRST_RESEND_S = 0.5  # DDS mends lost packets itself, but not a frame sent before its reader was found
 _VIEW_PERIOD_S = 0.25
+_SEND_S = 0.08  # over which a viewer is sent a 16-bit frame; less than a step takes
 _IDLE_AFTER_S = 2.0
 
 
@@ -30,9 +33,11 @@ def serve(ros: Ros, rig: Rig, names: Sequence[str], open_camera: Callable[[str],
     with ExitStack() as stack:
         cameras = {name: stack.enter_context(closing(open_camera(name))) for name in names}
         stack.callback(ros.join)
-        for name, camera in cameras.items():
-            node = ros.node(name)
-            _CaptureNode(node, rig, name, camera)
+        rates = {IMAGE_RAW.name.format(name): 2 * math.prod(rig.camera(name).resolution) / _SEND_S for name in names}
+        with paced(rates):
+            nodes = {name: ros.node(name) for name in names}
+        for name, node in nodes.items():
+            _CaptureNode(node, rig, name, cameras[name])
             ros.spin_in_background(node)
         ros.wait()
 

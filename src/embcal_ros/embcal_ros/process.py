@@ -10,12 +10,9 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Collection
-from contextlib import suppress
 from pathlib import Path
-from xml.etree import ElementTree
 
 import rclpy
-from ament_index_python import PackageNotFoundError, get_package_share_directory
 from rclpy.executors import MultiThreadedExecutor, SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
@@ -23,12 +20,11 @@ from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from embcal_core.errors import EmbcalError, suggest
-from embcal_ros.arguments import split_ros_arguments
+from embcal_ros.arguments import NAMESPACE, split_ros_arguments
+from embcal_ros.dds import use_our_profile
 
-NAMESPACE = "embcal"  # unless the command line or a launch file gives another
 PARENT_VARIABLE = "EMBCAL_PARENT"  # a process stops when the one named here has gone, even if that was killed
 POLL_S = 0.1
-_PROFILE_VARIABLES = {2: "FASTRTPS_DEFAULT_PROFILES_FILE", 3: "FASTDDS_DEFAULT_PROFILES_FILE"}  # by Fast DDS version
 
 
 class Ros:
@@ -38,7 +34,7 @@ class Ros:
     """
 
     def __init__(self) -> None:
-        _use_our_dds_profile()
+        use_our_profile()
         self.context = rclpy.Context()
         try:
             rclpy.init(context=self.context, signal_handler_options=SignalHandlerOptions.NO)
@@ -172,13 +168,3 @@ def run_nodes(parser: argparse.ArgumentParser, serve: Callable[[Ros, argparse.Na
         print(f"embcal: {error}", file=sys.stderr)
         return 1
     return 0
-
-
-def _use_our_dds_profile() -> None:
-    if os.environ.keys() & set(_PROFILE_VARIABLES.values()):
-        return
-    with suppress(PackageNotFoundError):  # some other middleware
-        manifest = ElementTree.parse(Path(get_package_share_directory("rmw_fastrtps_cpp"), "package.xml"))
-        version = [int(part) for part in manifest.findtext("version", "0").split(".")]
-        major = 3 if version >= [9, 2] else 2
-        os.environ[_PROFILE_VARIABLES[major]] = str(Path(__file__).with_name(f"fastdds{major}.xml"))

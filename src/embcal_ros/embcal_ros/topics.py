@@ -44,7 +44,7 @@ ROLL_CALL = Topic("roll_call", Tag, QoSProfile(depth=5), repeated=True)
 ANSWER = Topic("answer", Answer, QoSProfile(depth=200), repeated=True)
 STATUS = Topic("status", Status, QoSProfile(depth=5), repeated=True)
 FRAME = Topic("{}/frame", Frame, QoSProfile(depth=4))
-IMAGE_RAW = Topic("{}/image_raw", Image, QoSProfile(depth=1))
+IMAGE_RAW = Topic("{}/image_raw", Image, QoSProfile(depth=3))
 VIEW_INFO = Topic("{}/camera_info", CameraInfo, QoSProfile(depth=5))  # of a camera: one with each image
 CAMERA_LENS = Topic("{}/lens", CameraInfo, LATCHED)  # from the calibration node, for that
 IMAGE = Topic("{}/image", Image, LATCHED)

@@ -22,6 +22,7 @@ from rosbags.rosbag2.storage_mcap import McapReader
 from embcal_calibration.bags.messages import FRAME_TYPE, JOURNAL_TYPE, Journal, dump_journal, typestore
 from embcal_calibration.bags.storage import storage_files
 from embcal_calibration.failures import Fault
+from embcal_ros.arguments import NAMESPACE
 
 _METADATA = "metadata.yaml"
 _VERSION: Final = 8  # Humble cannot read 9
@@ -43,7 +44,7 @@ _LATCHED = Qos(
 class Recording:
     """Call `begin`, `add` each frame, then `commit`. A new `begin` throws an uncommitted draft away."""
 
-    def __init__(self, folder: Path, cameras: Sequence[str], namespace: str = "/embcal") -> None:
+    def __init__(self, folder: Path, cameras: Sequence[str], namespace: str = NAMESPACE) -> None:
         self._folder, self._cameras, self._namespace = folder, cameras, namespace.rstrip("/")
         self._draft = folder.with_name(f".{folder.name}.draft")
         self._writer: Writer | None = None

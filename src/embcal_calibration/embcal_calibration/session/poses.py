@@ -42,6 +42,7 @@ from embcal_core.patterns.sequence import make_sequence
 from embcal_core.rig import Rig
 from embcal_core.solving.result import Solution
 from embcal_core.solving.solve import METHODS, solve
+from embcal_ros.arguments import NAMESPACE
 
 
 class Session:
@@ -55,7 +56,7 @@ class Session:
         method: str | None,
         recorded: bool = True,
         earlier: Path | None = None,
-        namespace: str = "/embcal",
+        namespace: str = NAMESPACE,
     ) -> None:
         rig.require_board()
         earlier = earlier and within(earlier, CALIBRATION_FILE)
