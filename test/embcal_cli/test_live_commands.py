@@ -22,6 +22,7 @@ from support.live import (
     wait_until,
     with_rig,
 )
+from support.programs import started
 
 from embcal_calibration.bags.decoding import read_bag_poses, recorded_board
 from embcal_cli.main import main
@@ -112,6 +113,15 @@ def test_commands_attach_to_nodes_that_already_run(tmp_path):
         assert site.remote.connect().poses == ["pose_00"]
         assert done.returncode == 1  # one pose of a board never measured
         assert "Not calibrated: left, right" in done.stderr
+
+        with started([*EMBCAL, "run", rig_path, "--attach"], tmp_path / "log") as operator:
+            operator.expect("Enter: capture")
+            operator.press_ctrl_c()
+            assert operator.finish() == 130
+        assert (
+            f"run this command again. If the nodes have stopped, first launch them with out:={site.out}"
+            in operator.said
+        )
 
         camera = site.room.open_camera("cam0")
         camera.set_exposure(0.002)

@@ -1,7 +1,10 @@
 """Each launch file, under the real `ros2 launch`."""
 
 import importlib.util
+import os
+import re
 import shutil
+import signal
 from types import SimpleNamespace
 
 import numpy as np
@@ -85,10 +88,38 @@ def test_publish_serves_a_saved_calibration_to_mapping(stage):
 
 
 @in_domain()
+def test_a_robots_launch_file_pushes_its_namespace_and_sets_the_frames(stage):
+    (stage.folder / "robot.launch.xml").write_text("""<launch><group>
+        <push_ros_namespace namespace="robot"/>
+        <let name="files" value="$(find-pkg-share embcal_bringup)/launch"/>
+        <include file="$(var files)/publish.launch.py">
+          <arg name="calibration" value="my result"/><arg name="frame_prefix" value="p/"/>
+          <arg name="parent_frame" value="map"/><arg name="parent_xyz" value="0 0 0.1"/>
+        </include>
+        <include file="$(var files)/mapping.launch.py">
+          <arg name="plane" value="0.6x0.4"/><arg name="frame" value="map"/>
+        </include>
+    </group></launch>""")
+    with started(["ros2", "launch", "robot.launch.xml"], stage.folder / "robot.log", HOME=str(stage.folder)) as launch:
+        launch.expect("[robot.mapping]: Mapping with left, right.")
+        assert_stops_cleanly(launch)
+
+
+@in_domain()
+def test_calibrate_starts_a_killed_process_again(stage):
+    with launched(stage.folder, "calibrate", rig="my room/rig.yaml", room="my room", host="pi0") as launch:
+        launch.expect("process started")
+        os.kill(int(re.search(r"pid \[(\d+)", launch.said)[1]), signal.SIGKILL)
+        launch.expect("process started", 2)
+        assert launch.process.poll() is None
+
+
+@in_domain()
 def test_simulate_calibrates_its_room(tmp_path):
-    with launched(tmp_path, "simulate", scene="close", poses=3, out="my run", stay="false") as launch:
+    with launched(tmp_path, "simulate", scene="close", poses=3, out="my run", stay="false", namespace="a") as launch:
         assert launch.finish() == 0
     assert list(read_calibration(tmp_path / "my run/calibration.yaml").projectors) == ["left", "right"]
+    assert "/a/journal" in (tmp_path / "my run/bag/metadata.yaml").read_text()
     assert not processes_naming(tmp_path)
 
 
@@ -103,6 +134,16 @@ def test_simulate_calibrates_its_room(tmp_path):
         ("replay", {"rig": "room/rig.yaml", "bag": "room"}, "no .mcap or .db3 file is there"),
         ("publish", {"calibration": "absent.yaml"}, "absent.yaml: cannot be read"),
         ("simulate", {"scene": "tiro"}, "Did you mean 'trio'?"),
+        ("calibrate", {"rig": "room/rig.yaml", "room": "room", "from": "absent"}, "absent: cannot be read"),
+        ("calibrate", {"rig": "room/rig.yaml", "parent_xyz": "1 2"}, "parent_xyz:=1 2 is not three numbers"),
+        ("mapping", {}, "Give one surface"),
+        ("mapping", {"plane": "wide"}, "'wide' is no size"),
+        pytest.param(
+            "mapping",
+            {"plane": "1x1", "rviz": "true"},
+            "needs the package rviz2",
+            marks=pytest.mark.skipif(bool(shutil.which("rviz2")), reason="RViz is installed"),
+        ),
     ],
 )
 def test_bad_input_is_named_and_ends_the_launch(tmp_path, name, arguments, message):
@@ -111,5 +152,6 @@ def test_bad_input_is_named_and_ends_the_launch(tmp_path, name, arguments, messa
     with launched(tmp_path, name, **arguments) as launch:
         assert launch.finish() != 0
     assert message in launch.said
+    assert launch.said.count("embcal: ") <= 1
     assert "Traceback" not in launch.said
     assert not processes_naming(tmp_path)

@@ -125,7 +125,7 @@ def project_as_outsider(points):
 
 def listen(ros, topic, owner=""):
     """A list that fills with the topic's messages."""
-    heard, node = [], ros.node(f"listener_{uuid.uuid4().hex}")
+    heard, node = [], ros.node(f"listener_{uuid.uuid4().hex}", hidden=True)
     topic.subscribe(node, lambda message: heard.append(message), owner)
     ros.spin_in_background(node)
     return heard

@@ -57,6 +57,15 @@ def test_the_metadata_describes_every_file(bag, messages):
         assert {connection.topic: connection.msgcount for connection in reader.connections}["/embcal/journal"] == 6
 
 
+def test_a_bag_that_is_resumed_in_another_namespace_keeps_its_own(tmp_path):
+    for namespace in ("/robot/a", "/b"):
+        recording = Recording(tmp_path / "bag", RIG.camera_names, namespace)
+        recording.begin(journal(SCENE))
+        recording.commit(journal(SCENE))
+    with Reader(tmp_path / "bag") as reader:
+        assert [connection.topic for connection, _, _ in reader.messages()] == ["/robot/a/journal"] * 4
+
+
 def test_the_folder_of_a_run_and_the_metadata_file_name_the_bag_too(bag, expected, tmp_path):
     assert observations(bag.parent) == observations(bag / "metadata.yaml") == expected
     assert is_bag(bag.parent)

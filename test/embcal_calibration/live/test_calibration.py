@@ -32,12 +32,18 @@ def same_result(first, second):
     )
 
 
+def children(message):
+    return [stamped.child_frame_id for stamped in message.transforms]
+
+
 @in_domain()
 def test_a_live_run_is_right_and_its_recording_repeats_it(tmp_path):
     scene, rig_path = small_scene(poses=6), tmp_path / "room" / "rig.yaml"
     with running_site(tmp_path, scene) as site:
         ros, remote = site.live.ros, site.remote
         infos, transforms = listen(ros, CAMERA_INFO, "left"), listen(ros, TF_STATIC)
+        cameras = [f"cam{n}_optical_frame" for n in range(4)]
+        assert children(wait_until(lambda: transforms, "the board's frames").pop()) == cameras
         assert "no pose to solve" in remote.solve().message
         steps = []
         for index in range(6):
@@ -67,7 +73,7 @@ def test_a_live_run_is_right_and_its_recording_repeats_it(tmp_path):
         journals = listen(ros, JOURNAL)
         assert len(wait_until(lambda: journals, "the journal")[0].poses) == 5
         assert str(site.out / "earlier_1") in remote.reset().message
-        wait_until(lambda: not infos[-1].k.any() and not transforms[-1].transforms, "the result's withdrawal")
+        wait_until(lambda: not infos[-1].k.any() and children(transforms[-1]) == cameras, "the result's withdrawal")
         assert site.capture(0).pose == "pose_00"
     run = site.out / "earlier_1"
     for command in ("solve", "replay"):
