@@ -22,6 +22,8 @@ def test_a_subscriber_with_only_tf_and_camera_info_hits_known_points(tmp_path):
         for index in range(len(scene.poses)):
             assert not site.capture(index).error_msg
         assert [result.grade for result in site.remote.solve().calibration.projectors] == ["good"] * 25
+        nodes = site.live.ros.node("inspector", hidden=True).get_node_names()
+        assert {"calibration", "displays_p00", "_p24"} <= set(nodes) and "p24" not in nodes  # too many to list
         pixels = project_as_outsider(dict.fromkeys(scene.projectors, points))
     # Nothing is fitted here: the published world must itself be the board's first pose.
     errors = [np.linalg.norm(pixels[name] - true.project(points), axis=1) for name, true in scene.projectors.items()]

@@ -20,9 +20,10 @@ from rcl_interfaces.srv import GetParameters, ListParameters
 from rclpy.qos import qos_profile_sensor_data
 from support.graph import ALL_TF_STATIC, ROSOUT, call, first, health, links
 
-from embcal_ros.diagnostics import OK, WARN
+from embcal_msgs.msg import Pattern, Step
+from embcal_ros.diagnostics import ERROR, OK, WARN
 from embcal_ros.process import Ros
-from embcal_ros.topics import CALIBRATION, DIAGNOSTICS, IMAGE, IMAGE_RAW, VIEW_INFO
+from embcal_ros.topics import CALIBRATION, DIAGNOSTICS, IMAGE, IMAGE_RAW, PATTERN, VIEW_INFO
 
 pytestmark = pytest.mark.ros
 POSES = 4
@@ -127,6 +128,18 @@ def test_every_listed_node_serves_parameters_and_the_rigs_report_their_health(si
     grade = first(site.ros, replace(CALIBRATION, name="/robot/a/calibration")).projectors[0].grade
     assert statuses["robot/a/calibration: left"].level == {"good": OK, "weak": WARN}[grade]
     assert "Another publisher" not in site.mapping.said + (site.folder / "calibration_node.log").read_text()
+
+
+def test_displays_that_cannot_show_a_pattern_say_so_in_diagnostics(site):
+    heard, node = listen(site.ros, DIAGNOSTICS), site.ros.node("stranger", hidden=True)
+    patterns = replace(PATTERN, name="/robot/a/pattern").publisher(node)
+
+    def reported():
+        patterns.publish(Pattern(step=Step(kind="tartan")))
+        status = health(heard).get("robot/a/displays_left: devices")
+        return status and status.level == ERROR and status
+
+    assert "cannot draw this 'tartan' pattern" in wait_until(reported, "the error").message
 
 
 def test_a_rig_with_the_same_prefix_is_warned_of_on_rosout_and_in_diagnostics(site):

@@ -83,7 +83,7 @@ class Broadcaster:
             self._world_is_shared = True
             self._node.get_logger().warning(
                 f"Another publisher uses '{WORLD_FRAME}', which is also the root of this calibration. "
-                f"If they are different places: {_REMEDY}"
+                f"Ignore this if both mean the same place. {_REMEDY}"
             )
 
     def _warn_of_claims(self) -> None:
