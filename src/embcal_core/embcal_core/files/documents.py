@@ -139,12 +139,12 @@ def _kind(keys: Collection[str]) -> str:
     return next((kind for kind, marks in _KINDS.items() if marks <= set(keys)), "")
 
 
-def read_document(path: Path, newest_version: int) -> Entry:
-    return parse_document(read_text(path, MAX_YAML_BYTES), str(path), newest_version)
+def read_document(path: Path, wanted: str, newest_version: int) -> Entry:
+    return parse_document(read_text(path, MAX_YAML_BYTES), str(path), wanted, newest_version)
 
 
-def parse_document(text: str, source: str, newest_version: int) -> Entry:
-    """Refuses a document whose `version` is from a later release."""
+def parse_document(text: str, source: str, wanted: str, newest_version: int) -> Entry:
+    """Refuses one of the `wanted` kind, such as "a rig", whose `version` is from a later release."""
     text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(4), text)
     text = _TITLE.sub(r"# \g<0>", text)
     try:
@@ -163,7 +163,8 @@ def parse_document(text: str, source: str, newest_version: int) -> Entry:
         raise EmbcalError(f"{source}: holds no 'key: value' entries. Check that it is the right file.")
     root = Entry(source, "", nodes[0])
     version = next((value for key, value in root.named().items() if key.lower() == "version"), None)
-    if version and version.integer(1) > newest_version:
+    given = _kind([plain_key(key) for key in root.named()]) or wanted  # each kind counts its own versions
+    if version and version.integer(1) > newest_version and given.startswith(wanted):
         raise version.error(f"this release reads versions up to {newest_version}. Upgrade embcal.")
     return root
 

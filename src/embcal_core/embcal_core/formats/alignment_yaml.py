@@ -32,7 +32,7 @@ def write_alignment(path: Path, rig: Rig, alignment: Alignment) -> None:
 
 def read_alignment(path: Path | str, rig: Rig) -> Alignment:
     """It must be for this rig's projectors."""
-    found = read_document(within(path, ALIGNMENT_FILE), VERSION).fields(
+    found = read_document(within(path, ALIGNMENT_FILE), "an alignment", VERSION).fields(
         ("projectors",), ("version", "pose", "verdicts")
     )
     specs = {spec.name.lower(): spec for spec in rig.projectors}

@@ -45,7 +45,7 @@ def write_board(path: Path | str, board: Board) -> None:
 
 def read_board(path: Path | str, rig: Rig) -> Board:
     rig.require_board()
-    root = read_document(within(path, "board.yaml"), VERSION)
+    root = read_document(within(path, "board.yaml"), "a board", VERSION)
     if "cameras" not in map(str.lower, root.named()):
         raise root.error("this is no board file. Give the board.yaml from 'embcal board fit' or 'embcal solve'.")
     found = root.fields(("cameras",), ("version", "solved"))

@@ -71,11 +71,11 @@ def dump_calibration(calibration: Calibration) -> str:
 
 
 def read_calibration(path: Path | str) -> Calibration:
-    return _calibration(read_document(within(path, "calibration.yaml"), VERSION))
+    return _calibration(read_document(within(path, "calibration.yaml"), "a calibration", VERSION))
 
 
 def parse_calibration(text: str, source: str) -> Calibration:
-    return _calibration(parse_document(text, source, VERSION))
+    return _calibration(parse_document(text, source, "a calibration", VERSION))
 
 
 def _calibration(root: Entry) -> Calibration:

@@ -29,12 +29,12 @@ MIN_CAMERAS = 4
 
 
 def read_rig(path: Path | str) -> Rig:
-    return _rig(read_document(within(path, "rig.yaml"), VERSION))
+    return _rig(read_document(within(path, "rig.yaml"), "a rig", VERSION))
 
 
 def parse_rig(text: str, source: str) -> Rig:
     """A rig from text that `dump_rig` made. `source` says in errors where the text came from."""
-    return _rig(parse_document(text, source, VERSION))
+    return _rig(parse_document(text, source, "a rig", VERSION))
 
 
 def dump_rig(rig: Rig) -> str:

@@ -28,11 +28,11 @@ def dump_sequence(sequence: Sequence) -> str:
 
 
 def read_sequence(path: Path) -> Sequence:
-    return _sequence(read_document(path, VERSION))
+    return _sequence(read_document(path, "a sequence", VERSION))
 
 
 def parse_sequence(text: str, source: str) -> Sequence:
-    return _sequence(parse_document(text, source, VERSION))
+    return _sequence(parse_document(text, source, "a sequence", VERSION))
 
 
 def _sequence(root: Entry) -> Sequence:
