@@ -7,7 +7,7 @@ import pytest
 from support.decoded import kinds, score
 
 from embcal_core.rig import SCHEMES
-from embcal_sim.faults import Fault, sharp
+from embcal_sim.faults import Fault, beside, sharp
 from embcal_sim.offline import decode_pose
 from embcal_sim.parts import hang_projector
 from embcal_sim.scene import Site
@@ -85,3 +85,10 @@ def test_a_ghost_beside_a_clipped_spot_is_no_second_projector(level):
     pose = decode_pose(build_scene(projectors, poses=1, camera_width=288).with_light(level=level), 0)
     assert len(pose.observations) == 8
     assert {finding.kind for finding in pose.findings} == {"clipped"}
+
+
+def test_the_ghost_of_a_spot_that_its_neighbour_hides_is_not_taken_for_it():
+    scene = beside(make_scene("close", poses=1), "right", "left", 0.6).with_sensor(spot_px=2.2)
+    found = score(scene, 0, decode_pose(scene, 0).observations)
+    assert found.wrong == 0
+    assert found.camera_rms_px < 0.1

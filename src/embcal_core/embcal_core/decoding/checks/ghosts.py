@@ -8,6 +8,7 @@ from embcal_core.decoding.traces.readings import Readings
 from embcal_core.geometry import Array
 
 _MUCH_BRIGHTER = 5.0  # a lens's ghost has a few per cent of its spot's light
+_GHOST_WIDER = 1.4  # a ghost is out of focus
 _CLONE_DIMMER = 10.0  # a reflection from a window or a floor is dimmer still
 _FAINT = 0.12  # of the camera's range: the most that a ghost of an unclipped spot reaches
 _AXIS_TOLERANCE = 0.05  # of the frame's width: twice the most that a lens's axis lies from the frame's middle
@@ -55,8 +56,10 @@ def _mirrors_brighter_light(readings: Readings, status: Array, first: Windows) -
     suspect = np.zeros(len(status), bool)
     for n, near in enumerate(cKDTree(readings.camera_px).query_ball_point(mirrors, tolerance)):
         brighter = real[near] & (peak[near] > _MUCH_BRIGHTER * peak[n])
-        # An accepted light is another projector, so it explains only spots that do not decode themselves.
-        suspect[n] = (brighter & ((status[near] != "accepted") | (status[n] != "accepted"))).any()
+        # An accepted light is another projector, but may hide this one's spot. So it explains a spot that decodes
+        # itself only if that is also as wide as a ghost.
+        wider = readings.radius_px[n] > _GHOST_WIDER * readings.radius_px[near]
+        suspect[n] = (brighter & ((status[near] != "accepted") | (status[n] != "accepted") | wider)).any()
     glare = (np.argwhere(first.preview[0] == 255)[:, ::-1] + 0.5) * size / first.preview[0].shape[::-1]
     if len(glare):
         suspect |= (cKDTree(glare).query(mirrors)[0] < tolerance) & (peak < _FAINT)
@@ -67,7 +70,7 @@ def _mirrors_brighter_light(readings: Readings, status: Array, first: Windows) -
 
 def _wide(readings: Readings, real: Array, peak: Array) -> Array:
     brightest = np.argmax(np.where(real, peak, 0))
-    return readings.radius_px > 1.4 * readings.radius_px[brightest]
+    return readings.radius_px > _GHOST_WIDER * readings.radius_px[brightest]
 
 
 def dimmer_than_elsewhere(peaks: Array, radii: Array) -> Array:
@@ -79,4 +82,4 @@ def dimmer_than_elsewhere(peaks: Array, radii: Array) -> Array:
     brightest = known.argmax(axis=0), np.arange(peaks.shape[1])
     share = known / np.maximum(known[brightest], 1e-12)
     alone = share < share.max(axis=1, keepdims=True) / (2 * _MUCH_BRIGHTER)
-    return (share > 0) & (share < 1 / 8) & (alone | (radii > 1.4 * radii[brightest]))
+    return (share > 0) & (share < 1 / 8) & (alone | (radii > _GHOST_WIDER * radii[brightest]))
