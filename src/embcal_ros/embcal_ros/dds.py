@@ -65,7 +65,7 @@ def _our_profile() -> tuple[str, Path] | None:
         manifest = ElementTree.parse(Path(get_package_share_directory("rmw_fastrtps_cpp"), "package.xml"))
         version = [int(part) for part in manifest.findtext("version", "0").split(".")]
         major = 3 if version >= [9, 2] else 2
-        path = Path(__file__).with_name(f"fastdds{major}.xml")
+        path = Path(__file__).with_name(f"fastdds{major}.xml").resolve()  # a parent may know it by a link
         if all(os.environ.get(variable, str(path)) == str(path) for variable in _VARIABLES.values()):
             return _VARIABLES[major], path
     return None
