@@ -5,10 +5,12 @@ function showRig(svg, zoom) {
   const projectors = DATA.projectors.filter((projector) => projector.position);
   const few = projectors.length <= 30;
   const positions = projectors.map((projector) => projector.position);
-  const farthest = extent(positions.map((position) => Math.hypot(...position)))[1];
+  // The axes stand on the first board, since a room's own origin may be far from the rig.
+  const anchor = [0, 1, 2].map((axis) => (DATA.boards.length ? middle(DATA.boards[0].corners.map((c) => c[axis])) : 0));
+  const farthest = extent(positions.map((position) => Math.hypot(...position.map((x, axis) => x - anchor[axis]))))[1];
   const depth = Math.max(Math.min(farthest / 5, spacing(positions)), farthest / 40);
   const corners = (projector) => projector.rays.map((ray) => ray.map((r, axis) => projector.position[axis] + depth * r));
-  const everything = [[0, 0, 0], ...positions, ...projectors.flatMap(corners), ...DATA.boards.flatMap((b) => b.corners)];
+  const everything = [anchor, ...positions, ...projectors.flatMap(corners), ...DATA.boards.flatMap((b) => b.corners)];
   let [yaw, pitch] = [1.05, 0.3];
 
   function turn([x, y, z]) {
@@ -35,8 +37,8 @@ function showRig(svg, zoom) {
     for (const { position, name, grade } of projectors) if (few || grade !== "good") label(...at(position), name, grade);
     const metres = 10 ** Math.round(Math.log10(farthest / 10));
     [..."xyz"].forEach((name, axis) => {
-      const end = [0, 1, 2].map((n) => (n === axis ? 0.12 * farthest : 0));
-      shape(svg, "path", { d: line([0, 0, 0], end), class: "axis" });
+      const end = anchor.map((x, n) => x + (n === axis ? 0.12 * farthest : 0));
+      shape(svg, "path", { d: line(anchor, end), class: "axis" });
       label(...at(end), name, "");
     });
     shape(svg, "path", { d: `M${20 - WIDTH / 2},${HEIGHT / 2 - 16}h${metres * scale}`, class: "axis" });
