@@ -41,15 +41,25 @@ def with_expectation(verdict: Verdict, uncertainty: Uncertainty) -> Verdict:
     return replace(verdict, reason=" ".join(f"{rest} {expectation(uncertainty)}{unless}".split()))
 
 
+def without_distortion(lens: Lens) -> Lens:
+    """For rough geometry, since a weak projector's distortion can be wild at the corners."""
+    return replace(lens, D=0 * lens.D)
+
+
 def cell_pixels(resolution: tuple[int, int]) -> Array:
     """(rows, columns, 2): the centres of the cells of an error grid."""
     return (np.indices(ERROR_GRID[::-1]).T + 0.5) / ERROR_GRID[::-1] * resolution - 0.5
 
 
 def cell_points(projector: ProjectorCalibration, depth_m: float) -> Array:
-    """(rows, columns, 3) in the world. A weak projector's distortion can be wild at the corners, so it is left out."""
-    rays = replace(projector.lens, D=0 * projector.lens.D).unproject(cell_pixels(projector.lens.resolution))
+    """(rows, columns, 3) in the world."""
+    rays = without_distortion(projector.lens).unproject(cell_pixels(projector.lens.resolution))
     return projector.world_from_projector.apply(depth_m * rays)
+
+
+def field_points(projector: ProjectorCalibration, field: ErrorField) -> Array:
+    """(n, 3) in the world: one for each of the field's errors, in their order."""
+    return np.vstack([cell_points(projector, share * field.depth_m).reshape(-1, 3) for share in FIELD_DEPTHS])
 
 
 def visited_points(projector: ProjectorCalibration, field: ErrorField) -> Array:
@@ -79,7 +89,7 @@ def error_field(calibration: Calibration, name: str) -> ErrorField:
 def between_px(projector: ProjectorCalibration, field: ErrorField, points: Array) -> Array:
     """Its error against the other projectors, at (..., 3) points of the world."""
     local = projector.world_from_projector.inverse().apply(points)
-    pixels = replace(projector.lens, D=0 * projector.lens.D).project(local)
+    pixels = without_distortion(projector.lens).project(local)
     far, middle, near = (_at_pixels(grid, projector.lens.resolution, pixels) ** 2 for grid in field.px)
     # An error is linear in 1 / depth, so its variance is a parabola.
     x = field.depth_m / np.maximum(_depths(projector.lens, local), 1e-3) - 1

@@ -10,7 +10,7 @@ examples:
 
 import argparse
 
-from embcal_calibration.results.files import BOARD_FILE, CALIBRATION_FILE, REPORT_FILE
+from embcal_calibration.results.files import BOARD_FILE, CALIBRATION_FILE, REPORT_FILE, board_beside
 from embcal_calibration.results.summary import summary
 from embcal_cli.commands.common import add_out, check_same_projectors, file_or_its_folder, load_calibration, protect
 from embcal_cli.commands.live_arguments import add_live
@@ -40,8 +40,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not args.rig and (args.attach or args.room):
         raise EmbcalError("--attach and --room are for aiming live. Add --rig.")
-    calibration, board = load_calibration(args.calibration), args.calibration.with_name(BOARD_FILE)
-    protect(args, args.out / CALIBRATION_FILE, args.out / REPORT_FILE, *[args.out / BOARD_FILE] * board.is_file())
+    calibration, board = load_calibration(args.calibration), board_beside(args.calibration)
+    protect(args, args.out / CALIBRATION_FILE, args.out / REPORT_FILE, *[args.out / BOARD_FILE] * bool(board))
     marks = _aim(args, calibration) if args.rig else read_marks(args.marks, calibration, METRES_IN[args.unit])
     try:
         placed = place(calibration, marks)
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
     with writing_folder(args.out) as draft:
         write_calibration(draft / CALIBRATION_FILE, placed)
         write_file(draft / REPORT_FILE, render_report(rig, placed, [], []))
-        if board.is_file():  # for --from
+        if board:  # for --from
             write_file(draft / BOARD_FILE, board.read_bytes())
     print(summary(placed))
     print(f"Wrote {args.out / CALIBRATION_FILE} and {args.out / REPORT_FILE}")

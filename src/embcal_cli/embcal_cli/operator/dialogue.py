@@ -52,22 +52,19 @@ def person(live: LiveRig, poses: int, sets_the_world: bool) -> Operator:
 
 
 def timer(poses: int, interval_s: float) -> Operator:
-    def choose(count: int, _: bool) -> Choice:
-        if count >= poses:
-            return "finish"
-        print(f"\nPose {count + 1} of {poses} begins in {interval_s:g} s.", flush=True)
-        time.sleep(interval_s)
-        return "capture"
-
-    return Operator(choose)
+    return _unattended(poses, f" begins in {interval_s:g} s.", lambda _: time.sleep(interval_s))
 
 
 def simulated(room: Room, poses: int) -> Operator:
+    return _unattended(poses, ", simulated", room.move_board)
+
+
+def _unattended(poses: int, remark: str, prepare: Callable[[int], None]) -> Operator:
     def choose(count: int, _: bool) -> Choice:
         if count >= poses:
             return "finish"
-        print(f"\nPose {count + 1} of {poses}, simulated", flush=True)
-        room.move_board(count)
+        print(f"\nPose {count + 1} of {poses}{remark}", flush=True)
+        prepare(count)
         return "capture"
 
     return Operator(choose)

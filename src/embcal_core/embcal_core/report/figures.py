@@ -3,7 +3,6 @@
 import base64
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import cv2
@@ -11,6 +10,7 @@ import numpy as np
 
 from embcal_core.calibration import Calibration, Residual
 from embcal_core.decoding.results import DecodedPose, View
+from embcal_core.expected_error import without_distortion
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
 
@@ -57,7 +57,7 @@ def _solved(calibration: Calibration, name: str) -> dict[str, Any]:
     result = calibration.projectors.get(name)
     if result is None:
         return {}
-    plain = replace(result.lens, D=0 * result.lens.D)  # a weak projector's distortion can be wild at the corners
+    plain = without_distortion(result.lens)
     rays = plain.unproject(_CORNERS * plain.resolution - 0.5)
     return {
         "position": _rounded(result.world_from_projector.translation, 3),

@@ -6,7 +6,7 @@ import numpy as np
 
 from embcal_core.board import Board
 from embcal_core.calibration import Calibration, ErrorField, ProjectorCalibration
-from embcal_core.expected_error import FIELD_DEPTHS, cell_points, error_field
+from embcal_core.expected_error import error_field, field_points
 from embcal_core.geometry import Array, Transform
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.opencv_model import pixel_derivatives
@@ -83,7 +83,7 @@ def _covariance(projector: ProjectorCalibration, field: ErrorField, optics: Arra
 
     It is that of imagined measurements at the field's points, each weighted until its error there comes out right.
     """
-    points = np.vstack([cell_points(projector, share * field.depth_m).reshape(-1, 3) for share in FIELD_DEPTHS])
+    points = field_points(projector, field)
     derivatives = pixel_derivatives(optics, projector.lens, points)
     sigma = np.full(op.FULL, _RIPPLE_PX)
     sigma[: op.CORE] = 0.05, 3e-4, 100, 100, 0.2, 0.2, 2e-3, 2e-3, 0.2, 1e-4, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 3e-3

@@ -7,7 +7,7 @@ from scipy.optimize import least_squares
 
 from embcal_core.board import Board
 from embcal_core.calibration import ProjectorCalibration
-from embcal_core.expected_error import FIELD_DEPTHS, cell_points
+from embcal_core.expected_error import field_points
 from embcal_core.geometry import Array, Transform, unit
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit, adjust_finely, fit_at, with_ripple
@@ -54,13 +54,7 @@ def fit_holding(
 def new_pose(before: Earlier, state: State, m: int) -> Transform:
     """The pose at which its earlier lens comes closest to the fitted optics, above all where it is known best."""
     optics, lens = state.projectors[m], before.published.lens
-    start = ProjectorCalibration(lens, op.as_transform(optics[op.POSE]), 0.0)
-    local = np.vstack(
-        [
-            cell_points(replace(start, world_from_projector=Transform()), share * before.field.depth_m).reshape(-1, 3)
-            for share in FIELD_DEPTHS
-        ]
-    )
+    local = field_points(ProjectorCalibration(lens, Transform(), 0.0), before.field)
     each = np.broadcast_to(optics, (len(local), len(optics)))
     pixels = op.project(each, local, lens.fisheye)
     pixels += op.ripple(each, op.ripple_terms(pixels, np.array(lens.resolution)))
@@ -70,7 +64,7 @@ def new_pose(before: Earlier, state: State, m: int) -> Transform:
             (lens.project(op.as_transform(pose).inverse().apply(local)) - pixels) / before.field.px.reshape(-1, 1) ** 2
         ).ravel()
 
-    return start.world_from_projector @ op.as_transform(least_squares(misfits, np.zeros(6), method="lm").x)
+    return op.as_transform(optics[op.POSE]) @ op.as_transform(least_squares(misfits, np.zeros(6), method="lm").x)
 
 
 def _with_earlier_lens(before: Earlier, rough: Array, points: Array, pixels: Array) -> Array:
