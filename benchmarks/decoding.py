@@ -14,7 +14,7 @@ import numpy as np
 
 from embcal_core.api import PoseDecoder, make_sequence
 from embcal_core.geometry import Array
-from embcal_core.rig import SCHEMES
+from embcal_core.rig import STEPPED_SCHEMES
 from embcal_sim.faults import imperfect, sharp
 from embcal_sim.offline import decode_pose, render_pose
 from embcal_sim.scene import Light, Scene, Site
@@ -61,12 +61,12 @@ def shaken(scene: Scene, times: float) -> Scene:
 
 
 def light() -> None:
-    print("RMS px", *SCHEMES, sep=" | ")
+    print("RMS px", *STEPPED_SCHEMES, sep=" | ")
     for kind in ("clean", "clipped", "sharp", "gamma", "iris", "diamond", "shifted", "resampled", "site"):
         scenes = [make_scene("array25", seed, poses=2) for seed in range(3)]
         if kind != "clean":
             scenes = [shaken(scene, 1) if kind == "site" else imperfect(scene, kind) for scene in scenes]
-        print(kind, *(tally(scenes, range(1, 2), scheme) for scheme in SCHEMES), sep=" | ", flush=True)
+        print(kind, *(tally(scenes, range(1, 2), scheme) for scheme in STEPPED_SCHEMES), sep=" | ", flush=True)
 
 
 def site() -> None:

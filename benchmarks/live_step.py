@@ -24,7 +24,7 @@ from embcal_cli.processes.plan import Job, Process, host_processes
 from embcal_core.formats.rig_yaml import dump_rig, read_rig
 from embcal_core.geometry import Array
 from embcal_core.patterns.sequence import make_sequence
-from embcal_core.rig import SCHEMES, CaptureSettings, Rig
+from embcal_core.rig import STEPPED_SCHEMES, CaptureSettings, Rig
 from embcal_projector import nodes as projector_nodes
 from embcal_ros.process import Ros
 from embcal_sim.offline import render_pose
@@ -108,7 +108,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("projectors", type=int)
     parser.add_argument("--camera-width", type=int, default=1152)
-    parser.add_argument("--scheme", choices=[scheme for scheme in SCHEMES if scheme != "targeted"], default="lines")
+    parser.add_argument(
+        "--scheme", choices=[scheme for scheme in STEPPED_SCHEMES if scheme != "targeted"], default="lines"
+    )
     parser.add_argument("--frames", choices=("windows", "whole"), default="windows")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:

@@ -5,7 +5,7 @@ from embcal_core.errors import EmbcalError
 from embcal_core.formats.sequence_yaml import dump_sequence, parse_sequence
 from embcal_core.patterns.sequence import make_sequence
 from embcal_core.patterns.steps import NAME, Step, draw, is_white, profile
-from embcal_core.rig import SCHEMES, ProjectorSpec, Rig
+from embcal_core.rig import STEPPED_SCHEMES, ProjectorSpec, Rig
 
 
 def rig_of(*resolutions):
@@ -67,7 +67,7 @@ def test_name_cards_differ_and_mark_the_border():
     assert (first != second).mean() > 0.01
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", STEPPED_SCHEMES)
 def test_a_sequence_survives_its_file(scheme):
     sequence = make_sequence(rig_of((1280, 800), (3840, 2160), (1024, 768)), scheme)
     assert parse_sequence(dump_sequence(sequence), "sequence.yaml") == sequence

@@ -3,7 +3,7 @@ import pytest
 
 from embcal_core.errors import EmbcalError
 from embcal_core.patterns.sequence import make_sequence
-from embcal_core.rig import SCHEMES
+from embcal_core.rig import STEPPED_SCHEMES
 from embcal_sim.faults import IMPERFECTIONS, Fault, imperfect, knocked
 from embcal_sim.offline import decode_pose, render_pose
 from embcal_sim.scenes import make_scene
@@ -13,7 +13,7 @@ from embcal_sim.truth import true_observations
 SCENE = make_scene("trio", poses=2, camera_width=384)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", STEPPED_SCHEMES)
 def test_rendered_frames_decode_to_the_truth(scheme):
     found = {(o.pose, o.camera, o.projector): o for o in decode_pose(SCENE, 1, scheme).observations}
     assert len(found) == 12

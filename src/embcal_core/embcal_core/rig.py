@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from embcal_core.errors import EmbcalError
 
-SCHEMES = ("lines", "targeted", "compact")
+STEPPED_SCHEMES = ("lines", "targeted", "compact")  # the cameras take one frame for each step
+SCHEMES = (*STEPPED_SCHEMES, "loop")
 CAMERA_BACKENDS = ("picamera2", "v4l2")
 LENSES = ("pinhole", "fisheye")
 FRAME_MODES = ("windows", "whole")
@@ -21,6 +22,7 @@ class CameraSpec:
     backend: str = "picamera2"
     device: str = ""  # none: the host's cameras in the order of the rig
     exposure_ms: float | None = None  # none: chosen before the first pose
+    fps: float = 56.0  # when it runs freely, for the loop scheme
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from support.decoded import kinds, score
 from embcal_core.decoding.decoder import PoseDecoder
 from embcal_core.geometry import Transform
 from embcal_core.patterns.sequence import make_sequence
-from embcal_core.rig import SCHEMES
+from embcal_core.rig import STEPPED_SCHEMES
 from embcal_sim.faults import beside, imperfect, sharp
 from embcal_sim.offline import decode_pose, render_pose
 from embcal_sim.scenes import make_scene
@@ -21,7 +21,7 @@ def small(name, seed=0):
     return make_scene(name, seed, poses=3, camera_width=576)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", STEPPED_SCHEMES)
 @pytest.mark.parametrize("name", ["trio", "array9"])
 def test_every_scheme_decodes_to_a_small_fraction_of_a_pixel(name, scheme):
     scene = small(name, seed=3)
@@ -77,7 +77,7 @@ def test_heavy_defocus():
     assert found.rms_px < 0.1
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", STEPPED_SCHEMES)
 def test_merged_spots_are_named_and_spare_the_others(scheme):
     scene = imperfect(small("trio", seed=1), "merged")
     pose = decode_pose(scene, 2, scheme)

@@ -10,7 +10,7 @@ from embcal_core.decoding.pose import decode_pose as decode_windows
 from embcal_core.decoding.spots.windows import WindowCutter
 from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.patterns.sequence import make_sequence
-from embcal_core.rig import SCHEMES
+from embcal_core.rig import STEPPED_SCHEMES
 from embcal_sim.faults import Fault
 from embcal_sim.offline import decode_pose, render_pose
 from embcal_sim.scenes import make_scene
@@ -71,7 +71,7 @@ def test_a_projector_that_lags_spoils_only_itself():
     assert score(SCENE, 1, pose.observations).wrong == 0
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", STEPPED_SCHEMES)
 @pytest.mark.parametrize("old_share", [0.15, 0.3, 0.5])
 @pytest.mark.parametrize(("projector", "kept"), [("", 0), ("p01", 12)])
 def test_frames_that_all_hold_some_of_the_pattern_before_are_stale(scheme, old_share, projector, kept):
@@ -80,7 +80,7 @@ def test_frames_that_all_hold_some_of_the_pattern_before_are_stale(scheme, old_s
     assert score(SCENE, 1, pose.observations).wrong == 0
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", STEPPED_SCHEMES)
 @pytest.mark.parametrize(
     ("count", "clones", "level"), [(2, ["p01"], 0.4), (9, ["p04"], 0.08), (9, ["p01", "p07"], 0.4)]
 )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.decoded import kinds, score
 
-from embcal_core.rig import SCHEMES
+from embcal_core.rig import STEPPED_SCHEMES
 from embcal_sim.faults import Fault, beside, sharp
 from embcal_sim.offline import decode_pose
 from embcal_sim.parts import hang_projector
@@ -21,7 +21,7 @@ def stated_px(pose):
     return np.sqrt(2 * np.mean([o.sigma_px**2 for o in pose.observations]))
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", STEPPED_SCHEMES)
 def test_a_usual_site_loses_nothing(scheme):
     scene = on_site(make_scene("trio", seed=1, poses=2))
     pose = decode_pose(scene, 1, scheme)

@@ -24,7 +24,7 @@ from embcal_core.rig import (
     Rig,
 )
 
-VERSION = 2  # adds pixel_aspect, lens and region; a rig that has none of them is written as version 1
+VERSION = 3
 MIN_CAMERAS = 4
 
 
@@ -46,8 +46,14 @@ def dump_rig(rig: Rig) -> str:
     content["projectors"] = [_set_keys(projector) for projector in rig.projectors]
     if capture := _set_keys(rig.capture):
         content["capture"] = capture
-    is_plain = not any(keys.keys() & {"pixel_aspect", "lens", "region"} for keys in content["projectors"])
-    return dump_document(content, 1 if is_plain else VERSION)
+    return dump_document(content, _least_version(rig))
+
+
+def _least_version(rig: Rig) -> int:
+    """So that an earlier release opens every rig that it can."""
+    if rig.capture.scheme == "loop" or any("fps" in _set_keys(camera) for camera in rig.cameras):
+        return 3
+    return 2 if any(_set_keys(spec).keys() & {"pixel_aspect", "lens", "region"} for spec in rig.projectors) else 1
 
 
 def rig_digest(rig: Rig) -> str:
@@ -115,6 +121,7 @@ _READERS: dict[str, Callable[[Entry], Any]] = {
     "backend": lambda entry: entry.choice(CAMERA_BACKENDS),
     "device": Entry.text,
     "exposure_ms": lambda entry: entry.number(0.01, 10_000),
+    "fps": lambda entry: entry.number(1, 1000),
     "output": Entry.text,
     "region": _region,
     "refresh_hz": lambda entry: entry.number(10, 1000),

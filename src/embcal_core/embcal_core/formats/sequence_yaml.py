@@ -6,11 +6,11 @@ from pathlib import Path
 from embcal_core.files.documents import Entry, dump_document, parse_document, read_document
 from embcal_core.formats.rig_yaml import read_projectors
 from embcal_core.limits import MAX_PROJECTORS, MAX_SIDE_PX, MAX_STEPS
-from embcal_core.patterns.sequence import Sequence
+from embcal_core.patterns.sequence import LOOP_CLOSING, LOOP_OPENING, Sequence
 from embcal_core.patterns.steps import BLACK, PLAIN_KINDS, STRIPE_KINDS, WHITE, Step
 from embcal_core.rig import SCHEMES
 
-VERSION = 1
+VERSION = 2  # adds loops; a stepped sequence is written as version 1
 SEQUENCE_FILE = "sequence.yaml"
 _RANGES = {
     "axis": (0, 1),
@@ -24,7 +24,9 @@ _RANGES = {
 def dump_sequence(sequence: Sequence) -> str:
     projectors = [{"name": spec.name, "resolution": spec.resolution} for spec in sequence.projectors]
     steps = [{key: value for key, value in dataclasses.asdict(step).items() if value} for step in sequence.steps]
-    return dump_document({"scheme": sequence.scheme, "projectors": projectors, "steps": steps}, VERSION)
+    timing = {"step_ms": sequence.step_ms} if sequence.step_ms else {}
+    content = {"scheme": sequence.scheme, **timing, "projectors": projectors, "steps": steps}
+    return dump_document(content, VERSION if timing else 1)
 
 
 def read_sequence(path: Path) -> Sequence:
@@ -36,7 +38,7 @@ def parse_sequence(text: str, source: str) -> Sequence:
 
 
 def _sequence(root: Entry) -> Sequence:
-    found = root.fields(("version", "scheme", "projectors", "steps"))
+    found = root.fields(("version", "scheme", "projectors", "steps"), ("step_ms",))
     projectors = read_projectors(found["projectors"])
     steps = tuple(_step(item) for item in found["steps"].items())
     if len(steps) > MAX_STEPS:
@@ -44,9 +46,13 @@ def _sequence(root: Entry) -> Sequence:
             f"{len(steps)} patterns, over the limit of {MAX_STEPS}. Use the file as it was written."
         )
     coded_axes = {step.axis for step in steps if step.kind == "gray"}
-    if steps[:2] != (BLACK, WHITE) or len(coded_axes) < 2:
+    scheme = found["scheme"].choice(SCHEMES)
+    step_ms = found["step_ms"].number(1, 10_000) if "step_ms" in found else None
+    opening, closing = (LOOP_OPENING, LOOP_CLOSING) if step_ms else ((BLACK, WHITE), ())
+    framed = steps[: len(opening)] == opening and steps[len(steps) - len(closing) :] == closing
+    if not framed or len(coded_axes) < 2 or (scheme == "loop") != bool(step_ms):
         raise root.error("this is not a whole sequence. Use the file that 'embcal patterns' wrote.")
-    return Sequence(found["scheme"].choice(SCHEMES), projectors, steps)
+    return Sequence(scheme, projectors, steps, step_ms)
 
 
 def _step(entry: Entry) -> Step:

@@ -8,14 +8,16 @@ import numpy as np
 from embcal_core.geometry import Array
 from embcal_core.rig import ProjectorSpec
 
-PLAIN_KINDS = ("black", "white", "id")
+PLAIN_KINDS = ("black", "white", "id", "mark")
 STRIPE_KINDS = ("gray", "check", "lines", "target")
+MARK_LEVEL = 160  # far from black and from white, with or without a display gamma
 
 
 @dataclass(frozen=True)
 class Step:
     """`kind` is one of PLAIN_KINDS or STRIPE_KINDS, or "name", which shows each projector's name.
 
+    A "mark" is an even grey, by which a loop's start is known.
     An "id" is white where the projector's number has an odd count of the bits in `id_mask`.
     A "target" has one-pixel lines, `shift` pixels from each of the projector's `targets`.
     Other stripes are white where (pixel - length // 2 + shift) % period < width.
@@ -30,7 +32,7 @@ class Step:
     targets: tuple[tuple[int, ...], ...] = ()  # by projector number
 
 
-BLACK, WHITE, NAME = Step("black"), Step("white"), Step("name")
+BLACK, WHITE, MARK, NAME = Step("black"), Step("white"), Step("mark"), Step("name")
 
 
 def profile(step: Step, number: int, length: int) -> Array:
@@ -52,6 +54,8 @@ def draw(step: Step, number: int, projector: ProjectorSpec) -> Array:
     if step.kind == "name":
         return _name_card(projector)
     width, height = projector.resolution
+    if step.kind == "mark":
+        return np.broadcast_to(np.uint8(MARK_LEVEL), (height, width))
     levels = profile(step, number, projector.resolution[step.axis]) * np.uint8(255)
     return np.broadcast_to(levels[:, None] if step.axis else levels, (height, width))
 

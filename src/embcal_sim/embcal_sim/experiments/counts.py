@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from embcal_core.conventional.gray_code import pattern_count
 from embcal_core.patterns.sequence import make_sequence
-from embcal_core.rig import SCHEMES, ProjectorSpec, Rig
+from embcal_core.rig import STEPPED_SCHEMES, ProjectorSpec, Rig
 from embcal_sim.experiments.methods import Effort
 
 _RESOLUTION = (1280, 800)
@@ -24,7 +24,7 @@ def measure(effort: Effort) -> Iterator[Row]:
     for count in range(1, 257, effort.every):
         rig = Rig(tuple(ProjectorSpec(f"p{m}", _RESOLUTION) for m in range(count)))
         yield Row(count, "conventional", count * pattern_count(_RESOLUTION))
-        yield from (Row(count, scheme, len(make_sequence(rig, scheme).steps)) for scheme in SCHEMES)
+        yield from (Row(count, scheme, len(make_sequence(rig, scheme).steps)) for scheme in STEPPED_SCHEMES)
 
 
 def summarise(rows: list[Row]) -> Iterator[str]:
@@ -34,7 +34,7 @@ def summarise(rows: list[Row]) -> Iterator[str]:
 
 def plot(rows: list[Row], figure: Figure) -> None:
     axes = figure.subplots()
-    for method in ("conventional", *SCHEMES):
+    for method in ("conventional", *STEPPED_SCHEMES):
         own = [row for row in rows if row.method == method]
         axes.loglog([row.projectors for row in own], [row.images for row in own], label=method)
     axes.plot([25, 25], list(_PAPER.values()), "k*", markersize=10, label="the paper")

@@ -47,7 +47,7 @@ class WindowCutter:
         if index == 1 and self._black is not None:
             layers = [self._black, frame]
             self._place_windows(self._black, frame)
-            preview = np.stack([_shrink(layer, clip_level(frame)) for layer in layers])
+            preview = np.stack([shrink(layer, clip_level(frame)) for layer in layers])
         elif index > 1:
             self._black = None
         side = self._rows.shape[1]
@@ -58,12 +58,17 @@ class WindowCutter:
     def _place_windows(self, black: Array, white: Array) -> None:
         centres, radius = find_spots(black, white, self._projector_count)
         self._corners = (centres - radius).astype(np.int32)
-        span = np.arange(2 * radius + 1)
-        self._rows = np.clip(self._corners[:, 1, None] + span, 0, white.shape[0] - 1)[:, :, None]
-        self._columns = np.clip(self._corners[:, 0, None] + span, 0, white.shape[1] - 1)[:, None, :]
+        self._rows, self._columns = window_indices(self._corners, 2 * radius + 1, white.shape)
 
 
-def _shrink(frame: Array, full_scale: float) -> Array:
+def window_indices(corners: Array, side: int, shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """The rows and columns that take a frame of that shape to (windows, side, side). Its border is repeated."""
+    rows = np.clip(corners[:, 1, None] + np.arange(side), 0, shape[0] - 1)
+    columns = np.clip(corners[:, 0, None] + np.arange(side), 0, shape[1] - 1)
+    return rows[:, :, None], columns[:, None, :]
+
+
+def shrink(frame: Array, full_scale: float) -> Array:
     """Keeps the brightest of each block, so that spots stay visible, but not a lone hot pixel."""
     step = math.ceil(frame.shape[1] / _PREVIEW_WIDTH_PX)
     brightest = cv2.dilate(cv2.erode(frame, np.ones((2, 2), np.uint8)), np.ones((step, step), np.uint8))

@@ -1,0 +1,59 @@
+"""Cuts a free-running camera's frames down to windows. The decoder sees nothing else, wherever the cut is made."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from embcal_core.decoding.spots.detection import clip_level, find_spots
+from embcal_core.decoding.spots.windows import shrink, window_indices
+from embcal_core.geometry import Array
+from embcal_core.patterns.sequence import BLINK_STEPS, LOOP_STEP_MS
+
+CLIP_S = (BLINK_STEPS + 1) * LOOP_STEP_MS / 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Clip:
+    """What a camera keeps of a stretch of frames, long enough for every spot to blink in it.
+
+    The windows are placed afresh for each clip, and so follow the spots.
+    """
+
+    resolution: tuple[int, int]  # of the whole frame
+    times_s: Array  # (frames,), rising; a gap is a frame that was dropped
+    corners: Array  # (windows, 2) int32: the top-left pixel of each, which may lie outside the frame
+    pixels: Array  # (frames, windows, side, side), uint8 or uint16
+    preview: Array  # (2, rows, columns) uint8: each pixel at its darkest and at its brightest, shrunk
+
+
+def clip_frames(fps: float) -> int:
+    return math.ceil(CLIP_S * fps)
+
+
+def cut_clip(times_s: Sequence[float], frames: Sequence[Array], projector_count: int) -> Clip:
+    """The frames are of one size and depth."""
+    darkest, brightest = reduce(np.minimum, frames), reduce(np.maximum, frames)
+    centres, radius = find_spots(darkest, brightest, projector_count)
+    corners = (centres - radius).astype(np.int32)
+    rows, columns = window_indices(corners, 2 * radius + 1, darkest.shape)
+    preview = np.stack([shrink(layer, clip_level(brightest)) for layer in (darkest, brightest)])
+    pixels = np.array([frame[rows, columns] for frame in frames])
+    return Clip((darkest.shape[1], darkest.shape[0]), np.array(times_s, float), corners, pixels, preview)
+
+
+def cut_clips(timed_frames: Iterable[tuple[float, Array]], fps: float, projector_count: int) -> Iterator[Clip]:
+    """A whole recording. Its last clip takes the frames that are left over, so that none is too short."""
+    length = clip_frames(fps)
+    times_s: list[float] = []
+    frames: list[Array] = []
+    for time_s, frame in timed_frames:
+        times_s.append(time_s)
+        frames.append(frame)
+        if len(frames) == 2 * length:
+            yield cut_clip(times_s[:length], frames[:length], projector_count)
+            del times_s[:length], frames[:length]
+    if frames:
+        yield cut_clip(times_s, frames, projector_count)
