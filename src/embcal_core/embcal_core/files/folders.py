@@ -12,6 +12,7 @@ import numpy as np
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.files.code_pages import guess_code_page
 from embcal_core.files.images import SUFFIXES, UNREAD_FORMATS, page_count, unread_format
+from embcal_core.files.videos import VIDEO_SUFFIXES
 
 _SYSTEM_FOLDERS = ("__macosx", "__pycache__", "$recycle.bin", "@eadir", "@recycle", "system volume information")
 _NUMBER = re.compile(r"\d{6,}\.\d+|\d+")  # seconds since 1970 may have a fraction
@@ -45,6 +46,19 @@ def readable_name(folder: Path) -> str:
 
 def numbered_images(folder: Path, count: int) -> list[Path]:
     """The files of exactly `count` frames, in order: one file for each, or a single TIFF of that many pages."""
+    return _numbered(folder, count, exact=True)[0]
+
+
+def consecutive_images(folder: Path, least: int) -> tuple[list[Path], int]:
+    """The same for any count of frames, which comes with them. `least` tells the frames from other images."""
+    return _numbered(folder, least, exact=False)
+
+
+def videos_in(folder: Path) -> list[Path]:
+    return sorted(path for path in _entries(folder) if path.suffix.lower() in VIDEO_SUFFIXES and path.is_file())
+
+
+def _numbered(folder: Path, count: int, exact: bool) -> tuple[list[Path], int]:
     images = [path for path in _entries(folder) if path.suffix.lower() in SUFFIXES]
     frames = _series(folder, images, count)
     if len(frames) < count:
@@ -54,8 +68,9 @@ def numbered_images(folder: Path, count: int) -> list[Path]:
                 raise EmbcalError(
                     f"{folder}: {name_some(path.name for path in stacks)} each have many pages. Keep one."
                 )
-            _check_count(stacks[0], pages[stacks[0]], count)
-            return stacks
+            if exact:
+                _check_count(stacks[0], pages[stacks[0]], count)
+            return stacks, pages[stacks[0]]
         unread = [path for path in _entries(folder) if path.suffix.lower() in UNREAD_FORMATS]
         if len(unread) > len(frames):
             raise unread_format(min(unread))
@@ -64,9 +79,10 @@ def numbered_images(folder: Path, count: int) -> list[Path]:
     uses = Counter(numbers for numbers, _ in frames)
     if twins := [path.name for numbers, path in frames if uses[numbers] > 1]:
         raise EmbcalError(f"{folder}: {name_some(twins)} share their numbers. Keep one file for each.")
-    frames = _checked_for_gaps(folder, frames, count)
-    _check_count(folder, len(frames), count)
-    return [path for _, path in frames]
+    frames = _checked_for_gaps(folder, frames, count if exact else len(frames))
+    if exact:
+        _check_count(folder, len(frames), count)
+    return [path for _, path in frames], len(frames)
 
 
 def _series(folder: Path, images: list[Path], count: int) -> Frames:

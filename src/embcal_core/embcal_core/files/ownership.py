@@ -14,6 +14,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from embcal_core.patterns.steps import MARK_LEVEL
+
 _HEAD_BYTES = 4096
 _PNG_HEADER_BYTES, _PNG_NOTE = 33, b"tEXtSoftware\0embcal"
 _MOST_PATTERN_BYTES = 64 * 2**20
@@ -91,4 +93,4 @@ def _is_stripes(png: bytes) -> bool:
     if image is None or image.ndim != 2:
         return False
     stripes = (line for line in (image[:1], image[:, :1]) if (image == line).all())
-    return any(np.isin(line, (0, 255)).all() for line in stripes)
+    return any(np.isin(line, (0, 255)).all() or (line == MARK_LEVEL).all() for line in stripes)

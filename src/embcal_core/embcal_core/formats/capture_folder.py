@@ -1,21 +1,25 @@
 """Capture folders: sequence.yaml, and <pose>/<camera>/0000.png and on."""
 
+import math
 import os
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
 from embcal_core.decoding.decoder import PoseDecoder
+from embcal_core.decoding.loop.clips import clip_frames
+from embcal_core.decoding.loop.decoder import decode_loop
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError
 from embcal_core.files.folders import numbered_images, readable_name, subfolders
 from embcal_core.files.images import read_frames
+from embcal_core.formats.loop_recording import find_recording, read_clips
 from embcal_core.formats.sequence_yaml import SEQUENCE_FILE, read_sequence
 from embcal_core.limits import MAX_POSES
 from embcal_core.patterns.sequence import Sequence
 from embcal_core.resources import return_freed_memory
-from embcal_core.rig import Rig
+from embcal_core.rig import CameraSpec, Rig
 
 _PIXELS_AT_ONCE = 25e6  # over all threads, which bounds memory with large frames
 
@@ -51,7 +55,7 @@ def open_capture(folder: Path, rig: Rig) -> Capture:
         if absent:
             raise EmbcalError(f"{pose}: no folder for {absent[0]}. Copy it, or move this pose out of the capture.")
         name = readable_name(pose)
-        frames[name] = {n: numbered_images(cameras[n.lower()], len(sequence.steps)) for n in rig.camera_names}
+        frames[name] = {camera.name: _files(cameras[camera.name.lower()], camera, sequence) for camera in rig.cameras}
     if len(frames) > MAX_POSES:
         raise EmbcalError(f"{folder}: {len(frames)} poses, over the limit of {MAX_POSES}. Keep fewer.")
     if not frames:
@@ -62,21 +66,51 @@ def open_capture(folder: Path, rig: Rig) -> Capture:
     return Capture(folder, sequence, frames)
 
 
+def _files(place: Path, camera: CameraSpec, sequence: Sequence) -> list[Path]:
+    if sequence.step_ms:
+        return find_recording(place, camera, sequence)
+    return numbered_images(place, len(sequence.steps))
+
+
 def decode_capture(capture: Capture, rig: Rig) -> Iterator[DecodedPose]:
     """Reading images is most of the work, so threads read the next pose while this one is decoded."""
-    largest = max(width * height for width, height in (camera.resolution for camera in rig.cameras))
+    looped = bool(capture.sequence.step_ms)
+    largest = max(
+        math.prod(camera.resolution) * (clip_frames(camera.fps) // 4 if looped else 1) for camera in rig.cameras
+    )
     pool = ThreadPoolExecutor(max(1, min(os.cpu_count() or 1, int(_PIXELS_AT_ONCE / largest))))
-    reading: list[tuple[PoseDecoder, list[Future[None]]]] = []
+    start = _start_loop if looped else _start_steps
+    reading: list[Callable[[], DecodedPose]] = []
     try:
         for pose, cameras in capture.frames.items():
-            decoder = PoseDecoder(rig, capture.sequence, pose)
-            reading.append((decoder, [pool.submit(_feed, decoder, *camera) for camera in cameras.items()]))
+            reading.append(start(pool, rig, capture.sequence, pose, cameras))
             if len(reading) > 1:
-                yield _finish(*reading.pop(0))
-        yield _finish(*reading.pop())
+                yield reading.pop(0)()
+        yield reading.pop()()
     finally:
         pool.shutdown(cancel_futures=True)
         return_freed_memory()
+
+
+def _start_loop(
+    pool: Executor, rig: Rig, sequence: Sequence, pose: str, cameras: dict[str, list[Path]]
+) -> Callable[[], DecodedPose]:
+    clips = {name: pool.submit(read_clips, files, rig.camera(name), sequence) for name, files in cameras.items()}
+    return lambda: decode_loop(pose, rig, sequence, {name: own.result() for name, own in clips.items()})
+
+
+def _start_steps(
+    pool: Executor, rig: Rig, sequence: Sequence, pose: str, cameras: dict[str, list[Path]]
+) -> Callable[[], DecodedPose]:
+    decoder = PoseDecoder(rig, sequence, pose)
+    feeding = [pool.submit(_feed, decoder, *camera) for camera in cameras.items()]
+
+    def finish() -> DecodedPose:
+        for camera in feeding:
+            camera.result()
+        return decoder.finish()
+
+    return finish
 
 
 def _feed(decoder: PoseDecoder, camera: str, files: list[Path]) -> None:
@@ -85,9 +119,3 @@ def _feed(decoder: PoseDecoder, camera: str, files: list[Path]) -> None:
             decoder.add(camera, index, decoder.step(index), frame)
         except EmbcalError as error:
             raise EmbcalError(f"{file}: {error}") from error
-
-
-def _finish(decoder: PoseDecoder, cameras: list[Future[None]]) -> DecodedPose:
-    for camera in cameras:
-        camera.result()
-    return decoder.finish()
