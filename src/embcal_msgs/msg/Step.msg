@@ -1,5 +1,6 @@
 # One pattern, as a description that each projector draws at its own resolution.
-# The kinds are those of sequence.yaml, with "name" (its name) and "content" (its last image, or black).
+# The kinds are those of sequence.yaml, with "name" (its name), "content" (its last image, or black), and "loop"
+# (all steps of the loop scheme, over and over, until hold_s after the last repeat).
 string kind
 uint8 axis
 uint32 period

@@ -12,6 +12,7 @@ from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
 
+from embcal_msgs import msg
 from embcal_msgs.msg import Answer, Calibration, Frame, Journal, Pattern, Status, Tag, Trigger
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -44,6 +45,12 @@ ROLL_CALL = Topic("roll_call", Tag, QoSProfile(depth=5), repeated=True)
 ANSWER = Topic("answer", Answer, QoSProfile(depth=200), repeated=True)
 STATUS = Topic("status", Status, QoSProfile(depth=5), repeated=True)
 FRAME = Topic("{}/frame", Frame, QoSProfile(depth=4))
+STREAM = Topic("stream", msg.Stream, QoSProfile(depth=1), repeated=True)
+CLIP = Topic("{}/clip", msg.Clip, QoSProfile(depth=8))
+POSE_CLIP = Topic("pose_clip", msg.PoseClip, QoSProfile(depth=64))
+VIEW = Topic("{}/view", msg.View, LATCHED)
+GUIDANCE = Topic("guidance", msg.Guidance, LATCHED)
+STANDING = Topic("standing", msg.Standing, LATCHED)
 IMAGE_RAW = Topic("{}/image_raw", Image, QoSProfile(depth=3))
 VIEW_INFO = Topic("{}/camera_info", CameraInfo, QoSProfile(depth=5))  # of a camera: one with each image
 CAMERA_LENS = Topic("{}/lens", CameraInfo, LATCHED)  # from the calibration node, for that
