@@ -4,6 +4,7 @@ import logging
 import os
 import time
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
@@ -31,13 +32,15 @@ class _GlfwDisplays:
                 "Run 'pip install glfw PyOpenGL', and install libgl1 and libegl1."
             ) from error
         self._gl, self._outputs, self._told_of_keyboard = gl_window, outputs, False
+        self._finder = ThreadPoolExecutor(1)
+        self._finding: Future[list[Output]] | None = None
         gl_window.start()
         try:
             self._windows = {
                 output: gl_window.Window(output, [spec for spec in specs if outputs[spec.name] == output])
                 for output in dict.fromkeys(outputs.values())
             }
-            self._check()
+            self._check(find_outputs())
             self._swap(outputs.values())
         except BaseException:
             self.close()
@@ -45,8 +48,7 @@ class _GlfwDisplays:
 
     def show(self, images: Mapping[str, Array]) -> None:
         self._gl.handle_events()
-        if time.monotonic() >= self._checked_at + RECHECK_S:
-            self._check()
+        self._recheck()
         for name, image in images.items():
             self._windows[self._outputs[name]].load(name, image)
         self._swap(self._outputs[name] for name in images)
@@ -62,6 +64,7 @@ class _GlfwDisplays:
             )
 
     def close(self) -> None:
+        self._finder.shutdown()
         self._gl.stop()
 
     def _swap(self, outputs: Iterable[Output]) -> None:
@@ -70,9 +73,20 @@ class _GlfwDisplays:
         for window in windows:
             window.swap(at_refresh=window is windows[-1])
 
-    def _check(self) -> None:
+    def _recheck(self) -> None:
+        """Listing the outputs takes longer than a refresh. While images follow closely, it is done beside them."""
+        age_s = time.monotonic() - self._checked_at
+        if age_s >= 2 * RECHECK_S:
+            self._finding = None
+            self._check(find_outputs())
+        elif self._finding and self._finding.done():
+            self._check(self._finding.result())
+            self._finding = None
+        elif age_s >= RECHECK_S and not self._finding:
+            self._finding = self._finder.submit(find_outputs)
+
+    def _check(self, present: list[Output]) -> None:
         """A pulled cable makes the desktop rearrange itself, after which patterns would land anywhere."""
-        present = find_outputs()
         for name, output in self._outputs.items():
             if output not in present:
                 raise EmbcalError(

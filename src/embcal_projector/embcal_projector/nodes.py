@@ -14,14 +14,16 @@ from sensor_msgs.msg import Image
 
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
+from embcal_core.patterns.sequence import make_sequence
 from embcal_core.patterns.steps import BLACK, PLAIN_KINDS, STRIPE_KINDS, Step, draw
 from embcal_core.rig import ProjectorSpec, Rig
 from embcal_msgs.msg import Pattern
 from embcal_projector.displays import Displays
+from embcal_projector.player import LoopPlayer
 from embcal_ros.images import image_array
 from embcal_ros.process import POLL_S, Ros
 from embcal_ros.roll_call import Member
-from embcal_ros.steps import CONTENT, read_step
+from embcal_ros.steps import CONTENT, LOOP, read_step
 from embcal_ros.topics import IMAGE, PATTERN
 
 _MOST_LISTED = 16  # in a larger rig, the projectors' own nodes are hidden: their services would slow every start
@@ -37,7 +39,8 @@ def serve(ros: Ros, rig: Rig, names: Sequence[str], displays: Displays) -> None:
         ros.spin_in_background(*own_nodes)
         executor = ros.executor(node)
         while ros.running():
-            executor.spin_once(timeout_sec=POLL_S)
+            executor.spin_once(timeout_sec=shower.idle_s())
+            shower.play()
             shower.show_new_images()
             displays.poll()
 
@@ -51,6 +54,8 @@ class _DisplaysNode:
         self._unshown: set[str] = set()
         self._tag = None
         self._held_until = 0.0
+        self._loop = make_sequence(rig, "loop")
+        self._player: LoopPlayer | None = None
         displays.show(self._draw(BLACK))
         self._member = Member(node, rig, names)
         self._wake = node.create_guard_condition(lambda: None)
@@ -61,12 +66,28 @@ class _DisplaysNode:
         self._offered.put((name, image))
         self._wake.trigger()
 
+    def idle_s(self) -> float:
+        """How long it can wait for messages."""
+        return min(max(self._player.next_due - time.monotonic(), 0), POLL_S) if self._player else POLL_S
+
+    def play(self) -> None:
+        """Shows the loop's next step if that is due. It ends by itself, so that a crash leaves nothing flashing."""
+        try:
+            if self._player and time.monotonic() >= self._held_until:
+                self._tag = None
+                self._show_step(CONTENT)
+            elif self._player and (step := self._player.due(time.monotonic())):
+                self._show(self._draw(step))
+                self._player.swapped(time.monotonic())
+        except EmbcalError:
+            self._player = self._tag = None  # the next request meets the same error, and is answered with it
+
     def show_new_images(self) -> None:
         while not self._offered.empty():
             name, image = self._offered.get()
             self._content[name] = image
             self._unshown.add(name)
-        if self._unshown and time.monotonic() >= self._held_until:
+        if self._unshown and not self._player and time.monotonic() >= self._held_until:
             try:
                 self._show({name: self._content[name] for name in self._unshown})
             except EmbcalError as error:
@@ -78,13 +99,21 @@ class _DisplaysNode:
             if pattern.tag != self._tag:  # else it is a repeat, and only the answer was lost
                 self._show_step(read_step(pattern.step))
                 self._tag, self._held_until = pattern.tag, time.monotonic() + pattern.hold_s
+            elif self._player:
+                self._held_until = time.monotonic() + pattern.hold_s
         except EmbcalError as error:
             self._member.answer(pattern.tag, str(error))
         else:
             self._member.answer(pattern.tag)
 
     def _show_step(self, step: Step) -> None:
-        if step == CONTENT:
+        playing, self._player = self._player, None
+        if step == LOOP:
+            if not playing:
+                self._show(self._draw(BLACK))
+            refresh_hz = min(spec.refresh_hz for spec in self._specs.values())
+            self._player = playing or LoopPlayer(self._loop, refresh_hz, time.monotonic())
+        elif step == CONTENT:
             self._show(self._draw(BLACK) | self._content)
             self._unshown.clear()
         elif self._can_draw(step):

@@ -6,6 +6,7 @@ from typing import Any
 from embcal_core.patterns.steps import Step
 
 CONTENT = Step("content")  # hands the projectors back: each shows the last image sent to it, or black
+LOOP = Step("loop")  # each process plays the loop scheme's steps by its own clock, for as long as this is repeated
 _PLAIN_FIELDS = ("kind", "axis", "period", "width", "shift", "id_mask")
 
 
