@@ -50,6 +50,11 @@ class Light:
     chip: Chip = "square"
     clone_of: str = ""  # the projector whose signal it is fed instead of its own
 
+    def emitted(self, sampled: Array, covered: Array, mean: Array | float) -> Array:
+        """Of white, where the image has that light, covers that share of the place, and has that mean."""
+        direct = (1 - self.black) * sampled + self.black * covered
+        return (1 - self.iris * (1 - mean)) * (direct + self.glow * mean)
+
 
 @dataclass(frozen=True)
 class Bump:

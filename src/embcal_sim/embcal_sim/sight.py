@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from embcal_core.geometry import Array, Transform
+from embcal_core.geometry import Array, Transform, unit
 from embcal_sim.scene import Scene
 
 MAX_INCIDENCE_DEG = 50.0  # beyond it a spot is too dim to count on
@@ -39,4 +39,32 @@ def sight(scene: Scene, world_from_board: Transform) -> Sight:
     in_image = ((projector_px >= 8) & (projector_px <= sizes - 9)).all(axis=-1)
     return Sight(
         camera_px, projector_px, in_world, incidence_deg, in_view & in_image & (incidence_deg < MAX_INCIDENCE_DEG)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """For one camera on a board that moves. Each array is (poses, projectors, ...)."""
+
+    camera_px: Array
+    projector_px: Array
+    in_projector: Array  # the camera's pupil, in each projector's frame
+    incidence_deg: Array
+
+
+def tracks(scene: Scene, name: str, world_from_board: Array) -> Tracks:
+    """As `sight`, for (poses, 4, 4) matrices."""
+    camera, projectors = scene.cameras[name], list(scene.projectors.values())
+    rotations, translations = world_from_board[:, :3, :3], world_from_board[:, None, :3, 3]
+    holes = rotations @ camera.board_from_camera.translation + translations[:, 0]
+    sources = (np.stack([projector.pupil(holes) for projector in projectors], axis=1) - translations) @ rotations
+    pupils = camera.pupil(sources)
+    in_world = (pupils @ rotations.swapaxes(1, 2) + translations).swapaxes(0, 1)
+    own = list(zip(projectors, in_world, strict=True))
+    cosine = unit(sources - pupils) @ scene.rig.camera(name).facing
+    return Tracks(
+        camera.project(sources),
+        np.stack([projector.project(points) for projector, points in own], axis=1),
+        np.stack([projector.world_from_projector.inverse().apply(points) for projector, points in own], axis=1),
+        np.degrees(np.arccos(np.clip(cosine, -1, 1))),
     )

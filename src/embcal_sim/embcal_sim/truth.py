@@ -40,8 +40,9 @@ def _sway_px(scene: Scene, pose_index: int, rng: np.random.Generator) -> Array:
     return shifts
 
 
-def true_observations(scene: Scene, pose_index: int) -> list[Observation]:
-    seen = sight(at_pose(scene, pose_index), scene.poses[pose_index])
+def true_observations(scene: Scene, pose_index: int, world_from_board: Transform | None = None) -> list[Observation]:
+    """With the board at that pose, or swayed from it to `world_from_board`."""
+    seen = sight(at_pose(scene, pose_index), world_from_board or scene.poses[pose_index])
     cameras, projectors = list(scene.cameras), list(scene.projectors)
     return [
         Observation(

@@ -8,11 +8,13 @@ examples:
   embcal solve trial/rig.yaml trial/capture --out trial/result
   embcal simulate --scene array25 --scheme compact --poses 4 --seed 2 --out array
   embcal simulate --light clipped iris --site --out hard
+  embcal simulate --scheme loop --site --handheld --camera-width 576 --out walk
 """
 
 import argparse
 import shlex
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,8 +29,9 @@ from embcal_core.formats.measurements_csv import write_observations, write_pairs
 from embcal_core.formats.rig_yaml import dump_rig
 from embcal_core.formats.sequence_yaml import SEQUENCE_FILE, dump_sequence
 from embcal_core.patterns.sequence import Sequence, make_sequence
-from embcal_core.rig import SCHEMES
+from embcal_core.rig import SCHEMES, CaptureSettings
 from embcal_sim.faults import IMPERFECTIONS, imperfect
+from embcal_sim.loop.offline import take_loop
 from embcal_sim.offline import render_pose
 from embcal_sim.scene import Scene, pose_name
 from embcal_sim.scenes import SCENES, make_scene
@@ -48,24 +51,31 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--camera-width", type=int, default=1152, metavar="PIXELS", help="default: 1152")
     parser.add_argument("--bits", type=int, choices=(8, 10), default=8, help="10 takes far more disk; default: 8")
     parser.add_argument("--site", action="store_true", help="parts drift, sag and shake, as on a real site")
+    parser.add_argument("--handheld", action="store_true", help="with --scheme loop: the board sways in two hands")
     add_list(parser, "--light", "KIND", f"imperfections to add: {', '.join(IMPERFECTIONS)}", IMPERFECTIONS)
 
 
 def run(args: argparse.Namespace) -> int:
     if args.scheme == "targeted":
         raise EmbcalError("A capture folder cannot hold where 'targeted' aimed its lines. Choose another --scheme.")
+    if args.handheld and args.scheme != "loop":
+        raise EmbcalError("Only the scheme 'loop' follows a board in the hands. Add --scheme loop.")
     protect(args, *(args.out / name for name in _RESULTS))
     scene = make_scene(args.scene, args.seed, args.poses, args.camera_width, args.board_seed)
     scene = (on_site(scene) if args.site else scene).with_sensor(eight_bit=args.bits == 8)
     for kind in args.light:
         scene = imperfect(scene, kind)
+    if args.scheme == "loop":
+        scene = replace(scene, rig=replace(scene.rig, capture=CaptureSettings("loop")))
     sequence, poses = make_sequence(scene.rig, args.scheme), range(len(scene.poses))
 
     with writing_folder(args.out) as draft:
         (draft / "capture").mkdir()
         pool = ThreadPoolExecutor(2)  # most of the work is compression, which runs beside Python
         try:
-            written = pool.map(lambda index: _write_pose(draft / "capture", scene, index, sequence), poses)
+            written = pool.map(
+                lambda index: _write_pose(draft / "capture", scene, index, sequence, args.handheld), poses
+            )
             list(progress(written, "poses", len(poses)))
         finally:
             pool.shutdown(cancel_futures=True)
@@ -76,14 +86,20 @@ def run(args: argparse.Namespace) -> int:
         write_observations(draft / "truth.csv", (o for index in poses for o in true_observations(scene, index)))
 
     rig, capture, result = (shlex.quote(str(args.out / name)) for name in ("rig.yaml", "capture", "result"))
-    print(f"Simulated {len(scene.projectors)} projectors at {len(poses)} poses of {len(sequence.steps)} images. Next:")
+    each = f"a {sequence.loop_s:g} s loop" if sequence.step_ms else f"{len(sequence.steps)} images"
+    print(f"Simulated {len(scene.projectors)} projectors at {len(poses)} poses of {each}. Next:")
     print(f"  embcal solve {rig} {capture} --out {result}")
     return 0
 
 
-def _write_pose(capture: Path, scene: Scene, index: int, sequence: Sequence) -> None:
+def _write_pose(capture: Path, scene: Scene, index: int, sequence: Sequence, handheld: bool) -> None:
     folder = capture / pose_name(index)
     for camera in scene.cameras:
         (folder / camera).mkdir(parents=True)
-    for shot in render_pose(scene, index, sequence):
-        (folder / shot.camera / f"{shot.step_index:04d}.png").write_bytes(encode_png(shot.frame))
+    if sequence.step_ms:
+        take = take_loop(scene, index, handheld=handheld)
+        frames = ((camera, n, frame) for camera in scene.cameras for n, frame in enumerate(take.frames(camera)))
+    else:
+        frames = ((shot.camera, shot.step_index, shot.frame) for shot in render_pose(scene, index, sequence))
+    for camera, number, frame in frames:
+        (folder / camera / f"{number:04d}.png").write_bytes(encode_png(frame))

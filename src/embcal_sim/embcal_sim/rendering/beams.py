@@ -14,7 +14,7 @@ from embcal_sim.scene import Light, Scene, Site, TrueProjector
 from embcal_sim.sight import sight
 
 USUAL_EXPOSURE_S = 1 / 60
-_DLP_SWING = 0.8  # of the brightness as the colours take turns
+DLP_SWING = 0.8  # of the brightness as the colours take turns
 
 
 def falloff(incidence_deg: Array) -> Array:
@@ -33,12 +33,9 @@ class _Beam:
 
     def shares(self, shown: Shown, shift_px: Array) -> Array:
         """Of white, in each patch."""
-        light, footprint = self.light, self._footprint(shift_px)
-        shares = np.zeros(len(self.pixels))
+        footprint, shares = self._footprint(shift_px), np.zeros(len(self.pixels))
         for time_share, screen in shown:
-            direct = (1 - light.black) * footprint.sample(screen) + light.black * footprint.covered
-            iris = 1 - light.iris * (1 - screen.mean)
-            shares += time_share * iris * (direct + light.glow * screen.mean)
+            shares += time_share * self.light.emitted(footprint.sample(screen), footprint.covered, screen.mean)
         return shares
 
     def _footprint(self, shift_px: Array) -> Footprint:
@@ -53,19 +50,16 @@ class Beams:
 
     def __init__(self, scene: Scene, camera: str, world_from_board: Transform, defocus_dioptres: float) -> None:
         n, seen = list(scene.cameras).index(camera), sight(scene, world_from_board)
-        points = scene.site == Site() and not defocus_dioptres  # in an ideal room, apertures are too small to see
         self.camera_px = seen.camera_px[n]
-        self.patches: list[Patches] = []
+        self.patches = spot_patches(scene, camera, world_from_board, defocus_dioptres)
         self._beams, white = [], []
         for m, projector in enumerate(scene.projectors.values()):
             light, local = projector.light, projector.world_from_projector.inverse().apply(seen.pupil[n, m])
-            patches = POINT if points else disc(scene.cameras[camera], projector, world_from_board, defocus_dioptres)
-            self.patches.append(patches)
-            self._beams.append(_beam(scene, m, seen.projector_px[n, m], max(local[2], 0.1), patches))
+            self._beams.append(_beam(scene, m, seen.projector_px[n, m], local[2], self.patches[m]))
             white.append(light.level * light.focus_m**2 / (local @ local) if local[2] > 0 else 0.0)
         self._white = np.array(white) * falloff(seen.incidence_deg[n])
         self._flicker = np.array([beam.light.flicker for beam in self._beams])
-        self._swing = _DLP_SWING * np.array([beam.light.dlp for beam in self._beams])
+        self._swing = DLP_SWING * np.array([beam.light.dlp for beam in self._beams])
         self._refresh_hz = np.array([spec.refresh_hz for spec in scene.rig.projectors])
 
     def levels(
@@ -87,10 +81,21 @@ def _beam(scene: Scene, number: int, pixel: Array, depth_m: float, patches: Patc
     signal = projector.light.clone_of or names[number]
     resolution = scene.projectors[signal].lens.resolution
     scale = np.divide(resolution, projector.lens.resolution)  # it stretches another's signal to fill its chip
-    # The patches' spread is a part of the whole blur.
-    blur = math.sqrt(blur_px(projector, depth_m, PUPIL_M) ** 2 - np.mean(patches.in_image_px**2))
+    blur = patch_blur_px(projector, depth_m, patches)
     pixels = (pixel + patches.in_image_px) * scale + (scale - 1) / 2
     return _Beam(projector.light, names.index(signal), resolution, pixels, blur * scale[0])
+
+
+def spot_patches(scene: Scene, camera: str, world_from_board: Transform, defocus_dioptres: float) -> list[Patches]:
+    if scene.site == Site() and not defocus_dioptres:  # in an ideal room, apertures are too small to see
+        return [POINT] * len(scene.projectors)
+    return [disc(scene.cameras[camera], each, world_from_board, defocus_dioptres) for each in scene.projectors.values()]
+
+
+def patch_blur_px(projector: TrueProjector, depth_m: float, patches: Patches) -> float:
+    """The patches' spread is a part of the whole blur, and this is the rest."""
+    whole = blur_px(projector, max(depth_m, 0.1), PUPIL_M)
+    return math.sqrt(max(whole**2 - np.mean(patches.in_image_px**2), projector.light.blur_px**2))
 
 
 def blur_px(projector: TrueProjector, depth_m: float, receiver_m: float = 0.0) -> float:

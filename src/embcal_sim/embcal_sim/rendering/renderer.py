@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from embcal_core.geometry import Array, Transform
+from embcal_core.geometry import Array
 from embcal_core.patterns.sequence import make_sequence
 from embcal_sim.faults import Fault, knocked
 from embcal_sim.rendering.beams import USUAL_EXPOSURE_S, Beams, falloff
-from embcal_sim.rendering.patches import POINT
+from embcal_sim.rendering.patches import POINT, Patches
 from embcal_sim.rendering.screens import Shown
 from embcal_sim.rendering.sensor import SpotImager
 from embcal_sim.rendering.shaking import Shaking
-from embcal_sim.scene import Scene, Site
+from embcal_sim.scene import Scene, Site, TrueCamera
 from embcal_sim.site import at_pose
 
 KLUX_AT_FULL_RANGE = 1.0  # the light on the board from a projector of level 1
@@ -65,19 +65,27 @@ class Renderer:
         self._place = pose_index, knock_mm
         scene, pose = at_pose(self._scene, pose_index), knocked(self._scene.poses[pose_index], knock_mm)
         camera = scene.cameras[self._name]
-        # A lens that sags away from its sensor enlarges the image by some share, and focuses nearer.
-        sag = camera.lens.K[0, 0] / self._scene.cameras[self._name].lens.K[0, 0] - 1
-        self._beams = Beams(scene, self._name, pose, camera.sensor.defocus_dioptres + sag / _CAMERA_FOCAL_M)
+        self._beams = Beams(scene, self._name, pose, defocus_dioptres(self._scene.cameras[self._name], camera))
         self._shaking = Shaking(scene, self._name, pose_index, pose, self._steps)
-        sun_px, self._sun_level = self._sun(pose)
-        patches = [*self._beams.patches, replace(POINT, softness_px=_SUN_RADIUS_RAD * camera.lens.K[0, 0] / 2)]
+        sun_px, self._sun_level = sunlight(self._scene, self._name, pose.rotation)
+        patches = [*self._beams.patches, sun_patch(camera)]
         defects = np.random.default_rng([5, scene.seed, self._number])
         self._imager = SpotImager(camera, np.vstack([self._beams.camera_px, sun_px]), patches, defects)
 
-    def _sun(self, world_from_board: Transform) -> tuple[Array, float]:
-        if self._scene.sun is None:
-            return np.full(2, np.nan), 0.0
-        direction = self._scene.sun @ world_from_board.rotation
-        incidence = np.degrees(np.arccos(np.clip(direction @ self._scene.rig.camera(self._name).facing, -1, 1)))
-        level = float(falloff(incidence)) * self._scene.sun_klux / KLUX_AT_FULL_RANGE
-        return self._scene.cameras[self._name].project(1e6 * direction), level
+
+def defocus_dioptres(at_rest: TrueCamera, sagged: TrueCamera) -> float:
+    """A lens that sags away from its sensor enlarges the image by some share, and focuses nearer."""
+    return sagged.sensor.defocus_dioptres + (sagged.lens.K[0, 0] / at_rest.lens.K[0, 0] - 1) / _CAMERA_FOCAL_M
+
+
+def sunlight(scene: Scene, camera: str, board_rotations: Array) -> tuple[Array, Array]:
+    """The sun's (..., 2) place in the camera and its (...) level, for (..., 3, 3) rotations."""
+    if scene.sun is None:
+        return np.full((*board_rotations.shape[:-2], 2), np.nan), np.zeros(board_rotations.shape[:-2])
+    direction = scene.sun @ board_rotations
+    incidence = np.degrees(np.arccos(np.clip(direction @ scene.rig.camera(camera).facing, -1, 1)))
+    return scene.cameras[camera].project(1e6 * direction), falloff(incidence) * scene.sun_klux / KLUX_AT_FULL_RANGE
+
+
+def sun_patch(camera: TrueCamera) -> Patches:
+    return replace(POINT, softness_px=float(_SUN_RADIUS_RAD * camera.lens.K[0, 0] / 2))
