@@ -103,12 +103,12 @@ if [ -n "${ROS_DISTRO:-}" ]; then
     fail "run: sudo apt install python3-colcon-common-extensions && rosdep install --from-paths src launch --ignore-src"
   python -c 'import numpy; print(f"numpy=={numpy.__version__}")' >"$EMBCAL_VENV/libraries.txt"
   libraries="$EMBCAL_VENV/libraries.txt"
-  pip_once "the Python libraries" -c "$libraries" av rosbags threadpoolctl tqdm trimesh pillow glfw PyOpenGL
+  pip_once "the Python libraries" -c "$libraries" av rosbags threadpoolctl tqdm trimesh pillow psutil qrcode glfw PyOpenGL
 else
   [ -f "requirements/$EMBCAL_FLAVOUR.txt" ] || fail "ROS=$EMBCAL_FLAVOUR is unknown; use jazzy or kilted"
   libraries=requirements/jazzy-libraries.txt
   pip_once "ROS 2 and the Python libraries" -r "requirements/$EMBCAL_FLAVOUR.txt" \
-    pyyaml av rosbags threadpoolctl tqdm trimesh pillow glfw PyOpenGL
+    pyyaml av rosbags threadpoolctl tqdm trimesh pillow psutil qrcode glfw PyOpenGL
   mend_wheels
 fi
 pip_once embcal --no-deps -e .

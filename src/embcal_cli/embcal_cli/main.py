@@ -19,6 +19,7 @@ COMMANDS = {
     "identify": "show each projector's name on its image",
     "check": "say which nodes answer and what each camera sees",
     "run": "calibrate live, pose by pose",
+    "page": "serve the operator's page, for a phone",
     "replay": "play a recorded calibration into the calibration node",
     "publish": "publish a saved calibration",
     "patterns": "write the pattern images",

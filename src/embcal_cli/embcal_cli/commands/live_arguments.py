@@ -4,12 +4,24 @@ import argparse
 import datetime
 from pathlib import Path
 
+from embcal_cli.processes.page_address import CHOICES, Address, parse_address
+from embcal_core.errors import EmbcalError
 from embcal_core.files.text import parse_number
 
 
 def add_live(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--attach", action="store_true", help="use nodes that already run, and start none")
     parser.add_argument("--room", type=Path, metavar="DIR", help="drive this simulated room in place of hardware")
+
+
+def add_page(parser: argparse.ArgumentParser) -> None:
+    def address(text: str) -> Address | None:
+        try:
+            return parse_address(text)
+        except EmbcalError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    parser.add_argument("--page", type=address, default="local", metavar="WHERE", help=f"the page listens: {CHOICES}")
 
 
 def seconds(text: str) -> float:

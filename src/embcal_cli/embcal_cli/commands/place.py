@@ -6,14 +6,18 @@ name,x_m,y_m,z_m instead: you move a crosshair onto each point, and the marks ar
 examples:
   embcal place stage marks.csv --out room
   embcal place stage points.csv --rig rig.yaml --out room
+  embcal place stage points.csv --rig rig.yaml --out room --page network    # aim from a phone
 """
 
 import argparse
+from functools import partial
+from pathlib import Path
 
 from embcal_calibration.results.files import BOARD_FILE, CALIBRATION_FILE, REPORT_FILE, board_beside
 from embcal_calibration.results.summary import summary
 from embcal_cli.commands.common import add_out, check_same_projectors, file_or_its_folder, load_calibration, protect
-from embcal_cli.commands.live_arguments import add_live
+from embcal_cli.commands.live_arguments import add_live, add_page
+from embcal_cli.processes.page_address import Address
 from embcal_core.calibration import Calibration
 from embcal_core.errors import EmbcalError
 from embcal_core.files.writing import write_file, writing_file, writing_folder
@@ -35,14 +39,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rig", type=file_or_its_folder("rig.yaml"), help="aim at the named points, live")
     add_out(parser, "DIR", "the folder for the results")
     add_live(parser)
+    add_page(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    if not args.rig and (args.attach or args.room):
-        raise EmbcalError("--attach and --room are for aiming live. Add --rig.")
+    if not args.rig and (args.attach or args.room or args.page not in (None, Address())):
+        raise EmbcalError("--attach, --room and --page are for aiming live. Add --rig.")
     calibration, board = load_calibration(args.calibration), board_beside(args.calibration)
     protect(args, args.out / CALIBRATION_FILE, args.out / REPORT_FILE, *[args.out / BOARD_FILE] * bool(board))
-    marks = _aim(args, calibration) if args.rig else read_marks(args.marks, calibration, METRES_IN[args.unit])
+    if args.rig:
+        _aim_and_place(args, calibration, board)
+    else:
+        _place(args, calibration, board, read_marks(args.marks, calibration, METRES_IN[args.unit]))
+    return 0
+
+
+def _place(args: argparse.Namespace, calibration: Calibration, board: Path | None, marks: list[Mark]) -> Calibration:
     try:
         placed = place(calibration, marks)
     except EmbcalError as error:
@@ -56,10 +68,10 @@ def run(args: argparse.Namespace) -> int:
             write_file(draft / BOARD_FILE, board.read_bytes())
     print(summary(placed))
     print(f"Wrote {args.out / CALIBRATION_FILE} and {args.out / REPORT_FILE}")
-    return 0
+    return placed
 
 
-def _aim(args: argparse.Namespace, calibration: Calibration) -> list[Mark]:
+def _aim_and_place(args: argparse.Namespace, calibration: Calibration, board: Path | None) -> None:
     points, path = read_named_points(args.marks, METRES_IN[args.unit]), args.out / MARKS_FILE
     check_same_projectors(args, calibration)
     marks = read_marks(path, calibration) if path.exists() else []
@@ -77,7 +89,12 @@ def _aim(args: argparse.Namespace, calibration: Calibration) -> list[Mark]:
 
     from embcal_cli.operator.aiming import Aiming, aim_at_points
     from embcal_cli.operator.client import open_rig
+    from embcal_cli.page.placing import PlacingPage
+    from embcal_cli.page.serving import serving
 
-    with open_rig(args.rig, args.room, args.attach, cameras=False) as live:
-        aiming = Aiming(calibration, lambda name, image: live.show_image(name, image, settle=False), save)
-        return aim_at_points(aiming, points, marks)
+    phone = PlacingPage(calibration, points)
+    with serving(phone.page, args.page):
+        with open_rig(args.rig, args.room, args.attach, cameras=False) as live:
+            show = partial(live.show_image, settle=False)
+            marks = aim_at_points(Aiming(calibration, show, save, phone.orders, phone.show_crosshair), points, marks)
+        phone.show_result(_place(args, calibration, board, marks))

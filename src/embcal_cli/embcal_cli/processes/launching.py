@@ -10,6 +10,7 @@ from launch.events.process import SignalProcess
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from embcal_cli.processes.page_address import CHOICES, parse_address
 from embcal_core.errors import EmbcalError
 from embcal_core.files.text import parse_number
 from embcal_ros.parameters import FRAME_PARAMETERS
@@ -50,6 +51,18 @@ def rig_node(context: Any, package: str, executable: str, arguments: Any, restar
         respawn_max_retries=restarts,
         on_exit=_on_exit(restarts, then),
     )
+
+
+def page_argument() -> Any:
+    return DeclareLaunchArgument("page", default_value="local", description=f"the operator's page listens: {CHOICES}")
+
+
+def page_nodes(context: Any, rig: Path) -> list[Any]:
+    """The page's process, unless it is off. The calibration does not depend on it."""
+    if not parse_address(where := context.launch_configurations["page"]):
+        return []
+    arguments, namespace = ["page", str(rig.absolute()), f"--page={where}"], given_namespace(context)
+    return [Node(package="embcal_cli", executable="embcal", arguments=arguments, namespace=namespace, output="screen")]
 
 
 def given_namespace(context: Any) -> str | None:

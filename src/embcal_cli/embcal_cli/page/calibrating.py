@@ -1,0 +1,119 @@
+"""The page of a calibration. It is a client of the calibration node, like the terminal."""
+
+import itertools
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from rclpy.action import ActionClient
+from std_srvs.srv import SetBool, Trigger
+
+from embcal_cli.page.parts import guidance_part, standing_part, view_part
+from embcal_cli.page.server import Page
+from embcal_cli.page.serving import serving
+from embcal_cli.page.state import State
+from embcal_cli.processes.page_address import Address
+from embcal_core.errors import EmbcalError
+from embcal_core.rig import Rig
+from embcal_msgs.action import CapturePose
+from embcal_msgs.srv import DropPose
+from embcal_ros.process import Ros
+from embcal_ros.roll_call import new_id
+from embcal_ros.topics import GUIDANCE, STANDING, STATUS, VIEW
+
+_SILENT_S = 3.0  # of no heartbeat
+_NO_ANSWER = "The calibration node does not answer, so nothing was done. Look at the terminal."
+
+
+@contextmanager
+def calibration_page(ros: Ros, rig: Rig, address: Address | None) -> Iterator[bool]:
+    """Yields whether it is served. It joins ROS only once it is opened, since the node works harder for a listener."""
+    state, lock = State(), threading.Lock()
+    client: _Client | None = None
+
+    def joined() -> _Client:
+        nonlocal client
+        with lock:
+            client = client or _Client(ros, rig, state)
+            return client
+
+    state.set(cameras=rig.camera_names, node="awaited")
+    with serving(Page("calibrating", lambda press: joined().press(press), state, joined), address) as server:
+        yield bool(server)
+
+
+class _Client:
+    """Answers go into the state, so that a phone that was cut off meanwhile still gets them."""
+
+    def __init__(self, ros: Ros, rig: Rig, state: State) -> None:
+        node = ros.node(f"page_{new_id()}", hidden=True)
+        self._state, self._answers = state, itertools.count(1)
+        self._joined_at, self._heard_at = time.monotonic(), -math.inf
+        self._capture = ActionClient(node, CapturePose, "capture_pose")
+        self._drop, self._walk = node.create_client(DropPose, "drop_pose"), node.create_client(SetBool, "walk")
+        self._undo, self._finish = node.create_client(Trigger, "undo_drop"), node.create_client(Trigger, "finish")
+        # Requests leave from the executor's thread, so that no reply can come before rclpy expects it.
+        self._requests: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._wake = node.create_guard_condition(self._send_requests)
+        GUIDANCE.subscribe(node, lambda message: state.set(guidance=guidance_part(message)))
+        STANDING.subscribe(node, lambda message: state.set(standing=standing_part(message)))
+        for name in rig.camera_names:
+            VIEW.subscribe(node, lambda message: state.set(**{f"view {message.camera}": view_part(message)}), name)
+        STATUS.subscribe(node, lambda _: setattr(self, "_heard_at", time.monotonic()), raw=True)
+        node.create_timer(0.25, self._watch_the_node)
+        ros.spin_in_background(node)
+
+    def press(self, press: Mapping[str, Any]) -> None:
+        match press:
+            case {"do": "take"}:
+                self._post(self._capture.server_is_ready(), self._take)
+            case {"do": "drop", "pose": str(pose)} if pose and pose.isprintable():  # by name, as more may have come
+                self._call(self._drop, DropPose.Request(pose=pose))
+            case {"do": "undo"}:
+                self._call(self._undo, Trigger.Request())
+            case {"do": "walk", "on": bool(on)}:
+                self._call(self._walk, SetBool.Request(data=on))
+            case {"do": "finish"}:
+                self._call(self._finish, Trigger.Request())
+            case _:
+                raise EmbcalError("There is no such button. Load the page again.")
+
+    def _call(self, service: Any, request: Any) -> None:
+        def tell(reply: Any) -> None:
+            is_told_otherwise = reply.success and service in (self._walk, self._finish)  # by the guidance
+            self._tell("" if is_told_otherwise else reply.message, reply.success)
+
+        self._post(service.service_is_ready(), lambda: _then(service.call_async(request), tell))
+
+    def _take(self) -> None:
+        def follow(goal: Any) -> None:
+            _then(goal.get_result_async(), lambda done: self._tell(done.result.error_msg, not done.result.error_code))
+
+        _then(self._capture.send_goal_async(CapturePose.Goal()), follow)
+
+    def _post(self, is_ready: bool, send: Callable[[], None]) -> None:
+        if not is_ready or time.monotonic() > self._heard_at + _SILENT_S:
+            raise EmbcalError(_NO_ANSWER)
+        self._requests.put(send)
+        self._wake.trigger()
+
+    def _send_requests(self) -> None:
+        while not self._requests.empty():
+            self._requests.get()()
+
+    def _tell(self, words: str, well: bool) -> None:
+        self._state.set(answer={"number": next(self._answers), "words": words, "well": well})
+
+    def _watch_the_node(self) -> None:
+        if (now := time.monotonic()) < self._heard_at + _SILENT_S:
+            self._state.set(node="heard")
+        elif now > self._joined_at + _SILENT_S:
+            self._state.set(node="silent")
+
+
+def _then(future: Any, use: Callable[[Any], None]) -> None:
+    future.add_done_callback(lambda done: use(done.result()))

@@ -1,0 +1,1 @@
+"""The files that the browser gets. As a package, they are installed with the code."""
