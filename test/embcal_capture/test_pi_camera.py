@@ -1,8 +1,10 @@
 import dataclasses
 import importlib.util
 import inspect
+import itertools
 import sys
 import time
+from contextlib import closing
 from pathlib import Path
 from unittest import mock
 
@@ -101,6 +103,27 @@ def test_a_stalled_camera_is_named_and_recovers(pi, camera):
     assert level(camera.grab(time.monotonic_ns(), 1)) == pytest.approx(40, abs=1)
 
 
+def test_a_free_run_has_the_sensors_times_and_a_gap_where_it_was_held_up(pi, camera):
+    pi.sensors[0].light = lambda time_ns: 10.0 + time_ns // 10**6 % 100
+    with closing(camera.stream(5)) as frames:
+        taken = list(itertools.islice(frames, 20))
+        time.sleep(0.3)
+        taken += itertools.islice(frames, 10)
+    periods = np.diff([time_s for time_s, _ in taken[-16:]]) * 56
+    np.testing.assert_allclose(periods, periods.round(), atol=0.01)
+    assert periods.min() == pytest.approx(1, abs=0.01) and periods.max() > 5
+    for time_s, frame in taken:
+        began_ms = 1000 * time_s - 3.991
+        assert level(frame) == pytest.approx(3.991 * (10 + began_ms // 1 % 100), abs=5) or began_ms % 1 < 0.01
+    assert level(camera.grab(time.monotonic_ns(), 1)) > 0
+
+
+def test_a_camera_that_stalls_in_a_free_run_is_named(pi, camera):
+    pi.sensors[0].stalled = True
+    with pytest.raises(EmbcalError, match="cam0: no frame came in time"):
+        next(camera.stream(0.05))
+
+
 def test_frames_that_race_the_time_out_do_not_use_up_the_buffers(pi, camera):
     pi.sensors[0].finishes_just_too_late = True
     assert [level(camera.grab(time.monotonic_ns(), 1)) for _ in range(6)] == [40] * 6
@@ -184,6 +207,17 @@ def test_the_fake_accepts_only_calls_that_picamera2_does(real_picamera2):
                 ours, theirs = inspect.signature(ours), inspect.signature(theirs)
                 theirs.bind(**dict.fromkeys(ours.parameters))
                 assert list(ours.parameters)[:2] == list(theirs.parameters)[: min(2, len(ours.parameters))], name
+
+
+def test_the_real_callback_may_keep_a_request_and_map_it(real_picamera2):
+    inspect.signature(real_picamera2.MappedArray).bind(**dict.fromkeys(inspect.signature(fake.MappedArray).parameters))
+    kept, real = [], mock.MagicMock(_job_list=[], completed_requests=[], _max_queue_len=0, pre_callback=None)
+    real.post_callback = lambda request: (request.acquire(), kept.append(real.lock.__enter__.call_count))
+    buffer = mock.MagicMock()
+    buffer.metadata.status = sys.modules["libcamera"].FrameMetadata.Status.Success
+    real._requests = [request := real_picamera2.CompletedRequest(mock.MagicMock(buffers={0: buffer}), real)]
+    real_picamera2.Picamera2.process_requests(real, mock.MagicMock())
+    assert (kept, request.ref_count) == ([1], 1)
 
 
 def test_real_jobs_time_out_and_cancel_as_the_fakes_do(real_picamera2):

@@ -1,3 +1,4 @@
+import itertools
 import time
 
 import cv2
@@ -45,6 +46,17 @@ def test_queued_and_half_exposed_frames_are_passed_over(webcam, ahead_s):
     settled = time.monotonic() + ahead_s
     webcam.light = lambda seconds: 20.0 if seconds >= settled else 0.0
     assert camera.grab(int(settled * 1e9), 5).min() == 100
+
+
+def test_a_free_run_has_only_fresh_frames_with_the_drivers_times(webcam):
+    camera = open_webcam()
+    camera.grab(time.monotonic_ns(), 5)
+    time.sleep(0.1)
+    began = time.monotonic()
+    webcam.light = lambda seconds: 1000 * seconds % 40
+    times_s, frames = zip(*itertools.islice(camera.stream(5), 8), strict=True)
+    assert times_s[0] >= began and min(np.diff(times_s)) == pytest.approx(1 / fake.FPS, rel=0.3)
+    assert [frame[0, 0] for frame in frames] == pytest.approx([5 * (1000 * time_s % 40) for time_s in times_s], abs=1)
 
 
 def test_the_frame_after_a_change_has_the_exposure_that_was_returned(webcam):

@@ -4,6 +4,8 @@ Frames run in real time. Whatever is not locked drifts, controls arrive late, an
 """
 
 import concurrent.futures
+import contextlib
+import threading
 import time
 import types
 from dataclasses import dataclass, field
@@ -21,6 +23,7 @@ LIMITS = {
     "FrameDurationLimits": (2000, 2_100_000, 33333),
     "AwbEnable": (False, True, None),
     "ColourGains": (0.0, 32.0, None),
+    "NoiseReductionMode": (0, 4, 0),
     "AfMode": (0, 2, 0),
     "LensPosition": (0.0, 15.0, 1.0),
 }
@@ -48,6 +51,7 @@ class Pi:
         module = types.ModuleType("picamera2")
         module.devices = types.ModuleType("picamera2.devices")
         module.Picamera2 = type("Picamera2", (Picamera2,), {"pi": self})
+        module.MappedArray = MappedArray
         module.devices.IMX708 = type("IMX708", (IMX708,), {"pi": self})
         return module
 
@@ -71,7 +75,7 @@ class IMX708:
 
 class CompletedRequest:
     def __init__(self, camera, array, metadata):
-        self._camera, self._array, self._metadata = camera, array, metadata
+        self._camera, self._array, self._metadata, self._uses = camera, array, metadata, 1
         camera.held += 1
 
     def get_metadata(self):
@@ -81,9 +85,23 @@ class CompletedRequest:
         assert name == "raw"
         return self._array.copy()
 
+    def acquire(self):
+        assert self._uses
+        self._uses += 1
+
     def release(self):
-        self._camera.held -= 1
-        self._array = self._metadata = None
+        assert self._uses
+        self._uses -= 1
+        if not self._uses:
+            self._camera.held -= 1
+            self._array[:] = 0xAA  # the sensor has the buffer again
+            self._array = self._metadata = None
+
+
+@contextlib.contextmanager
+def MappedArray(request, stream, reshape=True, write=True):
+    assert stream == "raw"
+    yield types.SimpleNamespace(array=request._array)
 
 
 class Picamera2:
@@ -99,6 +117,23 @@ class Picamera2:
         self.sensor.camera, self._hdr = self, self.sensor.hdr
         self.controls, self.controls_at_start, self.held = {}, None, 0
         self._late, self._jobs = [], []
+        self.lock, self.post_callback = threading.Lock(), None
+
+    def __setattr__(self, name, value):
+        super().__setattr__(name, value)
+        if name == "post_callback" and value:
+            threading.Thread(target=self._call_back, args=(value,), daemon=True).start()
+
+    def _call_back(self, callback):
+        while True:
+            time.sleep(0.001)
+            with self.lock:
+                if self.post_callback is not callback:
+                    return
+                assert self.held < self._config["buffer_count"], "the sensor has run out of buffers"
+                if not self.sensor.stalled:
+                    callback(request := self._frame_from(0))
+                    request.release()
 
     @property
     def camera_controls(self):
@@ -163,7 +198,7 @@ class Picamera2:
         return int(min(wanted, longest) // LINE_US * LINE_US)
 
     def _frame_ns(self):
-        return 1000 * max(self._exposure_us() + 600, LIMITS["FrameDurationLimits"][0])
+        return 1000 * max(self._exposure_us() + 600, self.controls.get("FrameDurationLimits", (2000,))[0])
 
     def _frame_from(self, flush_ns):
         """Without a flush, this is the frame that has sat in the queue, exposed before the call."""

@@ -1,5 +1,6 @@
 """What a capture node needs from its camera, real or simulated."""
 
+from collections.abc import Generator
 from typing import Protocol
 
 from embcal_core.geometry import Array
@@ -14,6 +15,13 @@ class Camera(Protocol):
 
         It is grey (height, width), uint8 or uint16, and the type's largest value means clipped.
         Raises EmbcalError if none comes within `timeout_s` of that time.
+        """
+
+    def stream(self, timeout_s: float) -> Generator[tuple[float, Array], None, None]:
+        """Every frame from now until it is closed, each with its time in seconds on any steady clock.
+
+        The times are the sensor's, so a frame that was dropped leaves a gap.
+        Raises EmbcalError if none comes for `timeout_s`.
         """
 
     def close(self) -> None: ...

@@ -1,5 +1,6 @@
-"""The node of one camera: it takes a frame for each trigger."""
+"""The node of one camera: it takes a frame for each trigger, or runs freely and publishes clips."""
 
+import array
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -10,17 +11,21 @@ from sensor_msgs.msg import CameraInfo
 from std_msgs.msg import Header
 
 from embcal_capture.camera import Camera
+from embcal_capture.free_running import FreeRun
+from embcal_core.decoding.loop.clips import Clip
 from embcal_core.decoding.spots.windows import WindowCutter, Windows
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
-from embcal_msgs.msg import Frame, Trigger
+from embcal_msgs import msg
+from embcal_msgs.msg import Frame, Stream, Trigger
+from embcal_ros.clips import clip_fields
 from embcal_ros.dds import paced
 from embcal_ros.frames import declare_prefix, optical_frame
 from embcal_ros.images import image_message
 from embcal_ros.process import Ros
 from embcal_ros.roll_call import Member
-from embcal_ros.topics import CAMERA_LENS, FRAME, IMAGE_RAW, TRIGGER, VIEW_INFO, header_now
+from embcal_ros.topics import CAMERA_LENS, CLIP, FRAME, IMAGE_RAW, STREAM, TRIGGER, VIEW_INFO, header_now
 
 _FIRST_RESEND_S = 0.5  # DDS mends lost packets itself, but not a frame sent before its reader was found
 _VIEW_PERIOD_S = 0.25
@@ -32,12 +37,13 @@ def serve(ros: Ros, rig: Rig, names: Sequence[str], open_camera: Callable[[str],
     """Runs until the process is stopped. Each camera has a thread, so that all expose at once."""
     with ExitStack() as stack:
         cameras = {name: stack.enter_context(closing(open_camera(name))) for name in names}
-        stack.callback(ros.join)
         rates = {IMAGE_RAW.name.format(name): 2 * math.prod(rig.camera(name).resolution) / _SEND_S for name in names}
         with paced(rates):
             nodes = {name: ros.node(name) for name in names}
         for name, node in nodes.items():
-            _CaptureNode(node, rig, name, cameras[name])
+            stack.callback(_CaptureNode(node, rig, name, cameras[name]).stop_running)
+        stack.callback(ros.join)
+        for node in nodes.values():
             ros.spin_in_background(node)
         ros.wait()
 
@@ -51,8 +57,35 @@ class _CaptureNode:
         self._sent_at, self._resend_s = -_IDLE_AFTER_S, _FIRST_RESEND_S
         self._frames, self._viewers = FRAME.publisher(node, name), _Viewers(node, name)
         TRIGGER.subscribe(node, self._on_trigger)
+        self._run: FreeRun | None = None
+        if rig.capture.scheme == "loop":  # each topic slows every process's start
+            self._clips = CLIP.publisher(node, name)
+            STREAM.subscribe(node, self._on_stream)
         node.create_timer(_VIEW_PERIOD_S, self._feed_viewers)
         self._member = Member(node, rig, [name])
+
+    def stop_running(self) -> None:
+        if self._run:
+            self._run.stop()
+        self._run = None
+
+    def _on_stream(self, stream: Stream) -> None:
+        exposure_s = dict(zip(stream.cameras, stream.exposures_s, strict=False)).get(self._name)
+        if exposure_s is None:
+            return
+        # The shorter exposure stays, so that two programs that ask for different ones do not restart it in turn.
+        if not (self._run and self._run.running) or exposure_s < self._run.asked_s:
+            self.stop_running()
+            self._run, self._asked_s = FreeRun(self._rig, self._camera, exposure_s, self._send_clip), 0.0
+        self._run.hear(stream.beat)
+
+    def _send_clip(self, run: FreeRun, clip: Clip | EmbcalError) -> None:
+        message = clip_message(clip) if isinstance(clip, Clip) else msg.Clip(error=str(clip))
+        message.sender, message.camera, message.exposure_s = self._member.sender, self._name, float(run.exposure_s)
+        beats = run.beats.copy()
+        message.beats, message.beats_s = [beat for beat, _ in beats], [float(time_s) for _, time_s in beats]
+        self._member.error = message.error
+        self._clips.publish(message)
 
     def _on_trigger(self, trigger: Trigger) -> None:
         exposure_s = dict(zip(trigger.cameras, trigger.exposures_s, strict=False)).get(self._name)
@@ -70,6 +103,7 @@ class _CaptureNode:
     def _take(self, trigger: Trigger, exposure_s: float) -> Frame:
         after_ns = time.monotonic_ns() + round(1e9 * min(trigger.delay_s, 60))
         frame = Frame(tag=trigger.tag, step=trigger.step, sender=self._member.sender, camera=self._name)
+        self.stop_running()
         try:
             if exposure_s != self._asked_s:
                 self._exposure_s, self._asked_s = self._camera.set_exposure(exposure_s), exposure_s
@@ -100,7 +134,10 @@ class _CaptureNode:
         return image
 
     def _feed_viewers(self) -> None:
-        if self._viewers.present() and time.monotonic() > self._sent_at + _IDLE_AFTER_S:
+        if self._run and self._run.running:
+            if self._run.newest:
+                self._viewers.publish(self._run.newest[1])
+        elif self._viewers.present() and time.monotonic() > self._sent_at + _IDLE_AFTER_S:
             try:
                 self._grab(time.monotonic_ns())
                 self._member.error = ""
@@ -128,6 +165,11 @@ class _Viewers:
             info.height, info.width = image.shape
             self._infos.publish(info)
             self._images.publish(message)
+
+
+def clip_message(clip: Clip) -> msg.Clip:
+    fields = clip_fields(clip, image_message, lambda values: array.array(values.dtype.char, values.tobytes()))
+    return msg.Clip(**fields)
 
 
 def _pack(frame: Frame, windows: Windows) -> None:

@@ -3,12 +3,15 @@
 import concurrent.futures
 import functools
 import importlib.util
+import queue
 import re
 import sys
 import time
+from collections.abc import Generator
 from typing import Any
 from unittest import mock
 
+import cv2
 import numpy as np
 
 from embcal_core.errors import EmbcalError
@@ -17,7 +20,8 @@ from embcal_core.rig import CameraSpec
 
 _FIRST_EXPOSURE_S = 1 / 60
 _CONTROL_TIMEOUT_S = 5.0
-_CONTROL_DELAY_FRAMES = 12  # the queued buffers and the sensor's own delay, with room to spare
+_BUFFERS = 8  # so that a pause of this process costs no frame
+_CONTROL_DELAY_FRAMES = _BUFFERS + 8  # the sensor adds a delay of its own
 # Focused on a projector, a spot is smaller than a Bayer cell, so it clips early and is placed badly. This spreads it
 # over about four pixels; much more would merge close projectors. A board file holds for one setting only.
 _LENS_DIOPTRES = 6.0
@@ -31,20 +35,24 @@ def find_pi_cameras() -> dict[str, str]:
     return {camera["Id"]: camera["Model"] for camera in cameras if "/usb" not in camera["Id"]}
 
 
-def _grey(raw: Array, width: int, bits: int, black: int) -> Array:
+def grey_frame(raw: Array, width: int, bits: int, black: int) -> Array:
     """Each Bayer cell's mean, from bytes (height, stride) with `bits` at the bottom of each 16. `black` is of 65535."""
     sites = raw[:, : 2 * width].view("<u2")
-    quarters = [sites[row::2, column::2] for row in (0, 1) for column in (0, 1)]
-    grey = sum(quarter.astype(np.int32) for quarter in quarters) << (16 - bits) >> 2
-    clipped = functools.reduce(np.maximum, quarters) >= _CLIPPED >> (16 - bits)
-    return np.where(clipped, 0xFFFF, np.maximum(grey - black + _PEDESTAL, 0)).astype(np.uint16)
+    sites = sites << np.uint16(16 - bits) if bits < 16 else sites
+    grey = cv2.resize(sites, (width // 2, len(sites) // 2), interpolation=cv2.INTER_AREA)
+    grey = cv2.subtract(grey, (black - _PEDESTAL,) * 4, grey)  # which stops at zero
+    # Few rows have a clipped site, so only those are searched.
+    rows = np.flatnonzero(sites.max(axis=1) >= _CLIPPED)
+    places, columns = np.divmod(np.flatnonzero(sites[rows] >= _CLIPPED), width)
+    grey[rows[places] // 2, columns // 2] = 0xFFFF
+    return grey
 
 
 class PiCamera:
     def __init__(self, spec: CameraSpec, device: str) -> None:
-        self._name = spec.name
+        self._name, self._frame_us = spec.name, round(1e6 / spec.fps)
         self._sensor_size = (2 * spec.resolution[0], 2 * spec.resolution[1])
-        self._camera = self._open(device)
+        self._camera, self._mapped = self._open(device), _picamera2().MappedArray
         try:
             self._bits = self._configure()
             self._exposure_us = self._possible_us(spec.exposure_ms / 1000 if spec.exposure_ms else _FIRST_EXPOSURE_S)
@@ -69,11 +77,49 @@ class PiCamera:
     def grab(self, after_ns: int, timeout_s: float) -> Array:
         deadline = max(after_ns / 1e9, time.monotonic()) + timeout_s
         raw, metadata = self._capture(after_ns, self._exposure_us, deadline)
-        black = max(min(metadata.get("SensorBlackLevels", [0])), _PEDESTAL)
-        return _grey(raw, self._sensor_size[0], self._bits, black)
+        return self._grey(raw, metadata)
+
+    def stream(self, timeout_s: float) -> Generator[tuple[float, Array], None, None]:
+        """`capture_request` keeps only the newest frame. The callback is given all, on the thread that gets them."""
+        requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+        def keep(request: Any) -> None:
+            if requests.qsize() < _BUFFERS - 3:  # the sensor needs the rest
+                request.acquire()
+                requests.put(request)
+
+        shortest, longest, _ = self._camera.camera_controls["FrameDurationLimits"]
+        self._camera.set_controls({"FrameDurationLimits": (min(max(self._frame_us, shortest), longest), longest)})
+        self._camera.post_callback = keep
+        try:
+            while True:
+                yield self._timed_frame(requests.get(timeout=timeout_s))
+        except queue.Empty:
+            raise self._silent() from None
+        finally:
+            with self._camera.lock:  # under which the callback runs
+                self._camera.post_callback = None
+            while not requests.empty():
+                requests.get().release()
+            self._camera.set_controls({"FrameDurationLimits": (shortest, longest)})
 
     def close(self) -> None:
         self._camera.close()
+
+    def _timed_frame(self, request: Any) -> tuple[float, Array]:
+        try:
+            metadata = request.get_metadata()
+            with self._mapped(request, "raw", write=False) as raw:  # with no copy
+                return metadata["SensorTimestamp"] / 1e9, self._grey(raw.array, metadata)
+        finally:
+            request.release()
+
+    def _grey(self, raw: Array, metadata: dict[str, Any]) -> Array:
+        black = max(min(metadata.get("SensorBlackLevels", [0])), _PEDESTAL)
+        return grey_frame(raw, self._sensor_size[0], self._bits, black)
+
+    def _silent(self) -> EmbcalError:
+        return EmbcalError(f"{self._name}: no frame came in time. Check its ribbon cable at both ends.")
 
     def _open(self, device: str) -> Any:
         picamera2 = _picamera2()
@@ -95,7 +141,7 @@ class PiCamera:
                 main={"size": (640, 480), "format": "YUV420"},  # unused, but there must be one
                 raw={"size": self._sensor_size, "format": "SRGGB10"},  # unpacked: a Pi 5 packs with loss
                 sensor={"output_size": self._sensor_size, "bit_depth": 10},
-                buffer_count=4,
+                buffer_count=_BUFFERS,
             )
         )
         raw = self._camera.camera_configuration()["raw"]
@@ -118,6 +164,7 @@ class PiCamera:
             "FrameDurationLimits": limits["FrameDurationLimits"][:2],  # each frame as short as its exposure allows
             "AwbEnable": False,
             "ColourGains": (1.0, 1.0),
+            "NoiseReductionMode": 0,  # off: it is for the unused stream, and can hold the frames up
             "AfMode": 0,  # manual
             "LensPosition": _LENS_DIOPTRES,
         }
@@ -159,7 +206,7 @@ class PiCamera:
         try:
             return self._camera.wait(job)  # one that finished just too late still holds a buffer
         except concurrent.futures.CancelledError:
-            raise EmbcalError(f"{self._name}: no frame came in time. Check its ribbon cable at both ends.") from None
+            raise self._silent() from None
 
 
 def _same_exposure(actual_us: int, wanted_us: int) -> bool:

@@ -1,10 +1,10 @@
 """Any other Linux camera, through OpenCV's V4L2 back end. Its frames are 8-bit, and usually carry a gamma."""
 
 import time
+from collections.abc import Generator
 from pathlib import Path
 
 import cv2
-import numpy as np
 
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
@@ -36,7 +36,7 @@ class StreamRefused(EmbcalError):
 
 
 class V4l2Camera:
-    def __init__(self, spec: CameraSpec, device: str, compressed: bool = False) -> None:
+    def __init__(self, spec: CameraSpec, device: str, compressed: bool = False, free_running: bool = False) -> None:
         self._name = spec.name
         self._capture = _open(spec.name, device)
         try:
@@ -44,6 +44,8 @@ class V4l2Camera:
                 raise EmbcalError(
                     f"{spec.name}: the camera lacks the rig's resolution. Write its nearest, 'resolution: {[*size]}'."
                 )
+            if free_running:
+                self._capture.set(cv2.CAP_PROP_FPS, round(spec.fps))  # the driver takes the nearest that it has
             fps = self._capture.get(cv2.CAP_PROP_FPS)
             self._period_s = 1 / fps if fps > 0 else 0.2
             self._lock_controls()
@@ -67,19 +69,26 @@ class V4l2Camera:
         return self._exposure_s
 
     def grab(self, after_ns: int, timeout_s: float) -> Array:
-        earliest = max(after_ns / 1e9, self._settled_at)
+        return self._frame_from(max(after_ns / 1e9, self._settled_at), timeout_s)
+
+    def stream(self, timeout_s: float) -> Generator[tuple[float, Array], None, None]:
+        earliest = max(time.monotonic(), self._settled_at)
+        while True:
+            frame = self._frame_from(earliest, timeout_s)
+            yield self._exposed_from(), frame
+
+    def close(self) -> None:
+        self._capture.release()
+
+    def _frame_from(self, earliest: float, timeout_s: float) -> Array:
         deadline = max(earliest, time.monotonic()) + timeout_s
         while (left_s := deadline - time.monotonic()) > 0:
             frame = self._next_frame(left_s)
             if frame is not None and self._exposed_from() >= earliest:
-                clipped = frame.max(axis=2) >= _CLIPPED
-                return np.where(clipped, np.uint8(255), cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY))
+                return _grey(frame)
         raise EmbcalError(
             f"{self._name}: no frame came in time. Check its cable, and give each camera its own USB controller."
         )
-
-    def close(self) -> None:
-        self._capture.release()
 
     def _lock_controls(self) -> None:
         """A control that the camera lacks reads as -1, and needs no locking."""
@@ -117,6 +126,12 @@ class V4l2Camera:
                 "from fresh. Load uvcvideo with clock=monotonic, or use another camera."
             )
         return stamp - self._period_s - self._exposure_s
+
+
+def _grey(frame: Array) -> Array:
+    """One clipped colour clips its pixel."""
+    clipped = cv2.bitwise_not(cv2.inRange(frame, (0, 0, 0), (_CLIPPED - 1,) * 3))
+    return cv2.max(cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY), clipped)
 
 
 def _open(name: str, device: str) -> cv2.VideoCapture:

@@ -12,6 +12,5 @@ uint8 depth        # bytes a pixel: 1 or 2
 uint8[] pixels     # of all frames' windows, packed as docs/ros.md describes
 sensor_msgs/Image preview  # each pixel at its darkest, and below that at its brightest, shrunk
 
-string run         # of the latest requests, and the camera's time when it heard each
-uint32[] beats
-float64[] beats_s
+uint32[] beats     # the latest that it heard
+float64[] beats_s  # the time of its newest frame at each
