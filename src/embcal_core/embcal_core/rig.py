@@ -67,6 +67,11 @@ class Rig:
         return [projector.name for projector in self.projectors]
 
     @property
+    def driven_names(self) -> list[str]:
+        """The projectors that have a node. With the loop scheme, one that names no output plays a movie instead."""
+        return [spec.name for spec in self.projectors if spec.output or self.capture.scheme != "loop"]
+
+    @property
     def camera_names(self) -> list[str]:
         return [camera.name for camera in self.cameras]
 

@@ -22,7 +22,7 @@ def clip_fields(clip: Clip, to_image: Callable[[Array], Any], to_sequence: Calla
         "side": clip.pixels.shape[-1],
         "depth": clip.pixels.itemsize,
         "pixels": to_sequence(np.frombuffer(_pack(clip.pixels), np.uint8)),
-        "preview": to_image(np.vstack(clip.preview)),
+        "preview": to_image(np.concatenate(clip.preview)),
     }
 
 

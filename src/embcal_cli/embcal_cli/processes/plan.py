@@ -44,7 +44,7 @@ def host_processes(rig_path: Path, host: str = "", job: Job | None = None, room:
     """
     rig, rig_argument = read_rig(rig_path), str(rig_path.absolute())
     here = {"", rig.capture.host} if is_calibrating_host(rig, host) else {host}
-    projectors = [spec.name for spec in rig.projectors if spec.host in here]
+    projectors = [name for name in rig.driven_names if rig.projector(name).host in here]
     cameras = [spec.name for spec in rig.cameras if spec.host in here]
     # Projectors with no `output` take the host's in order, and regions share a window, so one process holds them all.
     separate = all(spec.output and not spec.region for spec in map(rig.projector, projectors))

@@ -1,7 +1,7 @@
 """The displays and cameras of a simulated room, which keep real time."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
 from embcal_sim.faults import Fault
 from embcal_sim.live.screen_log import ScreenLog
+from embcal_sim.live.walk import Walk
 from embcal_sim.rendering.beams import USUAL_EXPOSURE_S
 from embcal_sim.rendering.renderer import Renderer
 from embcal_sim.rendering.screens import BLANK, Shown, screen_of
@@ -70,7 +71,9 @@ class RoomCamera:
         screens: ScreenLog | Callable[[], Mapping[str, Array]],
         grabs: GrabLog,
         state: Callable[[str, int], tuple[int, list[Fault]]],
+        walk: Callable[[], Walk],
     ) -> None:
+        self._walk = walk
         self._name, self._screens, self._grabs, self._state = name, screens, grabs, state
         self._renderer = Renderer(scene, name)
         self._lags_ns = {name: round(projector.light.lag_ms * 1e6) for name, projector in scene.projectors.items()}
@@ -93,6 +96,9 @@ class RoomCamera:
         frame = self._renderer.frame(pose_index, grab, self._shown(start, length), self._exposure_s, faults)
         self._grabs.add(asked, start, start + length, time.monotonic_ns())
         return frame
+
+    def stream(self, timeout_s: float) -> Generator[tuple[float, Array], None, None]:
+        return self._walk().frames(self._name, self._exposure_s)
 
     def close(self) -> None:
         """It holds nothing open."""

@@ -16,6 +16,8 @@ from embcal_sim.faults import Fault
 from embcal_sim.live.devices import GrabLog, RoomCamera, RoomDisplays
 from embcal_sim.live.scene_file import dump_scene, parse_scene
 from embcal_sim.live.screen_log import ScreenLog
+from embcal_sim.live.walk import Walk
+from embcal_sim.loop.players import Player
 from embcal_sim.scene import Scene
 
 
@@ -35,11 +37,16 @@ class Room:
     def pose_index(self) -> int:
         return json.loads((self.folder / "board.json").read_text())["pose"]
 
+    def walk(self) -> Walk:
+        return Walk(self.folder, self.scene, self._screens)
+
     def move_board(self, index: int) -> None:
         """To one of the scene's poses. That also undoes any knock."""
         if not 0 <= index < len(self.scene.poses):
             raise EmbcalError(f"{self.folder}: no pose {index}. Choose from 0 to {len(self.scene.poses) - 1}.")
         write_file(self.folder / "board.json", json.dumps({"pose": index, "grabs": self._grab_counts()}))
+        if self.scene.rig.capture.scheme == "loop":
+            self.walk().move_board(index)
 
     def inject(self, fault: Fault) -> None:
         """It happens once, `fault.at_grab` frames from now, even if the camera's process restarts meanwhile."""
@@ -57,7 +64,7 @@ class Room:
     def open_camera(self, name: str, screens: Callable[[], Mapping[str, Array]] | None = None) -> Camera:
         """`screens`, if given, replaces the room's displays: it is asked for the images as each exposure ends."""
         grabs = self._grabs[self._known(name, self.scene.cameras)]
-        return RoomCamera(self.scene, name, screens or self._screens, grabs, self._state)
+        return RoomCamera(self.scene, name, screens or self._screens, grabs, self._state, self.walk)
 
     def _state(self, camera: str, grab: int) -> tuple[int, list[Fault]]:
         """The board's pose, and the faults at work in that frame."""
@@ -85,12 +92,18 @@ def refuse_other_folder(folder: Path) -> None:
         raise EmbcalError(f"{folder}: already there, and no simulated room. Choose another --out.")
 
 
-def create_room(folder: Path | str, scene: Scene) -> Room:
-    """With the board at its first pose and all projectors black. It replaces any room there, and writes rig.yaml."""
+def create_room(
+    folder: Path | str, scene: Scene, handheld: float = 0.0, players: Mapping[str, Player] | None = None
+) -> Room:
+    """With the board at its first pose and all projectors black. It replaces any room there, and writes rig.yaml.
+
+    For the loop scheme, `handheld` is a multiple of the usual sway, and `players` replace those that are out of step.
+    """
     refuse_other_folder(folder := Path(folder))
     write_file(folder / "scene.json", dump_scene(scene))
     write_file(folder / "rig.yaml", dump_rig(scene.rig))
     ScreenLog.create(folder, scene.rig)
+    Walk.create(folder, scene, handheld, players or {})
     for fault in folder.glob(f"faults/{'[0-9a-f]' * 32}.json"):
         fault.unlink()
     for name in scene.cameras:

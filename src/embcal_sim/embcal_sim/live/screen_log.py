@@ -53,6 +53,10 @@ class ScreenLog:
         with self._locked(fcntl.LOCK_SH):
             return [self._shown(m, start, start + length_ns) for m, start in enumerate(starts_ns)]
 
+    def is_swapping(self, m: int) -> bool:
+        """Whether that projector has had several screens in the last two seconds."""
+        return np.count_nonzero(self._time_ns[m] > time.monotonic_ns() - 2 * 10**9) >= _SLOTS // 2
+
     def _shown(self, m: int, start: int, end: int) -> Shown:
         count, until, shown = int(self._count[m]), end, []
         for serial in range(count - 1, count - _SLOTS, -1):
