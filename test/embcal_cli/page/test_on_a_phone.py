@@ -77,7 +77,7 @@ def test_it_sounds_each_turn_once_even_across_a_lost_connection(hall):
 
     def heard_after(headline):
         phone.expect("h1", headline)
-        return [pitch for pitch in phone.notes() if pitch != LOST[0] or headline != "Hold still"]
+        return phone.notes()
 
     assert not phone.page.evaluate("isSecureContext")
     phone.expect("#sound", "Tap for sound")
@@ -115,7 +115,7 @@ def test_two_projectors_or_250_fit_a_phone_and_names_stay_text(hall):
     for selector in ("#words", "#notices", "#drop", "#next-words", "#next-map", "#projectors", "#cameras"):
         phone.expect(selector, AWKWARD)
     assert not phone.page.locator("img").count()
-    phone.expect("#cameras", "cam0: 2 spots, 1 clipped")
+    phone.expect("#cameras figure >> nth=0", "cam01 clipped")
     phone.expect(".card.good", "±0.21 px, 25 %")
     phone.expect(".card.collecting .figures", "4 poses")
     middles = """selectors => selectors.flatMap(selector => {

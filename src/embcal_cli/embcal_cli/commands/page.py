@@ -8,6 +8,7 @@ examples:
 """
 
 import argparse
+from contextlib import suppress
 
 from embcal_cli.commands.common import add_rig
 from embcal_cli.commands.live_arguments import add_page
@@ -27,8 +28,9 @@ def run(args: argparse.Namespace) -> int:
     rig = read_rig(args.rig)
     with Ros() as ros:
         ros.stop_on_signals()
-        with calibration_page(ros, rig, args.page) as is_served:
+        with suppress(KeyboardInterrupt), calibration_page(ros, rig, args.page) as is_served:
             if not is_served:
                 raise EmbcalError("There is no page to serve. Give another --page.")
             ros.wait()
+            raise KeyboardInterrupt  # so that the phones are not told that the calibration has finished
     return 0

@@ -27,7 +27,9 @@ class PlacingPage:
         """While the operator still stands among the points."""
         doubtful = [name for name, verdict in placed.verdicts.items() if verdict.grade != "good"]
         grades = f"Not good: {name_some(doubtful)}. The report says why." if doubtful else "All projectors are good."
-        self.page.state.set(result=[grades, *placed.notes])
+        assert placed.placing
+        fit = f"{placed.placing.marks} marks fit to {placed.placing.rms_px:.2f} px."
+        self.page.state.set(result=[fit, grades, *placed.notes])
 
     def _press(self, press: Mapping[str, Any]) -> None:
         self.orders.post(self._order(press))

@@ -122,7 +122,7 @@ class _Handler(BaseHTTPRequestHandler):
                 raise _Refusal(HTTPStatus.FOUND, "The link ends with a slash.")
         elif host.partition(":")[0].lower() not in (LOOPBACK, "localhost"):  # a site's own name, pointed here
             raise _Refusal(HTTPStatus.FORBIDDEN, f"Open {self.server.link(LOOPBACK)}")
-        from_itself = self.headers.get("Origin", f"http://{host}") == f"http://{host}"
+        from_itself = self.headers.get("Origin", host).rpartition("://")[2] == host
         if name and not (from_itself and self.headers.get("Sec-Fetch-Site", "none") in ("none", "same-origin")):
             raise _Refusal(HTTPStatus.FORBIDDEN, "Only the page itself may ask for this.")
         return name

@@ -36,10 +36,10 @@ def serving(page: Page, address: Address | None) -> Iterator[PageServer | None]:
         yield None
         return
     threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-    ended = {"well": False, "words": "It was stopped at the computer."}
+    ended = {"well": False, "words": ""}
     try:
         yield server
-        ended = {"well": True, "words": ""}
+        ended["well"] = True
     except EmbcalError as error:
         ended["words"] = str(error)
         raise

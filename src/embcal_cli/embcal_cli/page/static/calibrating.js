@@ -1,10 +1,10 @@
 // The page of a calibration: what to do now, its sounds, and the buttons.
 
 import { drawCamera, drawCameras } from "./cameras.js";
-import { follow, interruption, link, parts, press } from "./link.js";
+import { follow, interruption, parts, press } from "./link.js";
 import { drawProjectors } from "./projectors.js";
 import { offerSound, signal } from "./sounds.js";
-import { announce, button, byId, element, toast, write } from "./widgets.js";
+import { announce, button, byId, count, element, toast, write } from "./widgets.js";
 
 const HEADLINES = {
   idle: "Ready", waiting: "Waiting", move_on: "Move on", hold_still: "Hold still",
@@ -26,7 +26,7 @@ follow(changed => {
   for (const name of parts.cameras ?? []) if (changed.has(`view ${name}`)) drawCamera(name, parts[`view ${name}`]);
   if (changed.has("answer") && !changed.has("cameras")) toast(parts.answer.words, parts.answer.well); // not on loading
   if (changed.has("guidance")) noteChanges(parts.guidance);
-  if (changed.has("standing") || changed.has("guidance")) drawProjectors(parts.standing, parts.guidance);
+  if (changed.has("standing")) drawProjectors(parts.standing);
   drawGuidance();
 });
 
@@ -38,10 +38,11 @@ function noteChanges(now) {
       gotItAt = performance.now();
       setTimeout(drawGuidance, GOT_IT_MS + 10);
     }
+    // Back from a lost connection, news of an earlier pose must not make the operator move.
     if (became("finished")) signal("finished");
+    else if (now.state === "hold_still" && (became("hold_still") || now.taken > before.taken)) signal("hold_still");
     else if (now.taken > before.taken) signal("got_it");
     else if (now.refused > before.refused) signal("refused");
-    else if (became("hold_still")) signal("hold_still");
   }
   if (String(now.notices) !== String(before?.notices)) {
     byId("notices").replaceChildren(...now.notices.map(words => element("li", "", words)));
@@ -50,31 +51,39 @@ function noteChanges(now) {
 }
 
 function drawGuidance() {
-  const now = parts.guidance, isDone = now?.state === "finished", cut = interruption() ?? silence();
-  if (cut && isDone && parts.ended?.well !== false) announce("finished", HEADLINES.finished, now.text);
-  else if (cut) announce(parts.ended?.well ? "finished" : link.state === "connecting" ? "" : "cut", ...cut);
-  else if (performance.now() < gotItAt + GOT_IT_MS && ["idle", "move_on", "waiting"].includes(now.state)) {
-    announce("got_it", HEADLINES.got_it, now.text);
+  const now = parts.guidance, cut = interruption() ?? silence();
+  const isDone = (now?.state === "finished" || parts.ended?.well) && !parts.ended?.words;
+  if (isDone) {
+    const areGood = parts.standing?.projectors.every(each => each.grade === "good");
+    announce(areGood ? "good" : "doubtful", HEADLINES.finished, now?.state === "finished" ? now.text : "");
+  } else if (cut) {
+    announce(...cut);
   } else {
-    const headline = now.state === "idle" && now.can_walk ? "Paused" : HEADLINES[now.state];
-    announce(now.state, headline, now.text.replace(new RegExp(`^${headline}[.!]\\s*`), ""));
+    const isLingering = performance.now() < gotItAt + GOT_IT_MS && ["idle", "move_on", "waiting"].includes(now.state);
+    const state = isLingering ? "got_it" : now.state;
+    announce(state, state === "idle" && now.can_walk ? "Paused" : HEADLINES[state], now.text);
   }
-  if (cut && wasLive && !isDone && !parts.ended?.well) signal("lost");
+  if (cut && wasLive && !isDone) signal("lost");
   wasLive = !cut;
   document.body.classList.toggle("stale", Boolean(cut) && !isDone && !parts.ended);
   byId("progress").value = !cut && now.state === "hold_still" ? now.progress : 0;
+  byId("next").hidden = !parts.standing?.next || Boolean(isDone);
+  write("poses", now ? count(now.poses, "pose") : "");
+  drawButtons(now, Boolean(cut));
+}
 
-  const isBusy = Boolean(cut) || now.state === "finishing" || (now.state === "hold_still" && !now.walking);
+function drawButtons(now, isCut) {
+  const isBusy = isCut || now.state === "finishing" || (now.state === "hold_still" && !now.walking);
   byId("go").disabled = isBusy;
-  byId("drop").disabled = byId("finish").disabled = isBusy || !now.poses;
-  byId("finish").disabled ||= isDone;
+  byId("drop").disabled = isBusy || !now.poses;
   byId("undo").disabled = isBusy || !now.can_undo;
-  write("go", !now?.can_walk ? "Take a pose" : now.walking ? "Pause" : "Resume");
+  byId("finish").disabled = isBusy || !now.poses || now.state === "finished";
   byId("go").classList.toggle("quiet", Boolean(now?.walking));
+  write("go", !now?.can_walk ? "Take a pose" : now.walking ? "Pause" : "Resume");
   write("drop", `Drop ${now?.last_pose ?? ""}`.trim());
 }
 
 function silence() {
-  if (parts.node === "silent") return ["No calibration", "The calibration node does not answer. Look at the terminal."];
-  if (parts.node !== "heard" || !parts.guidance) return ["Connecting", ""];
+  if (parts.node === "silent") return ["cut", "No answer", "The calibration node does not answer. Look at the terminal."];
+  if (parts.node !== "heard" || !parts.guidance) return ["", "Connecting", ""];
 }

@@ -8,9 +8,9 @@ const figures = new Map();
 export function drawCameras(names) {
   for (const name of names) {
     const picture = shape("image", { width: "100%", height: "100%", preserveAspectRatio: "none" });
-    const rings = shape("g", {}), caption = element("figcaption", "", name);
+    const rings = shape("g", {}), caption = element("figcaption", "", "no picture");
     const frame = shape("svg", { viewBox: "0 0 178 100" }, picture, rings);
-    const figure = element("figure", "", frame, caption);
+    const figure = element("figure", "", frame, element("b", "name", name), caption);
     figure.onclick = () => figure.classList.toggle("open");
     figures.set(name, { frame, picture, rings, caption });
     byId("cameras").append(figure);
@@ -27,6 +27,6 @@ export function drawCamera(name, view) {
     const ring = shape("circle", { cx: x, cy: y, r: isFew ? 4 : 2, class: spot.clipped ? "clipped" : "" });
     return isFew && spot.name ? [ring, shape("text", { x, y: y < 20 ? y + 13 : y - 7 }, spot.name)] : [ring];
   }));
-  caption.textContent = `${name}: ${count(view.spots.length, "spot")}${clipped ? `, ${clipped} clipped` : ""}`;
+  caption.textContent = clipped ? `${clipped} clipped` : count(view.spots.length, "spot");
   caption.className = clipped || !view.spots.length ? "warning" : "";
 }

@@ -5,7 +5,7 @@ const RETRY_MS = 700;
 const PAUSE_MS = 60; // between looks, so that changes which come together are drawn together
 
 export const parts = {}; // the last that were heard, which stay while the connection is lost
-export const link = { state: "connecting" }; // then connected, lost or refused
+const link = { state: "connecting" }; // then connected, lost or refused
 let seen = { id: "", version: -1, time: 0 };
 
 // Calls `draw` with the names of the parts that have changed.
@@ -44,13 +44,14 @@ export async function press(what) {
   }
 }
 
-// A headline and a sentence, if there is no live state to show.
+// A tone, a headline and a sentence, if there is no live state to show.
 export function interruption() {
-  if (parts.ended) return [parts.ended.well ? "Finished" : "Stopped", parts.ended.words];
+  if (parts.ended?.well) return ["good", "Finished", ""];
+  if (parts.ended) return ["cut", "Stopped", parts.ended.words || "It was stopped at the computer."];
   return {
-    connecting: ["Connecting", ""],
-    lost: ["No connection", "Trying again. What is shown is the last that was heard."],
-    refused: ["Link out of date", "Scan the code that the terminal shows now."],
+    connecting: ["", "Connecting", ""],
+    lost: ["cut", "No connection", "Trying again. What is shown is the last that was heard."],
+    refused: ["cut", "Old link", "Scan the code that the terminal shows now."],
   }[link.state];
 }
 

@@ -1,6 +1,6 @@
 // The page of `embcal place`. The pad needs no looking at, since the operator's eyes are on the point.
 
-import { follow, interruption, link, parts, press } from "./link.js";
+import { follow, interruption, parts, press } from "./link.js";
 import { announce, button, byId, element, toast, write } from "./widgets.js";
 
 const STEP_PX = 10; // of a drag on the pad, for one step of the crosshair
@@ -56,8 +56,8 @@ follow(changed => {
   if (changed.has("job")) drawJob(parts.job);
   if (changed.has("crosshair")) drawCrosshair(parts.crosshair);
   if (changed.has("result")) byId("result").replaceChildren(...parts.result.map(words => element("li", "", words)));
-  const cross = parts.crosshair, cut = interruption() ?? (cross ? null : ["Starting", "Waiting for the projectors."]);
-  if (cut) announce(parts.ended?.well ? "finished" : parts.ended || link.state !== "connected" ? "cut" : "", ...cut);
+  const cross = parts.crosshair, cut = interruption() ?? (cross ? null : ["", "Starting", "Waiting for the projectors."]);
+  if (cut) announce(...cut);
   else {
     const [u, v] = cross.pixel.map(at => at.toFixed(2));
     announce("", cross.point, `Point ${cross.number} of ${parts.job.points}. At ${u}, ${v}.`);

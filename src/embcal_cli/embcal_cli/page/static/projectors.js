@@ -6,20 +6,12 @@ const COLUMNS = 12, ROWS = 8;
 const GRADES = { failed: "✕", weak: "!", collecting: "…", good: "✓" }; // the worst first; colour alone would not do
 const FEW = 6; // more get smaller boxes, an overview, and the worst first
 const opened = new Set();
-let drawn;
 
-export function drawProjectors(standing, guidance) {
-  if (!standing) return;
-  const { projectors } = standing, poses = guidance?.poses ?? 0, isMany = projectors.length > FEW;
+export function drawProjectors(standing) {
+  const { projectors } = standing, isMany = projectors.length > FEW;
   const grades = Object.keys(GRADES), byGrade = grade => projectors.filter(each => each.grade === grade);
   const tally = [...grades].reverse().filter(grade => byGrade(grade).length);
-  byId("tally").replaceChildren(
-    ...tally.map(grade => element("span", grade, `${byGrade(grade).length} ${grade}`)),
-    element("span", "hint", count(poses, "pose")),
-  );
-  byId("next").hidden = !standing.next || guidance?.state === "finished";
-  if (standing === drawn) return;
-  drawn = standing;
+  byId("tally").replaceChildren(...tally.map(grade => element("span", grade, `${byGrade(grade).length} ${grade}`)));
 
   const wanted = projectors.find(each => each.name === standing.next_projector);
   write("next-words", standing.next);

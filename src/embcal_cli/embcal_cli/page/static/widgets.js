@@ -28,7 +28,7 @@ export function write(id, text) {
 export function announce(tone, headline, words) {
   byId("banner").dataset.tone = tone;
   write("headline", headline);
-  write("words", words);
+  write("words", words.startsWith(`${headline}.`) ? words.slice(headline.length + 1).trim() : words);
 }
 
 let toastTimer;
