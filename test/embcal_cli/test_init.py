@@ -65,3 +65,8 @@ def test_any_devices_give_a_rig_that_loads():
     assert [(spec.output, spec.refresh_hz) for spec in rig.projectors] == [("DP-1.8", 59.94), ("VNC-0", 60)]
     assert len(rig.cameras) == MAX_CAMERAS
     assert "CHECK: it is scaled" in text
+
+
+def test_the_loop_needs_only_its_line_uncommented():
+    text = rig_template([], [], "").replace("# capture:", "capture:")
+    assert parse_rig(text, "rig.yaml").capture.scheme == "loop"

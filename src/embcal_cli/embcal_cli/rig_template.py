@@ -22,7 +22,8 @@ board:
 
   # position_mm is the hole's centre, from the board's centre: x right and y up, seen from the front.
   # resolution is that of the frames as published, and fov_deg is horizontal.
-  # A camera may also have exposure_ms, which is otherwise chosen before the first pose.
+  # A camera may also have exposure_ms, which is otherwise chosen before the first pose; and fps, its frames a second
+  # in the scheme 'loop', which is otherwise 56.
   cameras:
 {cameras}
 
@@ -33,6 +34,10 @@ board:
 # projectors with that output and 'region: [x, y]', the top left corner of its part.
 projectors:
 {projectors}
+
+# To play the patterns as movies from any media player, or to hold the board in your hands, use the scheme 'loop'.
+# 'embcal patterns' then writes the movies.
+# capture: {{scheme: loop}}
 
 # For devices on other computers, run 'embcal init --host NAME' on each, and copy its entries into this file.
 """

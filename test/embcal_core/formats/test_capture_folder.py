@@ -72,6 +72,7 @@ def test_stray_files_and_the_order_of_poses(clean, tmp_path):
     (folder / "pose_00").rename(folder / "pose_9")
     (folder / "pose_9" / "cam0").rename(folder / "pose_9" / "Cam0")
     (folder / "result").mkdir()
+    (folder / "result" / "cam0.mp4").touch()
     for stray in ("Thumbs.db", "._0003.png", "0003 - Copy.png", "preview.png", "notes 2.txt"):
         (folder / "pose_9" / "cam1" / stray).write_text("not a frame")
     assert [(pose.name, len(pose.observations)) for pose in decode(folder)] == [("pose_9", 12), ("pose_10", 12)]

@@ -46,6 +46,25 @@ def test_a_rig_survives_dumping_and_its_digest_follows_meaning():
     assert rig_digest(parse_rig(RIG.replace("1280", "1024"), "")) != rig_digest(CLEAN)
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "version"),
+    [
+        ("", "", 1),
+        ("101.5", "101.5\n      fps: 56", 1),
+        ("101.5", "101.5\n      fps: 59,94", 3),
+        ("compact", "Loop", 3),
+    ],
+)
+def test_a_rig_is_written_in_the_earliest_version_that_holds_it(old, new, version):
+    rig = parse_rig(RIG.replace(old, new), "rig.yaml")
+    assert (rig.cameras[3].fps, rig.capture.scheme) == (
+        59.94 if "59" in new else 56,
+        "loop" if "Loop" in new else "compact",
+    )
+    assert dump_rig(rig).startswith(f"version: {version}\n")
+    assert parse_rig(dump_rig(rig), "dump") == rig
+
+
 SAVED_AS = {
     "byte-order mark": RIG.encode("utf-8-sig"),
     "utf-16": RIG.encode("utf-16"),

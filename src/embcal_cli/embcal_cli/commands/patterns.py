@@ -1,34 +1,45 @@
-"""Writes each projector's pattern images, for showing them without ROS.
+"""Writes each projector's pattern images, and a loop's movies, for showing them without ROS.
 
 Record one frame per image and camera in <pose>/<camera>/0000.png and on, copy sequence.yaml
-beside the poses, and give that folder to 'embcal solve'.
+beside the poses, and give that folder to 'embcal solve'. With the scheme 'loop' the cameras
+run freely instead, and <pose>/<camera>.mp4 will also do.
 
 examples:
   embcal patterns rig.yaml --out patterns
   embcal patterns rig.yaml --out patterns --scheme compact
+  embcal patterns rig.yaml --out movies --scheme loop
 """
 
 import argparse
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
 from embcal_calibration.progress import progress
 from embcal_cli.commands.common import add_out, add_rig, protect
-from embcal_core.errors import EmbcalError
+from embcal_core.errors import EmbcalError, name_some
 from embcal_core.files.images import encode_png
+from embcal_core.files.ownership import is_of_a_series
 from embcal_core.files.writing import writing_folder
+from embcal_core.formats.loop_movies import CODECS, codec_for, movie_name, write_movies
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.formats.sequence_yaml import SEQUENCE_FILE, dump_sequence
 from embcal_core.patterns.sequence import make_sequence
-from embcal_core.patterns.steps import BLACK, WHITE, Step, draw, is_white
+from embcal_core.patterns.steps import Step, draw, without_id
 from embcal_core.rig import SCHEMES, ProjectorSpec
+
+_HOW_TO_PLAY = """\
+Play each movie on the projector that it names: looped, filling the output pixel for pixel, with no keystone, warp,
+edge blend or frame blending. The players need not be in step."""
+_FLASHING = "WARNING: the loop flashes up to 10 times a second, a risk to people with photosensitive epilepsy."
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_rig(parser)
-    add_out(parser, "DIR", "gets <projector>/0000.png and on, and sequence.yaml")
+    add_out(parser, "DIR", "gets <projector>/0000.png and on, sequence.yaml, and a loop's <projector>_loop.mp4")
     parser.add_argument("--scheme", choices=SCHEMES, help="default: the rig's, or else lines")
+    parser.add_argument("--movie", choices=(*CODECS, "none"), help="the codec of a loop's movies; default: h264")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -39,16 +50,34 @@ def run(args: argparse.Namespace) -> int:
             "The scheme 'targeted' aims its lines from what the cameras see, so it cannot be written beforehand. "
             "Use it with 'embcal run', or pass --scheme lines."
         )
-    protect(args, args.out / SEQUENCE_FILE, *(args.out / name for name in rig.projector_names))
-    with writing_folder(args.out) as draft:
+    if args.movie in CODECS and not sequence.step_ms:
+        raise EmbcalError(f"The scheme '{sequence.scheme}' cannot be played as a movie. Add --scheme loop.")
+    codec = args.movie or "h264"
+    movies = [movie_name(spec, codec) for spec in sequence.projectors if sequence.step_ms and codec in CODECS]
+    protect(args, *(args.out / name for name in (SEQUENCE_FILE, *rig.projector_names, *movies)))
+    with writing_folder(args.out, lambda: _remove_movies(args.out)) as draft:
         for number, spec in enumerate(progress(sequence.projectors, "projectors")):
             (draft / spec.name).mkdir()
             for index, step in enumerate(sequence.steps):
-                alike = (WHITE if is_white(step, number) else BLACK) if step.kind == "id" else step
-                (draft / spec.name / f"{index:04d}.png").write_bytes(_png(alike, spec.resolution))
+                (draft / spec.name / f"{index:04d}.png").write_bytes(_png(without_id(step, number), spec.resolution))
+        if movies:
+            list(progress(write_movies(draft, sequence, codec), "movies", len(movies)))
         (draft / SEQUENCE_FILE).write_text(dump_sequence(sequence), encoding="utf-8")
-    print(f"Wrote {len(sequence.steps)} images for each of {len(sequence.projectors)} projectors to {args.out}")
+    written = f"{len(sequence.steps)} images" + (f" and a {sequence.loop_s:g} s movie" if movies else "")
+    print(f"Wrote {written} for each of {len(sequence.projectors)} projectors to {args.out}")
+    if movies and (others := [spec.name for spec in sequence.projectors if codec_for(spec.resolution, codec) != codec]):
+        print(f"ProRes was used for {name_some(others)}: players take no H.264 with an odd side, or beyond 4K.")
+    if sequence.step_ms:
+        print(_HOW_TO_PLAY if movies else f"Show each image for {sequence.step_ms:g} ms, in a loop with no pause.")
+        print(_FLASHING)
     return 0
+
+
+def _remove_movies(folder: Path) -> None:
+    """An earlier run's would not match the new sequence.yaml."""
+    for movie in list(folder.glob("*_loop.m[op][v4]")):
+        if movie.is_file() and is_of_a_series(movie):
+            movie.unlink()
 
 
 @cache

@@ -54,6 +54,10 @@ def consecutive_images(folder: Path, least: int) -> tuple[list[Path], int]:
     return _numbered(folder, least, exact=False)
 
 
+def image_count(folder: Path) -> int:
+    return sum(path.suffix.lower() in SUFFIXES for path in _entries(folder))
+
+
 def videos_in(folder: Path) -> list[Path]:
     return sorted(path for path in _entries(folder) if path.suffix.lower() in VIDEO_SUFFIXES and path.is_file())
 
@@ -79,7 +83,7 @@ def _numbered(folder: Path, count: int, exact: bool) -> tuple[list[Path], int]:
     uses = Counter(numbers for numbers, _ in frames)
     if twins := [path.name for numbers, path in frames if uses[numbers] > 1]:
         raise EmbcalError(f"{folder}: {name_some(twins)} share their numbers. Keep one file for each.")
-    frames = _checked_for_gaps(folder, frames, count if exact else len(frames))
+    frames = _checked_for_gaps(folder, frames, count if exact else len(frames), exact)
     if exact:
         _check_count(folder, len(frames), count)
     return [path for _, path in frames], len(frames)
@@ -106,7 +110,7 @@ def _series(folder: Path, images: list[Path], count: int) -> Frames:
     return sorted(series["*" if "*" in longest else longest[0]])
 
 
-def _checked_for_gaps(folder: Path, frames: Frames, count: int) -> Frames:
+def _checked_for_gaps(folder: Path, frames: Frames, count: int, exact: bool) -> Frames:
     """If the first number that changes counts the frames, none may be missing. It may wrap round, as after IMG_9999."""
     columns = list(zip(*(numbers for numbers, _ in frames), strict=True))
     counter = next((column for column in columns if len(set(column)) > 1), columns[-1])
@@ -125,7 +129,7 @@ def _checked_for_gaps(folder: Path, frames: Frames, count: int) -> Frames:
     if missing := [number for number in wanted if number not in numbers]:
         unsure = f", or else frame {numbers[0] - 1}," if numbers[0] and numbers == wanted[: len(numbers)] else ""
         raise EmbcalError(
-            f"{folder}: frame {name_some(map(str, missing))}{unsure} of {count} is missing. "
+            f"{folder}: frame {name_some(map(str, missing))}{unsure}{f' of {count}' * exact} is missing. "
             "Copy it again, or move this pose out of the folder."
         )
     return frames

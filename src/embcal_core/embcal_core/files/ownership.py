@@ -4,6 +4,7 @@ It goes by content, so it also knows files that were copied, or written by an ea
 """
 
 import functools
+import os
 import re
 import struct
 import zipfile
@@ -18,6 +19,7 @@ from embcal_core.patterns.steps import MARK_LEVEL
 
 _HEAD_BYTES = 4096
 _PNG_HEADER_BYTES, _PNG_NOTE = 33, b"tEXtSoftware\0embcal"
+_MOVIE_NOTE = b"freeembcal wrote "
 _MOST_PATTERN_BYTES = 64 * 2**20
 # How each kind of file begins.
 _SIGNATURES = {
@@ -46,6 +48,8 @@ def own_kind(path: Path) -> str | None:
     with suppress(OSError, zipfile.BadZipFile, KeyError):
         if path.suffix == ".png":
             return _image_kind(path)
+        if path.suffix in (".mp4", ".mov"):
+            return "a loop's movie" if _MOVIE_NOTE in _tail(path) else None
         if path.suffix == ".mpcdi":
             with zipfile.ZipFile(path) as archive, archive.open("mpcdi.xml") as description:
                 return "an MPCDI archive" if b'<buffer id="embcal"' in description.read(_HEAD_BYTES) else None
@@ -63,13 +67,27 @@ def signed_png(png: bytes) -> bytes:
     return png[:_PNG_HEADER_BYTES] + note + png[_PNG_HEADER_BYTES:]
 
 
+def movie_signature(name: str) -> bytes:
+    """A last box, which players skip. Unlike a tag, it is not passed on to a movie that the user converts from it."""
+    note = _MOVIE_NOTE + name.encode()
+    return struct.pack(">I", 4 + len(note)) + note
+
+
 def is_of_a_series(path: Path) -> bool:
     """Whether its name is the one that embcal gave it as one of many, so that it is not a user's renamed copy."""
+    if path.suffix in (".mp4", ".mov"):
+        return _tail(path).endswith(_MOVIE_NOTE + os.fsencode(path.name))
     if path.suffix == ".yaml":
         return bool(
             re.search(rf"(?m)^camera_name: ['\"]?{re.escape(path.stem)}['\"]?$", path.read_text(errors="replace"))
         )
     return bool(re.fullmatch(r"\d{4}\.png|\w+_(warp\.pfm|blend\.png|image\.png)", path.name))
+
+
+def _tail(path: Path) -> bytes:
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - _HEAD_BYTES))
+        return file.read()
 
 
 def _image_kind(path: Path) -> str | None:

@@ -1,14 +1,20 @@
 """Video files, through FFmpeg's decoders."""
 
+import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import cv2
+import numpy as np
+
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
 
-VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".mkv", ".avi", ".webm", ".h264", ".mjpeg")
+VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".mkv", ".avi", ".webm", ".h264", ".mjpeg", ".mjpg", ".y4m", ".mts", ".ts")
+_BARE_STREAMS = ("h264", "hevc", "mjpeg", "jpeg_pipe")  # FFmpeg makes their times up
+_LIMITED_RANGE, _FULL_RANGE = 1, 2
 
 
 def video_frames(path: Path) -> Iterator[Array]:
@@ -24,11 +30,51 @@ def video_rate(path: Path) -> float:
         return float(stream.average_rate or stream.guessed_rate or 25)
 
 
+def grey_frames(path: Path) -> Iterator[tuple[float | None, Array]]:
+    """A camera's frames, each with its time in seconds if the file has one. A rotation tag is ignored.
+
+    They fill the range of uint8, or of uint16 where the file is deeper.
+    """
+    with _video(path) as stream:
+        stream.codec_context.options = {"err_detect": "explode"}  # else damage is painted over with older frames
+        container, rate = stream.container, stream.average_rate or stream.guessed_rate
+        # An AVI's times are those of decoding, which may come in another order.
+        counted = container.format.name == "avi" and stream.codec_context.has_b_frames
+        for index, frame in enumerate(container.decode(stream)):
+            if frame.is_corrupt:
+                raise EmbcalError(f"{path}: not a whole video (frame {index} is damaged). Copy it again.")
+            timed = container.format.name not in _BARE_STREAMS
+            yield (float(index / rate) if counted else frame.time) if timed else None, _grey(frame)
+
+
+def _grey(frame: Any) -> Array:
+    """Luma as it was stored, where it has a plane of its own: a detour through colour would add the chroma's errors."""
+    layout, bits = frame.format, frame.format.components[0].bits
+    if not layout.name.startswith(("yuv", "nv", "gray")) or layout.is_big_endian or "f" in layout.name:
+        return cv2.cvtColor(frame.to_ndarray(format="rgb48le" if bits > 8 else "rgb24"), cv2.COLOR_RGB2GRAY)
+    stored: Array = np.frombuffer(frame.planes[0], np.uint16 if bits > 8 else np.uint8).reshape(frame.height, -1)
+    usually_full = layout.name.startswith(("gray", "yuvj")) and frame.color_range != _LIMITED_RANGE
+    levels = _levels(bits, usually_full or frame.color_range == _FULL_RANGE)
+    luma = stored[:, : frame.width]
+    return levels.take(luma, mode="clip") if bits > 8 else cv2.LUT(luma, levels)
+
+
+@functools.cache
+def _levels(bits: int, full_range: bool) -> Array:
+    """From stored values to the whole range, in equal counts, by which a decoder knows the rounding."""
+    top, unit = 2**bits - 1, 2 ** (bits - 8)
+    black, white = (0, top) if full_range else (16 * unit, 235 * unit)
+    levels = np.rint(np.interp(np.arange(top + 1), (black, white), (0, top)))
+    return (levels * 2 ** (16 - bits)).astype(np.uint16) if bits > 8 else levels.astype(np.uint8)
+
+
 @contextmanager
 def _video(path: Path) -> Iterator[Any]:
     import av  # only here, so that a host with no videos need not have it
 
     try:
+        if not path.stat().st_size:
+            raise EmbcalError(f"{path}: not a whole video (it is empty). Copy it again.")
         # Given a name, FFmpeg would take a part of it for a protocol or a pattern.
         with path.open("rb") as file, av.open(file, "r", options={"protocol_whitelist": "none"}) as container:
             if not container.streams.video:

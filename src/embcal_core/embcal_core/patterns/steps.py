@@ -49,6 +49,11 @@ def is_white(step: Step, number: int) -> bool:
     return step.kind == "white" or (number & step.id_mask).bit_count() % 2 == 1
 
 
+def without_id(step: Step, number: int) -> Step:
+    """The step that looks the same on any projector as this one does on that one."""
+    return (WHITE if is_white(step, number) else BLACK) if step.kind == "id" else step
+
+
 def draw(step: Step, number: int, projector: ProjectorSpec) -> Array:
     """The uint8 (height, width) image. Stripes are a read-only broadcast view, which costs nothing to make."""
     if step.kind == "name":

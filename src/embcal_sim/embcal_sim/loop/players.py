@@ -8,14 +8,13 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
+from embcal_core.formats.loop_movies import MOVIE_FPS
 from embcal_core.geometry import Array
 from embcal_core.patterns.sequence import Sequence
-from embcal_core.patterns.steps import BLACK, WHITE, Step, draw, is_white
+from embcal_core.patterns.steps import Step, draw, without_id
 from embcal_core.rig import ProjectorSpec
 from embcal_sim.rendering.screens import BLANK, Screen, screen_of
 from embcal_sim.scene import Scene
-
-MOVIE_FPS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +76,7 @@ def movie(player: Player, name: str, sequence: Sequence, resolution: tuple[int, 
     frames = player.frames
     if not frames:
         number = [spec.name for spec in sequence.projectors].index(player.movie_of or name)
-        steps = [(WHITE if is_white(step, number) else BLACK) if step.kind == "id" else step for step in sequence.steps]
+        steps = [without_id(step, number) for step in sequence.steps]
         repeats = round(MOVIE_FPS * sequence.loop_s / len(steps))
         frames = tuple(_screen(step, sequence.projectors[number].resolution) for step in steps for _ in range(repeats))
     fitted = {screen: _fitted(screen, resolution, np.broadcast_to(player.scale, 2)) for screen in set(frames)}

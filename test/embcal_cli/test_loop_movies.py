@@ -1,0 +1,89 @@
+import shutil
+
+import av
+import cv2
+import numpy as np
+import pytest
+
+from embcal_cli.main import main
+from embcal_core.files.videos import video_frames, video_rate
+from embcal_core.formats.loop_movies import codec_for
+from embcal_core.formats.sequence_yaml import read_sequence
+from embcal_core.patterns.steps import draw
+
+SIZES = {"left": (320, 200), "aux": (320, 200), "tall": (202, 360), "odd": (171, 95)}
+MOVIES = ["aux_loop.mp4", "left_loop.mp4", "odd_loop.mov", "tall_loop.mp4"]
+
+
+def patterns(folder, *flags, sizes=SIZES):
+    listed = [f"{{name: {name}, resolution: {list(size)}}}" for name, size in sizes.items()]
+    (folder / "rig.yaml").write_text(f"projectors: [{', '.join(listed)}]")
+    return main(["patterns", str(folder / "rig.yaml"), "--out", str(folder / "out"), *flags])
+
+
+def movies(folder):
+    return sorted(path.name for path in (folder / "out").glob("*.m??"))
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("movies") / "file:100%d é"
+    folder.mkdir()
+    assert patterns(folder, "--scheme", "loop") == 0
+    return folder
+
+
+def by_opencv(path):
+    capture = cv2.VideoCapture(str(path), cv2.CAP_FFMPEG)
+    while (frame := capture.read()[1]) is not None:
+        yield frame
+
+
+@pytest.mark.parametrize("decode", [video_frames, by_opencv])
+@pytest.mark.parametrize("name", SIZES)
+def test_each_frame_is_its_steps_image(written, name, decode):
+    sequence, number = read_sequence(written / "out/sequence.yaml"), list(SIZES).index(name)
+    [movie] = (written / "out").glob(f"{name}_loop.*")
+    frames = np.array(list(decode(movie)))
+    images = np.array([draw(step, number, sequence.projectors[number]) for step in sequence.steps])
+    assert np.abs(frames - images.repeat(3, axis=0)[..., None].astype(np.int16)).max() <= 3
+    assert len(frames) / video_rate(movie) == pytest.approx(sequence.loop_s, abs=1e-9)
+    stills = [cv2.imread(str(file), cv2.IMREAD_UNCHANGED) for file in sorted((written / "out" / name).iterdir())]
+    assert np.array_equal(stills, images)
+
+
+def test_a_player_is_told_the_range_and_can_start_at_any_step(written):
+    with (written / "out/left_loop.mp4").open("rb") as file, av.open(file) as container:
+        codec = container.streams.video[0].codec_context
+        assert (codec.name, codec.profile, codec.pix_fmt) == ("h264", "Constrained Baseline", "yuv420p")
+        assert (codec.color_range, codec.colorspace, codec.color_primaries, codec.color_trc) == (1, 1, 1, 1)
+        keys = [packet.is_keyframe for packet in container.demux() if packet.size]
+    assert keys == [True, False, False] * (len(keys) // 3)
+
+
+def test_sizes_that_players_refuse_as_h264():
+    sizes = [(3840, 2160), (4096, 2160), (3840, 2400), (1365, 768)]
+    assert [codec_for(size, "h264") for size in sizes] == ["h264", "h264", "prores", "prores"]
+
+
+def test_the_user_is_told_how_to_play_it_and_warned(tmp_path, capsys):
+    assert patterns(tmp_path, "--scheme", "loop", sizes={"odd": (33, 32)}) == 0
+    said = capsys.readouterr().out
+    assert all(words in said for words in ("looped", "keystone", "epilepsy", "ProRes was used for odd"))
+    assert patterns(tmp_path, "--movie", "prores", "--overwrite") == 1
+    assert "Add --scheme loop" in capsys.readouterr().err
+
+
+def test_only_its_own_movies_are_replaced_or_removed(written, tmp_path, capsys):
+    out = shutil.copytree(written / "out", tmp_path / "out")
+    assert movies(tmp_path) == MOVIES
+    shutil.copy(out / "left_loop.mp4", out / "kept_loop.mp4")
+    (out / "left_loop.mov").write_text("converted by the user")
+    small = {"left": (32, 32)}
+    assert patterns(tmp_path, "--scheme", "loop", "--movie", "prores", "--overwrite", sizes=small) == 1
+    assert "left_loop.mov: embcal did not write this" in capsys.readouterr().err
+    assert len(movies(tmp_path)) == 6
+    assert patterns(tmp_path, "--scheme", "loop", "--overwrite", sizes=small) == 0
+    assert movies(tmp_path) == ["kept_loop.mp4", "left_loop.mov", "left_loop.mp4"]
+    assert patterns(tmp_path, "--overwrite", sizes=small) == 0
+    assert movies(tmp_path) == ["kept_loop.mp4", "left_loop.mov"]
