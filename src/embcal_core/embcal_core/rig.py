@@ -1,5 +1,6 @@
 """What the user knows before calibrating: the board's drawing, the projectors, and where each is plugged in."""
 
+import math
 from dataclasses import dataclass
 
 from embcal_core.errors import EmbcalError
@@ -23,6 +24,10 @@ class CameraSpec:
     device: str = ""  # none: the host's cameras in the order of the rig
     exposure_ms: float | None = None  # none: chosen before the first pose
     fps: float = 56.0  # when it runs freely, for the loop scheme
+
+    @property
+    def focal_px(self) -> float:
+        return self.resolution[0] / 2 / math.tan(math.radians(self.fov_deg) / 2)
 
 
 @dataclass(frozen=True)

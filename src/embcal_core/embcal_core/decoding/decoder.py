@@ -6,6 +6,7 @@ import numpy as np
 
 from embcal_core.decoding.pose import decode_pose
 from embcal_core.decoding.results import DecodedPose
+from embcal_core.decoding.sights import of_this_rig
 from embcal_core.decoding.spots.windows import WindowCutter, Windows
 from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.errors import EmbcalError, name_some
@@ -61,12 +62,7 @@ class PoseDecoder:
         return self._missing(len(self._shown))
 
     def finish(self) -> DecodedPose:
-        pose = self._decode(len(self._shown))
-        shown_at = {spec.name: spec.resolution for spec in self._sequence.projectors}
-        # A projector that the rig no longer lists, or lists at another size, must not be calibrated from these.
-        usable = {spec.name for spec in self._rig.projectors if shown_at.get(spec.name) == spec.resolution}
-        observations = [observation for observation in pose.observations if observation.projector in usable]
-        return dataclasses.replace(pose, observations=observations, shown_at=shown_at)
+        return of_this_rig(self._decode(len(self._shown)), self._rig, self._sequence)
 
     def _missing(self, count: int) -> list[tuple[str, int]]:
         return [

@@ -16,6 +16,8 @@ _OF_SPOTS = {
     "merged": "{} holds merged spots. Move the board nearer or aside, so that the projectors lie further apart.",
     "duplicate": "{} appears twice. Check that no two outputs are cloned, and cover any mirror or window.",
     "unsteady": "{} flickers or moved. Fix it in place, and expose for whole frame periods.",
+    "untimed": "{} does not keep the loop's time. Play its movie at normal speed, and check the camera's fps.",
+    "unread": "{} shows no whole loop of this rig. Play the movie made for it, unscaled, and keep out of the beam.",
     "blurred": "{} is too blurred to decode. Focus it at the board.",
     "dim": "{} is too dim to decode. Turn the board towards it, or lengthen the exposure.",
 }
@@ -24,6 +26,13 @@ _OF_SPOTS = {
 def knocked(pose: str) -> Finding:
     message = f"Pose {pose}: the board was knocked while the patterns ran. Put it on a stand, and take the pose again."
     return Finding("knocked", "", message)
+
+
+def swayed(pose: str) -> Finding:
+    remedy = (
+        "Brace your elbows, or rest it on something. If a stand does not help, check that the movies are this rig's"
+    )
+    return Finding("knocked", "", f"Pose {pose}: the board moved too much to be followed. {remedy}.")
 
 
 def of_camera(pose: str, camera: str, kind: str) -> Finding:

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from embcal_core.decoding.spots.windows import Windows
 from embcal_core.decoding.traces.readings import Readings
 from embcal_core.geometry import Array
 
@@ -14,10 +13,10 @@ _FAINT = 0.12  # of the camera's range: the most that a ghost of an unclipped sp
 _AXIS_TOLERANCE = 0.05  # of the frame's width: twice the most that a lens's axis lies from the frame's middle
 
 
-def mark_ghosts(readings: Readings, status: Array, first: Windows, projector_count: int) -> Array:
-    """Within one camera. `first` is the white step's windows, which hold the previews."""
+def mark_ghosts(readings: Readings, status: Array, preview: Array, projector_count: int) -> Array:
+    """Within one camera. `preview` is its whole frame, shrunk: when dark, and when bright."""
     status = _keep_brightest_of_each(readings, status, projector_count)
-    return np.where(_mirrors_brighter_light(readings, status, first), "ghost", status)
+    return np.where(_mirrors_brighter_light(readings, status, preview[0]), "ghost", status)
 
 
 def _keep_brightest_of_each(readings: Readings, status: Array, projector_count: int) -> Array:
@@ -46,9 +45,9 @@ def _keep_brightest_of_each(readings: Readings, status: Array, projector_count: 
     return status
 
 
-def _mirrors_brighter_light(readings: Readings, status: Array, first: Windows) -> Array:
+def _mirrors_brighter_light(readings: Readings, status: Array, dark: Array) -> Array:
     """A lens mirrors each light about its axis. The original may be rejected, in the sun's glare, or off the frame."""
-    size = np.array(first.resolution)
+    size = np.array(readings.resolution)
     tolerance = _AXIS_TOLERANCE * size[0]
     mirrors = size - 1 - readings.camera_px
     peak = readings.peak
@@ -60,7 +59,7 @@ def _mirrors_brighter_light(readings: Readings, status: Array, first: Windows) -
         # itself only if that is also as wide as a ghost.
         wider = readings.radius_px[n] > _GHOST_WIDER * readings.radius_px[near]
         suspect[n] = (brighter & ((status[near] != "accepted") | (status[n] != "accepted") | wider)).any()
-    glare = (np.argwhere(first.preview[0] == 255)[:, ::-1] + 0.5) * size / first.preview[0].shape[::-1]
+    glare = (np.argwhere(dark == 255)[:, ::-1] + 0.5) * size / dark.shape[::-1]
     if len(glare):
         suspect |= (cKDTree(glare).query(mirrors)[0] < tolerance) & (peak < _FAINT)
     off_frame = ((mirrors < tolerance) | (mirrors > size - tolerance)).any(axis=1)

@@ -7,7 +7,7 @@ from embcal_core.decoding.traces.readings import Readings
 from embcal_core.decoding.traces.unrest import MOST_FLICKER, flicker, lone_outlier_px, row_quantile
 from embcal_core.geometry import Array
 
-_MAX_NOISE = 0.07  # of a trace; a wrong bit then lies seven standard deviations away
+MAX_NOISE = 0.07  # of a trace; a wrong bit then lies seven standard deviations away
 _MAX_SIGMA_PX = 0.2  # a pixel of error then lies five deviations away
 _FLIPPED = 0.6
 _MIN_GAIN = 0.12  # of the stripes' contrast; below it they are mostly glare
@@ -26,9 +26,7 @@ def screen_spots(book: Codebook, readings: Readings) -> Array:
     # Only lines give enough edges to know the jitter, and so to tell a bad frame from it. A lesser pull only widens
     # the uncertainty.
     usual_jitter_px = fit.unrest.jitter_px.min()
-    pulled = lone_outlier_px(fit) > (
-        _PULL_JITTERS * usual_jitter_px if book.sequence.scheme == "lines" else _MOST_PULL_PX
-    )
+    pulled = lone_outlier_px(fit) > (_PULL_JITTERS * usual_jitter_px if "lines" in book.kinds else _MOST_PULL_PX)
     faulty = _has_wrong_step(readings) | _trails(book, readings) | pulled | leaky | (readings.numbers < 0)
     misfits = faulty | flickers
     crowded = _has_a_shoulder(book, readings) | readings.astray
@@ -42,7 +40,7 @@ def screen_spots(book: Codebook, readings: Readings) -> Array:
     vague = (fit.sigma_px > _MAX_SIGMA_PX + fit.unrest.jitter_px) & (fit.blur_px > 0.5)
     lost = (readings.traces[:, -1] < 0.6 - 3 * noise - fit.unrest.flicker) & (book.kinds[-1] == "white")
     tests = {
-        "dim": noise > _MAX_NOISE,
+        "dim": noise > MAX_NOISE,
         "covered": lost,
         "glow": glow,
         "merged": (misfits & _has_two_sources(book, readings)) | (~faulty & crowded),
@@ -57,7 +55,8 @@ def screen_spots(book: Codebook, readings: Readings) -> Array:
 
 def _has_wrong_step(readings: Readings) -> Array:
     fit, noise = readings.fit, np.minimum(readings.noise, 1)[:, None]
-    lit, flicker, jitter_px = fit.lit, fit.unrest.flicker[:, None], fit.unrest.jitter_px[:, None]
+    lit, flicker = fit.lit, fit.unrest.flicker[:, None]
+    jitter_px = np.hypot(fit.unrest.jitter_px[:, None], readings.guess.doubt_px)
     # Blur is never quite Gaussian, and a chip that resamples may drop a column: both show only where an edge is near,
     # and cost less than a pixel. An iris shows in lopsided images.
     around = readings.guess.stripes[..., REACH_PX - 2 : REACH_PX + 3]
@@ -115,6 +114,6 @@ def _has_a_shoulder(book: Codebook, readings: Readings) -> Array:
 def _is_stray(book: Codebook, readings: Readings) -> Array:
     """A hot pixel, or the rim of a flickering sun, can be brighter on white by chance."""
     unlike_a_spot = (readings.backdrop + readings.on_black > 0.4 * readings.peak) | (readings.radius_px < 0.35)
-    stray = (unlike_a_spot & ~book.spells_bits(readings.traces)) | (readings.noise > 2 * _MAX_NOISE)
+    stray = (unlike_a_spot & ~book.spells_bits(readings.traces)) | (readings.noise > 2 * MAX_NOISE)
     hot_pixel = (readings.radius_px < 0.35) & (readings.on_black > 2 * readings.peak)
     return (stray | hot_pixel) & ~readings.clipped

@@ -14,8 +14,9 @@ def blame_projectors(book: Codebook, cameras: list[Readings], statuses: list[Arr
     A camera that sees one of two twins cannot tell which, and a late pattern may happen to spell another pixel.
     """
     pairs = list(zip(cameras, statuses, strict=True))
-    _unmask_garbled_ids(book, pairs)
-    for kind in ("duplicate", "stale"):
+    if not book.sequence.step_ms:
+        _unmask_garbled_ids(book, pairs)
+    for kind in ("duplicate", "stale", "unread"):
         blamed = _camera_counts(book, pairs, kind) >= 2
         for readings, status in pairs:
             status[(status == "accepted") & blamed[readings.numbers]] = kind

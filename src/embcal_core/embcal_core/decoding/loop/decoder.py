@@ -1,13 +1,89 @@
 """Decodes one pose from a little more than a loop of every camera's clips."""
 
+import numpy as np
+
+from embcal_core.decoding import findings
+from embcal_core.decoding.checks.signals import blame_projectors
+from embcal_core.decoding.loop.blinking import measure_blinks, track_closely
 from embcal_core.decoding.loop.clips import Clip
-from embcal_core.decoding.results import DecodedPose
+from embcal_core.decoding.loop.judging import judge_spots, moved_too_much, seems_curved, unexplained_sway_px
+from embcal_core.decoding.loop.reading import Steadied, Timed, read_steadied
+from embcal_core.decoding.loop.timing import read_steps, time_spots
+from embcal_core.decoding.loop.tracking import Track
+from embcal_core.decoding.results import DecodedPose, View
+from embcal_core.decoding.sights import allow_for_unrest, drop_faint_copies, list_observations, list_spots, of_this_rig
+from embcal_core.decoding.traces.codebook import Codebook
+from embcal_core.decoding.traces.readings import DISPLAY_GAMMA
+from embcal_core.errors import EmbcalError
 from embcal_core.patterns.sequence import Sequence
-from embcal_core.rig import Rig
+from embcal_core.resources import one_blas_thread
+from embcal_core.rig import CameraSpec, Rig
 
 LOOPS_A_POSE = 1.15  # so that the marked start is seen whole, wherever the recording begins
+_MOST_LOOPS = 1.5  # enough for a player that pauses at the restart
 
 
 def decode_loop(name: str, rig: Rig, sequence: Sequence, clips: dict[str, list[Clip]]) -> DecodedPose:
     """`clips` are by camera, in order. The cameras' clocks need agree only to a third of a second."""
-    raise NotImplementedError
+    rig.require_board()
+    clips = {spec.name: _middle_clips(name, spec, sequence, clips.get(spec.name, [])) for spec in rig.cameras}
+    with one_blas_thread():
+        book = Codebook(read_steps(sequence))
+        tracks = {spec: track_closely(spec, clips[spec.name]) for spec in rig.cameras}
+        tracks = {spec: track for spec, track in tracks.items() if len(track.places_px)}
+        cameras = _read(book, sequence, clips, tracks, 1)
+        if seems_curved(cameras.values()):
+            curved = _read(book, sequence, clips, tracks, DISPLAY_GAMMA)
+            cameras = cameras if seems_curved(curved.values()) else curved
+        return of_this_rig(_judge(name, rig, book, clips, cameras), rig, sequence)
+
+
+def _middle_clips(pose: str, camera: CameraSpec, sequence: Sequence, clips: list[Clip]) -> list[Clip]:
+    """Of a long recording, for the board is brought at its start and taken away at its end."""
+    if odd := [clip.resolution for clip in clips if tuple(clip.resolution) != camera.resolution]:
+        sizes = ("×".join(map(str, size)) for size in (odd[0], camera.resolution))
+        raise EmbcalError(
+            "Pose {}, camera {}: a frame is {}, but the rig says {}. Correct the rig.".format(pose, camera.name, *sizes)
+        )
+    if not clips:
+        raise EmbcalError(f"Pose {pose}: no frame from {camera.name}. Take the pose again.")
+    middle_s = (clips[0].times_s[0] + clips[-1].times_s[-1]) / 2
+    return [
+        clip for clip in clips if np.abs(clip.times_s - middle_s).min() < _MOST_LOOPS / 2 * sequence.loop_s
+    ] or clips
+
+
+def _read(
+    book: Codebook, sequence: Sequence, clips: dict[str, list[Clip]], tracks: dict[CameraSpec, Track], exponent: float
+) -> dict[str, Steadied]:
+    timed = []
+    for spec, track in tracks.items():
+        blinks = measure_blinks(spec, clips[spec.name], track, exponent)
+        timed.append(Timed(spec, blinks, time_spots(sequence, blinks.times_s, blinks.levels)))
+    return dict(zip((spec.name for spec in tracks), read_steadied(book, timed) if timed else [], strict=True))
+
+
+def _judge(
+    name: str, rig: Rig, book: Codebook, clips: dict[str, list[Clip]], cameras: dict[str, Steadied]
+) -> DecodedPose:
+    previews = {camera: own[len(own) // 2].preview for camera, own in clips.items()}
+    readings = allow_for_unrest(book, {camera: own.readings for camera, own in cameras.items()}, previews)
+    sights = {camera: judge_spots(book, own, readings[camera], previews[camera]) for camera, own in cameras.items()}
+    drop_faint_copies(book, list(sights.values()))
+    moved = moved_too_much(list(cameras.values()), list(sights.values()))
+    blame_projectors(book, [s.readings for s in sights.values()], [s.status for s in sights.values()])
+    pose = DecodedPose(name, [], [], [findings.swayed(name)] if moved else [])
+    for spec in rig.cameras:
+        spots = []
+        if sight := sights.get(spec.name):
+            if moved:
+                sight.spoil("knocked")
+            spots = list_spots(book, sight)
+            sway_px = unexplained_sway_px(cameras[spec.name], sight.readings)
+            pose.observations.extend(list_observations(name, spec.name, book, sight, sight.readings.camera_px, sway_px))
+        pose.views.append(View(spec.name, spec.resolution, spots, previews[spec.name][1]))
+        if not spots and not moved:
+            pose.findings.append(findings.of_camera(name, spec.name, "dark"))
+        elif not moved:
+            pose.findings.extend(findings.of_spots(name, spec.name, spots, rig.projector_names))
+    return pose

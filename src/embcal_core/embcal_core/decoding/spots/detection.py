@@ -30,7 +30,7 @@ def find_spots(black: Array, white: Array, projector_count: int) -> tuple[Array,
     # The median of four directions ignores a neighbour.
     radii = np.append(flat_radii, np.median(_falls_to_half(gained, peaks, round(32 * scale)), axis=1))
     # Each projector may bring a few ghosts.
-    kept = _distinct(centres, radii)[: 4 * projector_count + 16]
+    kept = distinct(centres, radii)[: 4 * projector_count + 16]
     if not len(kept):
         return np.zeros((0, 2), int), 1
     bright = kept[:projector_count]
@@ -113,7 +113,7 @@ def _falls_to_half(gained: Array, centres: Array, reach: int) -> Array:
     return (first - 1 + np.clip(inside / np.maximum(inside - outside, 1e-6), 0, 1))[..., 0]
 
 
-def _distinct(centres: Array, radii: Array) -> Array:
+def distinct(centres: Array, radii: Array) -> Array:
     """Drops each peak that lies on the top of an earlier one."""
     kept = np.ones(len(centres), bool)
     if len(centres):

@@ -1,5 +1,6 @@
 """Each spot's place in the camera, and its brightness from step to step."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,16 +51,24 @@ class Shapes:
 
 def make_stack(corners: Array, pixels: Array, resolution: tuple[int, int], exponent: float) -> Stack:
     """`pixels` is (steps, spots, side, side). `exponent` undoes a display gamma."""
-    steps, count, side, _ = pixels.shape
+    raw = pixels.reshape(*pixels.shape[:2], -1)
+    values, rounding = linear_values(raw.swapaxes(0, 1), exponent)
+    return stack_values(corners, values, raw.max(axis=0) >= clip_level(pixels[1]), resolution, rounding)
+
+
+def linear_values(pixels: Array, exponent: float) -> tuple[Array, float]:
+    """As shares of the camera's range, and the least noise that they have."""
+    top = np.iinfo(pixels.dtype).max
+    values = np.ascontiguousarray(pixels, np.float32) / np.float32(top)
+    return (values, 0.3 * count_size(pixels) / top) if exponent == 1 else (values ** np.float32(exponent), 0.0)
+
+
+def stack_values(corners: Array, values: Array, at_top: Array, resolution: tuple[int, int], rounding: float) -> Stack:
+    """`values` is (spots, steps, pixels), opening with black and white; `at_top` marks the pixels that ever clip."""
+    side = math.isqrt(values.shape[-1])
     offsets = np.mgrid[:side, :side][::-1].reshape(2, -1).T - side // 2
     middles = corners + side // 2
-    raw = pixels.reshape(steps, count, -1)
     at = middles[:, None] + offsets
-    at_top = raw.max(axis=0) >= clip_level(pixels[1])
-    values = np.ascontiguousarray(raw.swapaxes(0, 1), np.float32) / np.float32(np.iinfo(pixels.dtype).max)
-    rounding = 0.3 * count_size(pixels[1]) / np.iinfo(pixels.dtype).max if exponent == 1 else 0.0
-    if exponent != 1:
-        values **= np.float32(exponent)
     gained = values[:, 1] - values[:, 0]
     own = _own_pixels(middles, offsets, values[:, 1])
     usable = ~at_top & ((at >= 0) & (at < resolution)).all(axis=-1) & own
@@ -67,7 +76,7 @@ def make_stack(corners: Array, pixels: Array, resolution: tuple[int, int], expon
     tops = at_top & own & (gained > 0.25 * values[:, 1]) & (np.abs(offsets).max(axis=1) <= 0.8 * (side // 2))
     # A warm pixel may reach it only on white, but alone, and it is far from dark on black.
     clipped = (tops.sum(axis=1) > 1) | (tops & (gained > 0.85 * values[:, 1])).any(axis=1)
-    peak = np.ones(count)
+    peak = np.ones(len(corners))
     peak[clipped] = clipped_peaks(values[clipped], at_top[clipped])
     rims = steep_rims(at_top, peak)
     return Stack(resolution, middles, offsets.astype(np.float32), values, usable, clipped, peak, rims, rounding)

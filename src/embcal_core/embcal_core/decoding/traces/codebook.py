@@ -1,6 +1,7 @@
 """What each projector pixel shows through a sequence, and which one a trace looks like."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -21,6 +22,9 @@ class Guess:
     blur_px: Array  # (spots,)
     stripes: Array  # (spots, stripe steps, 2 * REACH_PX + 1)
     white_share: Array  # (spots, stripe steps): of the whole image, which drives glare and an iris
+    # Of a board that sways: how far from the middle of its stripes each step was seen, and the doubt of that.
+    offsets_px: Array | None = None
+    doubt_px: Array | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,27 +71,33 @@ class Codebook:
         return np.quantile(np.where(levels < 0.5, np.abs(levels), np.abs(levels - 1) / 3), 0.8, axis=1) < 0.1
 
     def guess(self, traces: Array, numbers: Array) -> Guess:
-        count, steps = len(traces), len(self.stripe_steps)
         levels = np.clip(traces[:, self.stripe_steps] / self.stripe_level(traces)[:, None], 0, 1).astype(np.float32)
-        guess = Guess(
-            np.zeros((count, 2), int),
-            np.zeros(count),
-            np.zeros((count, steps, 2 * REACH_PX + 1)),
-            np.zeros((count, steps)),
-        )
-        numbers = np.maximum(numbers, 0)
-        keys = numbers if self._aimed else (self.resolutions[numbers] @ [1 << 16, 1])
-        for key in np.unique(keys):
-            group = np.flatnonzero(keys == key)
-            page = self._page(key, int(numbers[group[0]]))
+        guess = self._blank(np.zeros((len(traces), 2), int), np.zeros(len(traces)))
+        for group, page in self._by_page(numbers):
             for axis, table in enumerate(page.blurred):
                 best = ((table**2).sum(axis=0) - 2 * levels[group][:, self.axes == axis] @ table).argmin(axis=1)
                 trial, guess.pixel[group, axis] = np.divmod(best, table.shape[1] // len(_TRIAL_BLURS_PX))
                 guess.blur_px[group] += np.array(_TRIAL_BLURS_PX)[trial] / 2
-            around = guess.pixel[group][:, self.axes, None] + np.arange(2 * REACH_PX + 1)
-            guess.stripes[group] = page.padded[np.arange(steps)[:, None], around]
-            guess.white_share[group] = page.white_share
+            _copy_stripes(page, guess.pixel[group][:, self.axes], guess, group)
         return guess
+
+    def swaying(self, pixel: Array, blur_px: Array, numbers: Array, offsets_px: Array, doubt_px: Array) -> Guess:
+        """For cameras that were (spots, stripe steps) offsets away from their whole pixels."""
+        guess, whole = self._blank(pixel, blur_px), np.rint(offsets_px).astype(int)
+        for group, page in self._by_page(numbers):
+            _copy_stripes(page, pixel[group][:, self.axes] + whole[group], guess, group)
+        return replace(guess, offsets_px=offsets_px - whole, doubt_px=doubt_px)
+
+    def _blank(self, pixel: Array, blur_px: Array) -> Guess:
+        shape = len(pixel), len(self.stripe_steps)
+        return Guess(pixel, blur_px, np.zeros((*shape, 2 * REACH_PX + 1)), np.zeros(shape))
+
+    def _by_page(self, numbers: Array) -> Iterator[tuple[Array, _Page]]:
+        numbers = np.maximum(numbers, 0)
+        keys = numbers if self._aimed else (self.resolutions[numbers] @ [1 << 16, 1])
+        for key in np.unique(keys):
+            group = np.flatnonzero(keys == key)
+            yield group, self._page(key, int(numbers[group[0]]))
 
     def _page(self, key: object, number: int) -> _Page:
         if key in self._pages:
@@ -104,3 +114,9 @@ class Codebook:
         if not self._aimed:  # hundreds of aimed pages would fill memory
             self._pages[key] = page
         return page
+
+
+def _copy_stripes(page: _Page, middles: Array, guess: Guess, group: Array) -> None:
+    around = np.clip(middles[..., None] + np.arange(2 * REACH_PX + 1), 0, page.padded.shape[1] - 1)
+    guess.stripes[group] = page.padded[np.arange(len(page.padded))[:, None], around]
+    guess.white_share[group] = page.white_share

@@ -6,12 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from embcal_core.decoding.spots.photometry import Stack, fit_shapes, make_stack, measure_traces, place_spots, separate
+from embcal_core.decoding.spots.photometry import (
+    Shapes,
+    Stack,
+    fit_shapes,
+    make_stack,
+    measure_traces,
+    place_spots,
+    separate,
+)
 from embcal_core.decoding.traces.codebook import Codebook, Guess
 from embcal_core.decoding.traces.subpixel import Fit, Unrest, find_crosstalk, fit_pixels
 from embcal_core.geometry import Array
 
-_DISPLAY_GAMMA = 2.2
+DISPLAY_GAMMA = 2.2
 _CROSSTALK_ROUNDS = 2  # each removes one neighbour's light; a third is too faint to matter
 _WHOLE = 0.99  # of a spot's light; the missing hundredth moves its centroid by under 0.03 radii
 
@@ -20,6 +28,7 @@ _WHOLE = 0.99  # of a spot's light; the missing hundredth moves its centroid by 
 class Readings:
     """Arrays over one camera's spots."""
 
+    resolution: tuple[int, int]  # of its frames
     camera_px: Array  # (spots, 2)
     cut_off: Array  # its middle is within a radius of the frame's border
     astray: Array  # it was placed far from the peak that was found, so on a flank of some other light
@@ -51,7 +60,7 @@ def read_spots(book: Codebook, corners: Array, pixels: Array, resolution: tuple[
     clear = clear[(linear.noise[clear] < 0.02) & book.spells_bits(linear.traces[clear])]
     if not len(clear) or np.median(_misfit(linear)[clear]) < 0.015:
         return linear
-    curved = _read(book, make_stack(corners, pixels, resolution, _DISPLAY_GAMMA))
+    curved = _read(book, make_stack(corners, pixels, resolution, DISPLAY_GAMMA))
     return curved if np.median(_misfit(curved)[clear] / _misfit(linear)[clear]) < 0.7 else linear
 
 
@@ -72,7 +81,7 @@ def _read(book: Codebook, stack: Stack) -> Readings:
     numbers, _ = book.read_ids(traces)
     sources = _clearest_of_each(numbers, noise)
     foreign = numbers[:, None] != numbers[sources]
-    mixed_in = [_nearest_neighbours(stack, sources, foreign)]  # each is a spot for every spot, or -1
+    mixed_in = [nearest_neighbours(stack, numbers, noise)]  # each is a spot for every spot, or -1
     guess = book.guess(traces, numbers)
     fit = fit_pixels(book, traces, noise, guess)
     for _ in range(_CROSSTALK_ROUNDS):
@@ -89,17 +98,33 @@ def _read(book: Codebook, stack: Stack) -> Readings:
         numbers, _ = book.read_ids(traces)
         guess = book.guess(traces, numbers)
         fit = fit_pixels(book, traces, noise, guess)
+    others = [traces[spots] * (spots >= 0)[:, None] for spots in mixed_in]
+    return complete_readings(book, stack, shapes, traces, noise, numbers, guess, fit, others)
+
+
+def complete_readings(
+    book: Codebook,
+    stack: Stack,
+    shapes: Shapes,
+    traces: Array,
+    noise: Array,
+    numbers: Array,
+    guess: Guess,
+    fit: Fit,
+    others: list[Array],
+) -> Readings:
+    """Places the spots whose traces are fitted. Each of `others` has, for every spot, a trace that is mixed into it."""
     # A spot is a small picture of the pattern, so at a stripe's edge it is lopsided. All other frames help to place
     # it, and the other projectors' light is left out of it.
     whole = np.ones(traces.shape, bool)
     whole[:, book.stripe_steps] = np.abs(fit.lit - 0.5) > _WHOLE - 0.5
-    others = [traces[spots] * (spots >= 0)[:, None] for spots in mixed_in]
     own_light, unexplained = separate(stack, np.stack([traces, *others], axis=1), whole)
     shapes = fit_shapes(stack, own_light, shapes)
     brightest = (own_light * stack.usable).max(axis=1)  # a fit to a lone pixel can have any height
     camera_px = place_spots(stack, own_light, shapes)
     floor = np.quantile(stack.values[:, 0], 0.2, axis=1)
     return Readings(
+        resolution=stack.resolution,
         camera_px=camera_px,
         cut_off=np.minimum(camera_px, np.subtract(stack.resolution, 1) - camera_px).min(axis=1) < shapes.radius_px,
         astray=np.abs(shapes.offset_px).max(axis=1) > stack.offsets.max() / 2,
@@ -124,10 +149,11 @@ def _clearest_of_each(numbers: Array, noise: Array) -> Array:
     return order[np.unique(numbers[order], return_index=True)[1]]
 
 
-def _nearest_neighbours(stack: Stack, sources: Array, foreign: Array) -> Array:
+def nearest_neighbours(stack: Stack, numbers: Array, noise: Array) -> Array:
     """The spot of the nearest other projector whose light reaches into each window, or -1."""
+    sources = _clearest_of_each(numbers, noise)
     ranks = list(range(1, min(2, len(sources)) + 1))
     distance, nearest = cKDTree(stack.middles[sources]).query(stack.middles, ranks)
-    spots = np.arange(len(foreign))
-    reaches = foreign[spots[:, None], nearest] & (distance < 3 * stack.offsets.max())
+    spots = np.arange(len(numbers))
+    reaches = (numbers[:, None] != numbers[sources[nearest]]) & (distance < 3 * stack.offsets.max())
     return np.where(reaches.any(axis=1), sources[nearest[spots, reaches.argmax(axis=1)]], -1)

@@ -76,7 +76,7 @@ def fit_pixels(
         # An edge that shakes into a step changes it by more than the slope at rest foretells; its level shows that.
         at_rest = np.abs(jacobian[..., :2]).sum(axis=-1)
         slopes = np.maximum(at_rest, (at_rest + _edge_slopes(levels, lit, unknowns)) / 2)
-        weights = 1 / np.sqrt(variances + (unrest.jitter_px[:, None] * slopes) ** 2)
+        weights = 1 / np.sqrt(variances + (np.hypot(unrest.jitter_px[:, None], guess.doubt_px) * slopes) ** 2)
         jacobian *= weights[..., None]
         normal = jacobian.swapaxes(1, 2) @ jacobian + prior_weight[..., None] * np.eye(len(_PRIOR_MEAN))
         if iteration == _ITERATIONS:
@@ -111,11 +111,16 @@ def fit_pixels(
 def stripe_model(axes: Array, guess: Guess, unknowns: Array) -> tuple[Array, Array, Array]:
     """The (spots, steps) trace, its (spots, steps, unknowns) Jacobian, and the share of white at each step."""
     blur = np.exp(unknowns[:, 2, None, None])
-    edges = (np.arange(-REACH_PX - 0.5, REACH_PX + 1) - unknowns[:, :2, None]) / blur  # (spots, axis, edges)
+    # A board that holds still has one place for each axis, and one that sways has one for each step.
+    places = unknowns[:, :2] if guess.offsets_px is None else unknowns[:, axes] + guess.offsets_px
+    edges = (np.arange(-REACH_PX - 0.5, REACH_PX + 1) - places[..., None]) / blur
     density = np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi)
-    kernels = np.diff(np.concatenate([ndtr(edges), -density / blur, -density * edges], axis=1))
-    both_axes = (guess.stripes @ kernels.swapaxes(1, 2)).reshape(len(unknowns), len(axes), 3, 2)
-    lit, by_shift, by_blur = np.moveaxis(np.where(axes[:, None] == 0, both_axes[..., 0], both_axes[..., 1]), -1, 0)
+    kernels = np.diff([ndtr(edges), -density / blur, -density * edges])
+    if guess.offsets_px is None:
+        both_axes = guess.stripes @ kernels.swapaxes(2, 3)
+        lit, by_shift, by_blur = np.where(axes == 0, both_axes[..., 0], both_axes[..., 1])
+    else:
+        lit, by_shift, by_blur = np.einsum("stp,kstp->kst", guess.stripes, kernels)
     excess, gains = guess.white_share - 0.5, _gains(guess, unknowns)
     linear = [np.ones_like(lit), excess, lit, lit * excess, lit * (guess.white_share < 0.1)]
     jacobian = np.stack([gains * by_shift * (axes == 0), gains * by_shift * (axes == 1), gains * by_blur, *linear], -1)

@@ -1,0 +1,86 @@
+"""One camera's clips to each spot's brightness in every frame."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from embcal_core.decoding.loop.clips import Clip
+from embcal_core.decoding.loop.steadying import dark_and_bright, steady_stack
+from embcal_core.decoding.loop.tracking import Track, fit_track, flow, follow_spots
+from embcal_core.decoding.spots.photometry import Shapes, Stack, fit_shapes, measure_traces, separate
+from embcal_core.decoding.traces.unrest import row_quantile
+from embcal_core.geometry import Array
+from embcal_core.rig import CameraSpec
+
+_CROSSTALK_ROUNDS = 2  # each removes one neighbour's light
+_LEAST_CROSSTALK = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Blinks:
+    times_s: Array  # (frames,)
+    track: Track
+    stack: Stack  # steadied; its frames follow two layers of means
+    shapes: Shapes
+    levels: Array  # (spots, frames): 0 on black and 1 on white
+    noise: Array  # (spots,)
+    mixed_in: list[Array]  # each has, for every spot, one whose light was taken out of its levels, or -1
+
+
+def track_closely(camera: CameraSpec, clips: list[Clip]) -> Track:
+    """What is left of the spots' moves in the steadied frames corrects the first track."""
+    track = follow_spots(camera, clips)
+    if not len(track.places_px):
+        return track
+    stack = steady_stack(camera, clips, track, 1)
+    shapes, levels, noise = _measured(stack)
+    unexplained = separate(stack, levels[:, None], np.abs(levels - 0.5) > 0.4)[1]
+    left_px = (unexplained @ shapes.shift_filter.swapaxes(1, 2) / np.maximum(levels, 0.5)[..., None])[:, 2:]
+    places_px = stack.middles + shapes.offset_px
+    seen_px = places_px[:, None] + track.turns @ flow(camera, track.places_px).swapaxes(1, 2) + left_px
+    spread = np.minimum(noise, 1) * np.maximum(shapes.radius_px, 1)
+    return Track(track.places_px, fit_track(camera, places_px, seen_px, levels[:, 2:], spread).turns)
+
+
+def measure_blinks(camera: CameraSpec, clips: list[Clip], track: Track, exponent: float) -> Blinks:
+    """`exponent` undoes a display gamma."""
+    stack = steady_stack(camera, clips, track, exponent)
+    shapes, levels, noise = _measured(stack)
+    levels, mixed_in = levels[:, 2:], []
+    for _ in range(_CROSSTALK_ROUNDS):
+        source, share = _crosstalk(levels, noise)
+        if not share.any():
+            break
+        mixed_in.append(np.where(share == 0, -1, source))
+        levels = _normalised(levels - share[:, None] * levels[source])
+        noise = np.hypot(noise, share * np.minimum(noise[source], 1))
+    return Blinks(np.concatenate([clip.times_s for clip in clips]), track, stack, shapes, levels, noise, mixed_in)
+
+
+def _measured(stack: Stack) -> tuple[Shapes, Array, Array]:
+    shapes = fit_shapes(stack, stack.values[:, 1] - stack.values[:, 0])
+    levels, noise = measure_traces(stack, shapes)
+    return shapes, np.clip(levels, -3, 4), noise
+
+
+def _crosstalk(levels: Array, noise: Array) -> tuple[Array, Array]:
+    """For each spot, the other whose blinking shows most while it is dark, and by how much; zero where none does."""
+    dark = levels < 0.35
+    dark[:, 1:-1] &= dark[:, :-2] & dark[:, 2:]  # a frame beside a lit one may hold a little of it
+    sources = np.clip(levels, 0, 1) * (noise < 0.05)[:, None]
+    count = np.maximum(dark.sum(axis=1, keepdims=True), 1)
+    own = dark * (levels - (dark * levels).sum(axis=1, keepdims=True) / count)
+    spread = dark @ sources.T**2 - (dark @ sources.T) ** 2 / count
+    source = np.where(spread > 2, (own @ sources.T) ** 2 / np.maximum(spread, 2), 0).argmax(axis=1)
+    # Medians, because a stripe's edge also gives a little light now and then.
+    with_it, without = dark & (levels[source] > 0.8), dark & (levels[source] < 0.2)
+    share = row_quantile(levels, with_it, 0.5) - row_quantile(levels, without, 0.5)
+    fewer = np.minimum(with_it.sum(axis=1), without.sum(axis=1))
+    scatter = 1.48 * row_quantile(np.abs(own - share[:, None] * (with_it - with_it.sum(1)[:, None] / count)), dark, 0.5)
+    clear = np.abs(share) > _LEAST_CROSSTALK + 5 * scatter / np.sqrt(np.maximum(fewer, 1))
+    return source, share * (clear & (fewer >= 4))
+
+
+def _normalised(levels: Array) -> Array:
+    black, white = (row_quantile(levels, chosen, 0.5) for chosen in dark_and_bright(levels, np.isfinite(levels)))
+    return (levels - black[:, None]) / np.maximum(white - black, 0.1)[:, None]

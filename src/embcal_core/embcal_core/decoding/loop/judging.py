@@ -1,0 +1,59 @@
+"""What a loop adds to the checks of every scheme: was the spot timed, and was the board's sway followed?"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from embcal_core.decoding.checks.frames import witnesses
+from embcal_core.decoding.checks.ghosts import mark_ghosts
+from embcal_core.decoding.checks.screening import MAX_NOISE, screen_spots
+from embcal_core.decoding.loop.reading import Steadied
+from embcal_core.decoding.sights import Sight
+from embcal_core.decoding.traces.codebook import Codebook
+from embcal_core.decoding.traces.readings import Readings
+from embcal_core.geometry import Array
+
+_MOST_SIGMA_PX = 0.35  # so that three of them are about a pixel
+_MOST_JITTER_PX = 0.8  # beyond this, a wrong stripe would fit nearly as well as the right one
+_HELD_PX = 0.15  # of a spot's wander in the camera; a stand gives less
+
+
+def judge_spots(book: Codebook, steadied: Steadied, readings: Readings, preview: Array) -> Sight:
+    """A loop repeats by itself, so a spot that fails is merely left out: "unread" asks for no retake."""
+    status, timing = screen_spots(book, readings), steadied.timing
+    status[np.isin(status, ("stale", "covered", "unsteady"))] = "unread"
+    vague = (steadied.sigma_px > _MOST_SIGMA_PX) | (steadied.jitter_px > _MOST_JITTER_PX)
+    status[(status == "accepted") & vague & steadied.followed] = "unread"
+    status[np.isin(status, ("accepted", "unread", "blurred")) & vague & ~steadied.followed] = "edge"
+    lost = np.select(
+        [readings.noise > 2 * MAX_NOISE, readings.noise > MAX_NOISE, readings.cut_off, timing.on_beat],
+        ["stray", "dim", "edge", "unread"],
+        "untimed",
+    )
+    return Sight(
+        readings, mark_ghosts(readings, np.where(timing.complete, status, lost), preview, len(book.resolutions))
+    )
+
+
+def moved_too_much(cameras: list[Steadied], sights: list[Sight]) -> bool:
+    """If many spots do not fit the sway that was found, the rest may fit it by chance."""
+    if not any(own.wander_px > _HELD_PX for own in cameras):
+        return False
+    verdicts = np.hstack([sight.status[witnesses(sight.readings, sight.status)] for sight in sights])
+    accepted, unread = (np.isin(verdicts, kinds).sum() for kinds in (("accepted", "duplicate"), ("unread", "blurred")))
+    return bool(unread > accepted)
+
+
+def unexplained_sway_px(steadied: Steadied, readings: Readings) -> Array:
+    """What the sway's estimate adds to the uncertainty of a fit that takes it as given."""
+    return np.sqrt(np.maximum(steadied.sigma_px**2 - readings.fit.sigma_px**2, 0))
+
+
+def seems_curved(cameras: Iterable[Steadied]) -> bool:
+    """A display gamma lifts every half-lit step, on whichever side of a stripe."""
+    misfits = [np.zeros(0)]
+    for readings in (own.readings for own in cameras):
+        clear = readings.named & (readings.noise < 0.02)
+        misfits.append(readings.fit.misfit[clear[:, None] & (np.abs(readings.fit.lit - 0.35) < 0.25)])
+    lifts = np.hstack(misfits)
+    return len(lifts) > 10 and bool(np.median(lifts) > 0.02 + 3 * lifts.std() / np.sqrt(len(lifts)))

@@ -1,0 +1,91 @@
+"""How the board's sway moves each camera through each projector's image: linear in a few unknowns.
+
+The board slides in its plane and along its normal, each as a sum of cosines over the recording. Its turns are known
+from the spots' tracks, but not how the cameras are rolled, so a few more unknowns give their effect. Vectors in a
+plane are complex numbers here, and a product of two is a turn.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from embcal_core.geometry import Array
+
+_FASTEST_HZ = 4.0  # above this a hand only trembles, which counts as jitter
+_OCTAVES_HZ = (0.5, 1.0, 2.0)
+_CORNER_HZ = 0.7  # most of a hand's sway is slower
+_SWAY_MM = 1.5  # to start from
+_MOST_BENT = 0.1  # of the cameras' spread in an image: more than perspective gives
+
+
+@dataclass(frozen=True, eq=False)
+class Sightings:
+    """Arrays over the spots of all cameras."""
+
+    numbers: Array  # of the projector
+    camera_mm: Array  # complex: where on the board the spot's camera is
+    pixel: Array  # (spots, 2): roughly which projector pixel it sees
+    times_s: Array  # (spots, stripe steps), on one clock
+    asked: Array  # its projector's clearest spot in that camera
+
+
+@dataclass(frozen=True, eq=False)
+class Turning:
+    """As one camera saw it, in that camera's own directions."""
+
+    times_s: Array
+    turns: Array  # (frames, 3), as in a Track
+    bearings: Array  # (projectors,) complex: the tangent of the angle to each; NaN if it was not seen
+
+
+@dataclass(frozen=True, eq=False)
+class Levers:
+    shifts_px: Array  # (spots, stripe steps, unknowns): along that step's axis, for an unknown of 1
+    known: Array  # (spots,): enough cameras saw its projector to tell which way its image lies on the board
+    prior: Array  # (unknowns,) variances
+    bands: Array  # (unknowns,): those of a band grow and shrink together as the sway becomes known; -1 for none
+
+
+def make_levers(sightings: Sightings, axes: Array, turning: Turning, span_s: tuple[float, float]) -> Levers:
+    """No lever moves anything on average over the span, so each spot's pixel is its mean over that time."""
+    scales = _image_scales(sightings)[:, axes]
+    bearing = turning.bearings[sightings.numbers]
+    usual = np.nanmean(bearing) if np.isfinite(bearing).any() else 0
+    bearing = np.where(np.isfinite(bearing), bearing, usual)[:, None]
+    duration = span_s[1] - span_s[0]
+    orders = np.arange(1, round(2 * duration * _FASTEST_HZ) + 1)
+    cosines = np.cos(np.pi * orders * (sightings.times_s[..., None] - span_s[0]) / duration).astype(np.float32)
+    # Along the normal, the projectors' mean direction acts like a slide in the plane. What differs remains.
+    slides = _in_pixels(scales, np.broadcast_arrays(1 + 0j, bearing - usual))
+    right, down, roll = (np.interp(sightings.times_s, turning.times_s, turn) for turn in turning.turns.T)
+    arm, tilt = sightings.camera_mm[:, None] - sightings.camera_mm.mean(), right + 1j * down
+    turns = _in_pixels(scales, [arm * roll, bearing * arm * tilt.conj() / 2, bearing * arm.conj() * tilt / 2])
+    shifts = (slides[..., None] * cosines[:, :, None]).reshape(*cosines.shape[:2], -1)
+    hertz = orders / (2 * duration)
+    spectrum = 1 / (1 + (hertz / _CORNER_HZ) ** 4)
+    return Levers(
+        shifts_px=np.concatenate([shifts, turns], axis=-1),
+        known=scales.any(axis=1),
+        prior=np.append(np.tile(2 * _SWAY_MM**2 * spectrum / spectrum.sum(), slides.shape[-1]), np.ones(6)),
+        bands=np.append(np.tile(np.searchsorted(_OCTAVES_HZ, hertz), slides.shape[-1]), np.full(6, -1)),
+    )
+
+
+def _in_pixels(scales: Array, moves_mm: "list[Array] | tuple[Array, ...]") -> Array:
+    """(spots, steps, 2 × moves): of each move, and of that move turned by a right angle."""
+    along = np.stack([scales.conj() * move for move in moves_mm], axis=-1)
+    return np.concatenate([along.real, along.imag], axis=-1).astype(np.float32)
+
+
+def _image_scales(sightings: Sightings) -> Array:
+    """(spots, 2) complex: the gradients of u and of v across the board, in pixels a millimetre; zero if unknown."""
+    scales = np.zeros((len(sightings.numbers), 2), complex)
+    for number in np.unique(sightings.numbers[sightings.asked]):
+        own = sightings.asked & (sightings.numbers == number)
+        arms = sightings.camera_mm[own] - sightings.camera_mm[own].mean()
+        pixels = sightings.pixel[own] - sightings.pixel[own].mean(axis=0)
+        plane = np.column_stack([arms.real, arms.imag])
+        gradients, _, rank, _ = np.linalg.lstsq(plane, pixels, rcond=0.1)
+        if rank == 2 and np.abs(plane @ gradients - pixels).max() < 6 + _MOST_BENT * np.abs(pixels).max():
+            scales[sightings.numbers == number] = gradients[0] + 1j * gradients[1]
+    return scales

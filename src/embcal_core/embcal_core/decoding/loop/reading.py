@@ -1,0 +1,141 @@
+"""All cameras' blinks to a reading of every spot, with the board's sway taken out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from embcal_core.decoding.loop.blinking import Blinks
+from embcal_core.decoding.loop.levers import Sightings, Turning, make_levers
+from embcal_core.decoding.loop.sway import Sway, estimate_sway
+from embcal_core.decoding.loop.timing import Timing
+from embcal_core.decoding.loop.tracking import bearings, flow
+from embcal_core.decoding.traces.codebook import Codebook
+from embcal_core.decoding.traces.readings import Readings, complete_readings, nearest_neighbours
+from embcal_core.decoding.traces.subpixel import fit_pixels
+from embcal_core.geometry import Array
+from embcal_core.rig import CameraSpec
+
+_CLEAR = 0.1  # the most noise of a trace that helps to tell the sway
+
+
+@dataclass(frozen=True, eq=False)
+class Timed:
+    """One camera's spots, step by step."""
+
+    camera: CameraSpec
+    blinks: Blinks
+    timing: Timing
+
+    @property
+    def traces(self) -> Array:
+        return np.take_along_axis(self.blinks.levels, self.timing.frames, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Steadied:
+    """One camera's spots, as they were on average over the pose."""
+
+    readings: Readings
+    timing: Timing
+    sigma_px: Array  # of each coordinate of the pixel, with what is not known of the sway
+    jitter_px: Array  # what is left of the sway at each step
+    wander_px: float  # of the spots in the camera, as a standard deviation
+    followed: Array  # enough cameras saw the projector to follow that
+
+
+def read_steadied(book: Codebook, cameras: list[Timed]) -> list[Steadied]:
+    numbers, asked = zip(*(_identify(book, timed) for timed in cameras), strict=True)
+    clocks = _one_clock(book, cameras, numbers, asked)
+    traces, noise = np.vstack([timed.traces for timed in cameras]), np.hstack([t.blinks.noise for t in cameras])
+    places_mm = [np.full(len(timed.traces), complex(*timed.camera.position_mm[:2])) for timed in cameras]
+    times_s = np.vstack([clock[timed.timing.frames] for clock, timed in zip(clocks, cameras, strict=True)])
+    guess = book.guess(traces, np.hstack(numbers))
+    sightings = Sightings(
+        np.hstack(numbers), np.hstack(places_mm), guess.pixel, times_s[:, book.stripe_steps], np.hstack(asked)
+    )
+    used_s = times_s[sightings.asked] if sightings.asked.any() else np.hstack(clocks)
+    span_s = used_s.min(), used_s.max()
+    means = [_mean_turn(timed, clock, span_s) for timed, clock in zip(cameras, clocks, strict=True)]
+    best = int(np.argmax([own.sum() for own in asked]))
+    turning = _turning(book, cameras[best], clocks[best], means[best], numbers[best], asked[best])
+    levers = make_levers(sightings, book.axes, turning, span_s)
+    sway = estimate_sway(book, sightings, levers, _stripe_levels(traces[:, book.stripe_steps]), np.minimum(noise, 1))
+    followed = sightings.asked & levers.known
+    sway_px = np.sqrt(np.mean(sway.offsets_px**2 + sway.doubt_px**2, axis=1))
+    # Where the sway cannot be followed, it is taken to be as large as for the worst of the others.
+    unknown_px = sway_px[followed].max(initial=0)
+    sway = replace(sway, pixel=np.where(followed[:, None], sway.pixel, guess.pixel))
+    steadied, start = [], 0
+    for timed, own_numbers, mean in zip(cameras, numbers, means, strict=True):
+        own = slice(start, start := start + len(own_numbers))
+        readings = _read(book, timed, own_numbers, _part(sway, own))
+        readings = replace(readings, camera_px=readings.camera_px + flow(timed.camera, readings.camera_px) @ mean)
+        known = levers.known[own]
+        steadied.append(
+            Steadied(
+                readings,
+                timed.timing,
+                sigma_px=np.where(followed[own], sway.sigma_px[own], unknown_px),
+                jitter_px=np.where(known, np.hypot(sway.jitter_px[own], sway.doubt_px[own].mean(axis=1)), unknown_px),
+                wander_px=timed.camera.focal_px * float(timed.blinks.track.turns[:, :2].std()),
+                followed=known,
+            )
+        )
+    return steadied
+
+
+def _identify(book: Codebook, timed: Timed) -> tuple[Array, Array]:
+    """Each spot's number, or -1, and whether it is the clearest of that number."""
+    numbers, misfit = book.read_ids(timed.traces)
+    numbers = np.where(timed.timing.complete, numbers, -1)
+    clear = np.flatnonzero((numbers >= 0) & (misfit < 0.45).all(axis=1) & (timed.blinks.noise < _CLEAR))
+    clear = clear[np.argsort(timed.blinks.noise[clear], kind="stable")]
+    return numbers, np.isin(np.arange(len(numbers)), clear[np.unique(numbers[clear], return_index=True)[1]])
+
+
+def _one_clock(
+    book: Codebook, cameras: list[Timed], numbers: tuple[Array, ...], asked: tuple[Array, ...]
+) -> list[Array]:
+    """Each camera's frame times, shifted so that all see a projector's mark at once."""
+    starts_s = np.full((len(cameras), len(book.resolutions)), np.nan)
+    for row, timed, own_numbers, own in zip(starts_s, cameras, numbers, asked, strict=True):
+        row[own_numbers[own]] = timed.timing.start_s[own]
+    lags_s = starts_s - starts_s[np.isfinite(starts_s).sum(axis=1).argmax()]
+    clocks = []
+    for timed, lag_s in zip(cameras, lags_s, strict=True):
+        loop_s = timed.timing.loop_s
+        lag_s = (lag_s[np.isfinite(lag_s)] + loop_s / 2) % loop_s - loop_s / 2
+        clocks.append(timed.blinks.times_s - (np.median(lag_s) if len(lag_s) else 0))
+    return clocks
+
+
+def _mean_turn(timed: Timed, clock: Array, span_s: tuple[float, float]) -> Array:
+    instants = np.linspace(*span_s, len(clock))
+    return np.array([np.interp(instants, clock, turn).mean() for turn in timed.blinks.track.turns.T])
+
+
+def _turning(book: Codebook, timed: Timed, clock: Array, mean: Array, numbers: Array, asked: Array) -> Turning:
+    towards = np.full(len(book.resolutions), np.nan, complex)
+    towards[numbers[asked]] = bearings(timed.camera, timed.blinks.track.places_px[asked]) @ [1, 1j]
+    return Turning(clock, timed.blinks.track.turns - mean, towards)
+
+
+def _stripe_levels(levels: Array) -> Array:
+    """As shares of a white stripe, which an iris may hold well under a white image."""
+    lit = levels >= 0.85 * np.quantile(levels, 0.9, axis=1, keepdims=True)
+    return levels / np.maximum((levels * lit).sum(axis=1) / np.maximum(lit.sum(axis=1), 1), 0.2)[:, None]
+
+
+def _part(sway: Sway, spots: slice) -> Sway:
+    return Sway(**{name: values[spots] for name, values in vars(sway).items()})
+
+
+def _read(book: Codebook, timed: Timed, numbers: Array, sway: Sway) -> Readings:
+    blinks, frames, traces = timed.blinks, timed.timing.frames, timed.traces
+    guess = book.swaying(np.rint(sway.pixel).astype(int), sway.blur_px, numbers, sway.offsets_px, sway.doubt_px)
+    fit = fit_pixels(book, traces, blinks.noise, guess)
+    stack = replace(blinks.stack, values=blinks.stack.values[np.arange(len(frames))[:, None], frames + 2])
+    mixed_in = [nearest_neighbours(stack, numbers, blinks.noise)]
+    mixed_in += [np.where(spots == mixed_in[0], -1, spots) for spots in blinks.mixed_in]
+    others = [blinks.levels[spots[:, None], frames] * (spots >= 0)[:, None] for spots in mixed_in]
+    return complete_readings(book, stack, blinks.shapes, traces, blinks.noise, numbers, guess, fit, others)

@@ -1,0 +1,97 @@
+"""Shifts every frame of a spot back to one place, so that it can be measured as if the camera had held still."""
+
+from functools import cache
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from embcal_core.decoding.loop.clips import Clip
+from embcal_core.decoding.loop.tracking import Track, flow
+from embcal_core.decoding.spots.detection import clip_level
+from embcal_core.decoding.spots.photometry import Stack, linear_values, stack_values
+from embcal_core.geometry import Array
+from embcal_core.rig import CameraSpec
+
+_SHIFTS_A_PIXEL = 128
+_LOBES = 3  # of the Lanczos kernel
+_RING = np.array([[[1, 1, 1], [1, 0, 1], [1, 1, 1]]], bool)
+
+
+def steady_stack(camera: CameraSpec, clips: list[Clip], track: Track, exponent: float) -> Stack:
+    """Its layers are each spot's mean when dark, its mean when bright, and then every frame."""
+    side = int(np.median([clip.pixels.shape[-1] for clip in clips if len(clip.corners)])) | 1
+    corners = np.rint(track.places_px).astype(int) - side // 2
+    moved = corners[:, None] + track.turns @ flow(camera, track.places_px).swapaxes(1, 2)  # (spots, frames, 2)
+    values = np.zeros((len(corners), 2 + len(track.turns), side, side), np.float32)
+    at_top, found = np.zeros((len(corners), side, side), bool), np.zeros(moved.shape[:2], bool)
+    start, rounding = 0, 0.0
+    for clip in clips:
+        frames = slice(start, start := start + len(clip.times_s))
+        if len(clip.corners):
+            linear, rounding = linear_values(clip.pixels, exponent)
+            values[:, 2:][:, frames], tops, found[:, frames] = _resampled(clip, linear, moved[:, frames], side)
+            at_top |= tops
+    _add_dark_and_bright(values, found)
+    flat = values.reshape(*values.shape[:2], -1)
+    return stack_values(corners, flat, at_top.reshape(len(corners), -1), camera.resolution, rounding)
+
+
+def _resampled(clip: Clip, linear: Array, corners: Array, side: int) -> tuple[Array, Array, Array]:
+    """Patches at (spots, frames, 2) corners; their pixels that ever clip; and whether a window held each."""
+    width = linear.shape[-1]
+    middles = clip.corners + (width - side) / 2
+    # A spot that moves far has several windows along its way.
+    near = np.abs(corners.mean(axis=1)[:, None] - middles).max(axis=-1).argsort(axis=1)[:, :4]
+    apart = corners[:, :, None] - middles[near][:, None]
+    best = np.abs(apart).max(axis=-1).argmin(axis=-1)
+    window = np.take_along_axis(near, best, axis=1)
+    shifts = np.take_along_axis(apart, best[..., None, None], axis=2)[:, :, 0]
+    found = np.abs(shifts).max(axis=-1) < width // 2
+    rows = np.rint((np.clip(shifts, -width, width) + width) * _SHIFTS_A_PIXEL).astype(int)
+    across, down = (_kernels(width, side)[rows[..., axis]] for axis in (0, 1))
+    frame = np.arange(len(linear))
+    patches = down @ (linear - _hot_pixels(linear))[frame, window] @ across.swapaxes(2, 3)
+    clipped = clip.pixels >= clip_level(clip.pixels.max(axis=0))
+    tops = np.zeros((len(corners), side, side), bool)
+    if clipped.any():
+        reached = np.abs(down) @ (clipped[frame, window] * np.float32(1)) @ np.abs(across).swapaxes(2, 3)
+        tops = ((reached > 0.3) & found[..., None, None]).any(axis=1)
+    return patches, tops, found
+
+
+@cache
+def _kernels(width: int, side: int) -> Array:
+    """(shifts, side, width): each takes a window's row to a patch's. The window's border is repeated."""
+    shifts = np.linspace(-width, width, 2 * width * _SHIFTS_A_PIXEL + 1)[:, None]
+    apart = np.clip(shifts + (width - side) / 2 + np.arange(side), 0, width - 1)[..., None] - np.arange(width)
+    kernels = np.sinc(apart) * np.sinc(apart / _LOBES) * (np.abs(apart) < _LOBES)
+    return (kernels / kernels.sum(axis=-1, keepdims=True)).astype(np.float32)
+
+
+def _hot_pixels(linear: Array) -> Array:
+    """(windows, side, side): what stands alone in the dark. It keeps to the sensor while all else moves."""
+    dark = linear.min(axis=0)
+    around = maximum_filter(dark, footprint=_RING, mode="mirror")
+    floor = np.median(dark, axis=(1, 2), keepdims=True)
+    return (dark - around) * (dark - floor > 3 * (around - floor) + 0.01)
+
+
+def _add_dark_and_bright(values: Array, found: Array) -> None:
+    """Fills the first two layers, and takes a spot as dark in the frames where no window held it."""
+    frames, side = values[:, 2:], values.shape[-1]
+    bell = np.exp(-(np.linspace(-3.5, 3.5, side, dtype=np.float32) ** 2) / 2)
+    core = np.outer(bell, bell)
+    levels = np.tensordot(frames, core - core.mean(), 2)
+    for layer, chosen in enumerate(dark_and_bright(levels, found)):
+        values[:, layer] = np.einsum("sf,sfvu->svu", chosen.astype(np.float32), frames)
+        values[:, layer] /= np.maximum(chosen.sum(axis=1), 1)[:, None, None]
+    spots, lost = np.nonzero(~found)
+    frames[spots, lost] = values[spots, 0]
+
+
+def dark_and_bright(levels: Array, found: Array) -> tuple[Array, Array]:
+    """Which of the (spots, frames) levels are those of black, and which those of white."""
+    ordered = np.sort(np.where(found, levels, np.inf), axis=1)
+    ranks = (np.maximum(found.sum(axis=1, keepdims=True) - 1, 0) * [0.1, 0.98]).astype(int)
+    low, high = np.nan_to_num(np.take_along_axis(ordered, ranks, axis=1), posinf=0).T[..., None]
+    return found & (levels <= low + 0.1 * (high - low)), found & (levels >= high - 0.15 * (high - low))

@@ -1,0 +1,178 @@
+"""Estimates the board's sway from the stripes' edges of all spots together, by expectation propagation.
+
+A step's level says on which side of an edge the camera then was, or how near to it. That is far from Gaussian while
+the sway is unknown, and a plain fit would settle on the wrong stripes. So each level is weighed over all the places
+that the other levels leave open, and is then replaced by the Gaussian that has the same effect: its site.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from embcal_core.decoding.loop.levers import Levers, Sightings
+from embcal_core.decoding.traces.codebook import Codebook
+from embcal_core.geometry import Array
+
+_ROUNDS = 30
+_LEARNING_FROM = 4  # the round from which the sway's size, the blur and the jitter follow the data
+_DAMPING = 0.5
+_ROUGH_PX = 4.0  # of the pixel that a trace gives before the sway is known
+_EDGE_REACH_PX = 16.0
+_PLACES = np.linspace(-4, 4, 25, dtype=np.float32)  # standard deviations
+_WILD = 0.002  # the share of levels that say nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Sway:
+    """Arrays over the spots."""
+
+    pixel: Array  # (spots, 2)
+    sigma_px: Array
+    blur_px: Array
+    jitter_px: Array  # what the sway does not explain, from step to step
+    offsets_px: Array  # (spots, stripe steps): how far the camera then was from its pixel, along that step's axis
+    doubt_px: Array  # (spots, stripe steps): the standard deviation of that
+
+
+@dataclass(frozen=True, eq=False)
+class _Edges:
+    """Arrays over the levels that were measured near a stripe's edge."""
+
+    coordinate: Array  # 2 × spot + axis
+    number: Array
+    level: Array
+    noise: Array
+    period: Array
+    width: Array
+    from_middle: Array  # of the rough pixel, from the middle of a white stripe
+    levers: Array  # (edges, unknowns)
+
+
+@dataclass(frozen=True, eq=False)
+class _Belief:
+    unknowns: Array
+    covariance: Array
+    shift: Array  # (coordinates,): from the rough pixel
+    shift_variance: Array
+    place: Array  # (edges,): that shift and the sway together
+    place_variance: Array
+
+
+def estimate_sway(book: Codebook, sightings: Sightings, levers: Levers, levels: Array, noise: Array) -> Sway:
+    """`levels` are (spots, stripe steps), and 1 on a white stripe."""
+    edges, spots = _near_edges(book, sightings, levers, levels, noise), len(levels)
+    summing = csr_array(
+        (np.ones(len(edges.level), np.float32), (edges.coordinate, np.arange(len(edges.level)))),
+        shape=(2 * spots, len(edges.level)),
+    )
+    precision, pull = np.zeros((2, len(edges.level)))
+    prior, blur, jitter = levers.prior, np.ones(len(book.resolutions)), np.full(len(book.resolutions), 0.3)
+    belief = _combine(edges, summing, precision, pull, prior)
+    for turn in range(_ROUNDS):
+        # What all the other levels say of this one's place
+        variance = 1 / np.maximum(1 / belief.place_variance - precision, 1e-3)
+        mean = variance * (belief.place / belief.place_variance - pull)
+        open_variance = variance + jitter[edges.number] ** 2
+        moved, narrowed, blur_score = _weigh(edges, mean, open_variance, blur[edges.number])
+        # The slope and the curvature, by that mean, of how likely the level is
+        slope, curvature = moved / open_variance, np.maximum(open_variance - narrowed, 0) / open_variance**2
+        site = curvature / (1 - variance * curvature)
+        precision += _DAMPING * (site - precision)
+        pull += _DAMPING * (site * mean + slope * (1 + variance * site) - pull)
+        if turn >= _LEARNING_FROM:
+            prior = _learn_sway(prior, levers.bands, belief)
+            blur = _learn_blur(blur, edges.number, blur_score)
+            jitter = _learn_jitter(jitter, edges.number, slope, (open_variance - narrowed) / open_variance**2)
+        belief = _combine(edges, summing, precision, pull, prior)
+    doubt = ((levers.shifts_px @ belief.covariance) * levers.shifts_px).sum(axis=-1)
+    return Sway(
+        pixel=sightings.pixel + belief.shift.reshape(-1, 2),
+        sigma_px=np.sqrt(belief.shift_variance.reshape(-1, 2).mean(axis=1)),
+        blur_px=blur[sightings.numbers],
+        jitter_px=jitter[sightings.numbers],
+        offsets_px=levers.shifts_px @ belief.unknowns,
+        doubt_px=np.sqrt(np.maximum(doubt, 0)),
+    )
+
+
+def _near_edges(book: Codebook, sightings: Sightings, levers: Levers, levels: Array, noise: Array) -> _Edges:
+    steps = [book.sequence.steps[index] for index in book.stripe_steps]
+    period, width, shift = np.array([(step.period, step.width, step.shift) for step in steps]).T
+    pixel = (sightings.pixel - book.resolutions[sightings.numbers] // 2)[:, book.axes]
+    from_middle = (pixel + shift - (width - 1) / 2 + period / 2) % period - period / 2
+    near = np.abs(np.abs(from_middle) - width / 2) < _EDGE_REACH_PX
+    spot, step = np.nonzero(near & (sightings.asked & levers.known)[:, None])
+    columns = levels[spot, step], noise[spot], period[step], width[step], from_middle[spot, step]
+    return _Edges(
+        2 * spot + book.axes[step],
+        sightings.numbers[spot],
+        *(column.astype(np.float32)[:, None] for column in columns),
+        levers.shifts_px[spot, step],
+    )
+
+
+def _weigh(edges: _Edges, mean: Array, variance: Array, blur_px: Array) -> tuple[Array, Array, Array]:
+    """Given each level: how far its place moves, its new variance, and the pull on the log of the blur."""
+    spread, blur = np.sqrt(variance, dtype=np.float32)[:, None], blur_px.astype(np.float32)[:, None]
+    at = edges.from_middle + mean.astype(np.float32)[:, None] + spread * _PLACES
+    aside = np.abs(at - edges.period * np.rint(at / edges.period))
+    # This stripe's two edges and the next one's first. A tanh is as good as the normal curve here, and quicker.
+    inside = 0.85 * np.stack(
+        [edges.width / 2 - aside, -edges.width / 2 - aside, aside - edges.period + edges.width / 2]
+    )
+    inside /= blur
+    curves, signs = np.tanh(inside), np.array([0.5, -0.5, 0.5], np.float32)
+    steepness = 1 - curves**2
+    lit, by_blur = 0.5 + np.tensordot(signs, curves, 1), -np.tensordot(signs, steepness * inside, 1)
+    between_places = 0.25 * steepness[0] / blur * spread * (_PLACES[1] - _PLACES[0])
+    scatter = edges.noise**2 + 0.02**2 + 0.05**2 * lit + between_places**2
+    misfit = edges.level - lit
+    likely = np.exp(-np.minimum(misfit**2 / scatter, 60) / 2) / np.sqrt(2 * np.pi * scatter)
+    chances = np.exp(-(_PLACES**2) / 2)
+    total = (likely + _WILD) @ chances
+    moved, squared = ((likely + _WILD) @ (chances * _PLACES**power) / total for power in (1, 2))
+    blur_score = (likely * misfit / scatter * by_blur) @ chances / total
+    return moved * spread[:, 0], np.maximum(squared - moved**2, 0.01) * variance, blur_score
+
+
+def _combine(edges: _Edges, summing: csr_array, precision: Array, pull: Array, prior: Array) -> _Belief:
+    """All sites and the priors as one Gaussian. Each coordinate's own shift is eliminated first."""
+    own = summing @ precision + _ROUGH_PX**-2
+    shared = summing @ (edges.levers * precision[:, None]) / own[:, None]
+    relative = edges.levers - shared[edges.coordinate]
+    normal = (relative.T * precision) @ relative + shared.T @ shared / _ROUGH_PX**2 + np.diag(1 / prior)
+    covariance = np.linalg.inv(normal)
+    unknowns = covariance @ (pull @ relative)
+    shift = summing @ pull / own - shared @ unknowns
+    return _Belief(
+        unknowns,
+        covariance,
+        shift,
+        1 / own + ((shared @ covariance) * shared).sum(axis=1),
+        shift[edges.coordinate] + edges.levers @ unknowns,
+        1 / own[edges.coordinate] + ((relative @ covariance) * relative).sum(axis=1),
+    )
+
+
+def _learn_sway(prior: Array, bands: Array, belief: _Belief) -> Array:
+    """MacKay's rule: a band's unknowns should be as large as the data have freed them to be."""
+    found, freed = (
+        np.bincount(bands + 1, each) for each in (belief.unknowns**2 / prior, 1 - np.diag(belief.covariance) / prior)
+    )
+    growth = np.clip((found + 0.5) / (freed + 0.5), 0.4, 2)
+    return prior * np.where(bands < 0, 1, growth[bands + 1])
+
+
+def _learn_blur(blur_px: Array, numbers: Array, score: Array) -> Array:
+    step = np.bincount(numbers, score, len(blur_px)) / (np.bincount(numbers, score**2, len(blur_px)) + 4)
+    return np.clip(blur_px * np.exp(np.clip(step, -0.2, 0.2)), 0.2, 5)
+
+
+def _learn_jitter(jitter_px: Array, numbers: Array, slope: Array, curvature: Array) -> Array:
+    """The same rule, for each projector. One that has few edges leans on the others."""
+    found, freed = (np.bincount(numbers, each, len(jitter_px)) * jitter_px**2 for each in (slope**2, curvature))
+    freed = np.maximum(freed, 0)
+    usual = (found * jitter_px**2).sum() / max(freed.sum(), 1e-9)
+    wanted = np.sqrt((found * jitter_px**2 + 3 * usual) / (freed + 3))
+    return np.clip(wanted, np.maximum(0.8 * jitter_px, 0.03), 1.2 * jitter_px)
