@@ -29,9 +29,7 @@ def knocked(pose: str) -> Finding:
 
 
 def swayed(pose: str) -> Finding:
-    remedy = (
-        "Brace your elbows, or rest it on something. If a stand does not help, check that the movies are this rig's"
-    )
+    remedy = "Brace your arms, or lean it on something. If a stand does not help, check that the movies are this rig's"
     return Finding("knocked", "", f"Pose {pose}: the board moved too much to be followed. {remedy}.")
 
 

@@ -72,7 +72,7 @@ def list_spots(book: Codebook, sight: Sight) -> list[Spot]:
 def list_observations(
     pose: str, camera: str, book: Codebook, sight: Sight, camera_px: Array, sway_px: Array
 ) -> list[Observation]:
-    """`sway_px` widens each uncertainty. All is rounded as in observations.csv, which then solves to the same result."""
+    """`sway_px` widens each uncertainty. All is rounded as in observations.csv, so that both solve alike."""
     readings = sight.readings
     accepted = np.flatnonzero(sight.status == "accepted")
     sigma_px = np.minimum(readings.fit.sigma_px, 0.3)  # no worse than rounding to a whole pixel

@@ -6,7 +6,7 @@ import numpy as np
 
 from embcal_core.decoding.loop.clips import Clip
 from embcal_core.decoding.loop.steadying import dark_and_bright, steady_stack
-from embcal_core.decoding.loop.tracking import Track, fit_track, flow, follow_spots
+from embcal_core.decoding.loop.tracking import Track, fit_track, flow, follow_spots, place_spread_px
 from embcal_core.decoding.spots.photometry import Shapes, Stack, fit_shapes, measure_traces, separate
 from embcal_core.decoding.traces.unrest import row_quantile
 from embcal_core.geometry import Array
@@ -38,8 +38,9 @@ def track_closely(camera: CameraSpec, clips: list[Clip]) -> Track:
     left_px = (unexplained @ shapes.shift_filter.swapaxes(1, 2) / np.maximum(levels, 0.5)[..., None])[:, 2:]
     places_px = stack.middles + shapes.offset_px
     seen_px = places_px[:, None] + track.turns @ flow(camera, track.places_px).swapaxes(1, 2) + left_px
-    spread = np.minimum(noise, 1) * np.maximum(shapes.radius_px, 1)
-    return Track(track.places_px, fit_track(camera, places_px, seen_px, levels[:, 2:], spread).turns)
+    brightness = np.where(stack.clipped, stack.clipped_peak, np.minimum(shapes.peak, 1) * (noise < 0.1))
+    spread_px = place_spread_px(brightness, 2 * np.minimum(noise, 1) * np.maximum(shapes.radius_px, 1))
+    return Track(track.places_px, fit_track(camera, places_px, seen_px, levels[:, 2:], spread_px).turns)
 
 
 def measure_blinks(camera: CameraSpec, clips: list[Clip], track: Track, exponent: float) -> Blinks:

@@ -103,12 +103,15 @@ def _near_edges(book: Codebook, sightings: Sightings, levers: Levers, levels: Ar
     from_middle = (pixel + shift - (width - 1) / 2 + period / 2) % period - period / 2
     near = np.abs(np.abs(from_middle) - width / 2) < _EDGE_REACH_PX
     spot, step = np.nonzero(near & (sightings.asked & levers.known)[:, None])
-    columns = levels[spot, step], noise[spot], period[step], width[step], from_middle[spot, step]
     return _Edges(
-        2 * spot + book.axes[step],
-        sightings.numbers[spot],
-        *(column.astype(np.float32)[:, None] for column in columns),
-        levers.shifts_px[spot, step],
+        coordinate=2 * spot + book.axes[step],
+        number=sightings.numbers[spot],
+        level=levels[spot, step, None].astype(np.float32),
+        noise=noise[spot, None].astype(np.float32),
+        period=period[step, None].astype(np.float32),
+        width=width[step, None].astype(np.float32),
+        from_middle=from_middle[spot, step, None].astype(np.float32),
+        levers=levers.shifts_px[spot, step],
     )
 
 

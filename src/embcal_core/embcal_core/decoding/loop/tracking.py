@@ -37,11 +37,12 @@ def flow(camera: CameraSpec, places_px: Array) -> Array:
 
 def follow_spots(camera: CameraSpec, clips: list[Clip]) -> Track:
     """Good to some tenths of a pixel. Each clip is followed by itself, then joined to the spots of those before."""
-    places, contrasts, turns = np.zeros((0, 2)), np.zeros(0), [np.zeros((1, 3))]
+    places, contrasts = np.zeros((0, 2)), np.zeros(0)
+    turns: list[Array] = [np.zeros((1, 3))]
     for clip in clips:
         track, contrast = _follow_clip(camera, clip)
         reach = clip.pixels.shape[-1] // 2
-        join = _join(camera, places, track.places_px, turns[-1][-1] - track.turns[0], reach)
+        join = _join(camera, places, track.places_px, contrast, turns[-1][-1] - track.turns[0], reach)
         turns.append(track.turns + join)
         places = np.vstack([places, track.places_px - flow(camera, track.places_px) @ join])
         contrasts = np.append(contrasts, contrast)
@@ -56,13 +57,22 @@ def centred(camera: CameraSpec, track: Track) -> Track:
     return Track(track.places_px + flow(camera, track.places_px) @ mean, track.turns - mean)
 
 
-def fit_track(camera: CameraSpec, places_px: Array, seen_px: Array, levels: Array, noise: Array) -> Track:
+def place_spread_px(brightness: Array, noise_px: Array) -> Array:
+    """How well one frame of each spot tells the turn. A faint one may be a lens's ghost, which moves the other way."""
+    return np.hypot(_CLOSEST_PX / _prominence(brightness), noise_px)
+
+
+def _prominence(brightness: Array) -> Array:
+    return np.clip(2 * brightness / brightness.max(initial=1e-9), 1e-3, 1)
+
+
+def fit_track(camera: CameraSpec, places_px: Array, seen_px: Array, levels: Array, spread_px: Array) -> Track:
     """From where each spot was seen, (spots, frames, 2), and its (spots, frames) brightness, which is 1 on white.
 
     A spot that is partly lit is lopsided, so it counts for little. In the dark, the camera turns on smoothly.
     """
     slopes = flow(camera, places_px)
-    spread_px = np.hypot(_CLOSEST_PX, 2 * noise)[:, None]
+    spread_px = spread_px[:, None]
     trust = np.clip(levels, 0, 1) ** 8 / spread_px**2
     moves = np.zeros_like(seen_px)
     for outlying_px in np.geomspace(2, 0.2, _ROUNDS):
@@ -111,8 +121,8 @@ def _follow_clip(camera: CameraSpec, clip: Clip) -> tuple[Track, Array]:
     at_brightest = np.arange(blinks.sum()), middle[blinks].argmax(axis=1)
     peaked = levels[at_brightest] > 0  # not the flank of a neighbour
     noise, contrast = noise[blinks][peaked], contrast[blinks][peaked]
-    track = fit_track(camera, seen_px[at_brightest][peaked], seen_px[peaked], levels[peaked], noise / contrast)
-    return track, contrast
+    spread_px = place_spread_px(contrast, 2 * noise / contrast)
+    return fit_track(camera, seen_px[at_brightest][peaked], seen_px[peaked], levels[peaked], spread_px), contrast
 
 
 def _nearest_peaks(light: Array) -> tuple[Array, Array]:
@@ -130,15 +140,15 @@ def _nearest_peaks(light: Array) -> tuple[Array, Array]:
     return np.stack([u, v], axis=-1) + np.clip(fraction, -0.5, 0.5), top * peaks.any(axis=(2, 3))
 
 
-def _join(camera: CameraSpec, known_px: Array, places_px: Array, turn: Array, reach_px: float) -> Array:
+def _join(camera: CameraSpec, known_px: Array, places_px: Array, contrast: Array, turn: Array, reach: int) -> Array:
     """The turn that takes the known spots to those of the next clip, starting from a guess."""
     if not len(known_px) or not len(places_px):
         return turn
     tree, slopes = cKDTree(known_px), flow(camera, places_px)
-    for outlying_px in np.geomspace(reach_px, 0.5, 5):
-        unturned = places_px - slopes @ turn
+    for outlying_px in np.geomspace(reach, 0.5, 5):
+        unturned: Array = places_px - slopes @ turn
         distances, nearest = tree.query(unturned)
-        weighted = slopes / (1 + (distances[:, None, None] / outlying_px) ** 2) ** 2
-        normal = np.einsum("sai,saj->ij", weighted, slopes) + np.eye(3) * (camera.focal_px / 20) ** 2
+        weighted = slopes * (_prominence(contrast) / (1 + (distances / outlying_px) ** 2))[:, None, None] ** 2
+        normal = np.einsum("sai,saj->ij", weighted, slopes) + np.eye(3) * (camera.focal_px / 50) ** 2
         turn = turn + np.linalg.solve(normal, np.einsum("sai,sa->i", weighted, unturned - known_px[nearest]))
     return turn
