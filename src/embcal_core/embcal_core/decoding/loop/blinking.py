@@ -1,12 +1,12 @@
 """One camera's clips to each spot's brightness in every frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from embcal_core.decoding.loop.clips import Clip
 from embcal_core.decoding.loop.steadying import dark_and_bright, steady_stack
-from embcal_core.decoding.loop.tracking import Track, fit_track, flow, follow_spots, place_spread_px
+from embcal_core.decoding.loop.tracking import Track, follow_spots, refined_turns
 from embcal_core.decoding.spots.photometry import Shapes, Stack, fit_shapes, measure_traces, separate
 from embcal_core.decoding.traces.unrest import row_quantile
 from embcal_core.geometry import Array
@@ -14,6 +14,7 @@ from embcal_core.rig import CameraSpec
 
 _CROSSTALK_ROUNDS = 2  # each removes one neighbour's light
 _LEAST_CROSSTALK = 0.01
+_STILL_PX = 0.15  # a spot that wanders less changes its measured brightness by under 1 %
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +37,10 @@ def track_closely(camera: CameraSpec, clips: list[Clip]) -> Track:
     shapes, levels, noise = _measured(stack)
     unexplained = separate(stack, levels[:, None], np.abs(levels - 0.5) > 0.4)[1]
     left_px = (unexplained @ shapes.shift_filter.swapaxes(1, 2) / np.maximum(levels, 0.5)[..., None])[:, 2:]
-    places_px = stack.middles + shapes.offset_px
-    seen_px = places_px[:, None] + track.turns @ flow(camera, track.places_px).swapaxes(1, 2) + left_px
-    brightness = np.where(stack.clipped, stack.clipped_peak, np.minimum(shapes.peak, 1) * (noise < 0.1))
-    spread_px = place_spread_px(brightness, 2 * np.minimum(noise, 1) * np.maximum(shapes.radius_px, 1))
-    return Track(track.places_px, fit_track(camera, places_px, seen_px, levels[:, 2:], spread_px).turns)
+    noise_px = 2 * np.minimum(noise, 1) * np.maximum(shapes.radius_px, 1)
+    turns = refined_turns(camera, track, left_px, levels[:, 2:], noise_px)
+    # On a stand there is nothing to gain, and shifting the steep rim of a clipped spot would spoil it.
+    return replace(track, turns=turns * (camera.focal_px * turns[:, :2].std() > _STILL_PX))
 
 
 def measure_blinks(camera: CameraSpec, clips: list[Clip], track: Track, exponent: float) -> Blinks:
@@ -73,13 +73,13 @@ def _crosstalk(levels: Array, noise: Array) -> tuple[Array, Array]:
     own = dark * (levels - (dark * levels).sum(axis=1, keepdims=True) / count)
     spread = dark @ sources.T**2 - (dark @ sources.T) ** 2 / count
     source = np.where(spread > 2, (own @ sources.T) ** 2 / np.maximum(spread, 2), 0).argmax(axis=1)
-    # Medians, because a stripe's edge also gives a little light now and then.
     with_it, without = dark & (levels[source] > 0.8), dark & (levels[source] < 0.2)
-    share = row_quantile(levels, with_it, 0.5) - row_quantile(levels, without, 0.5)
+    share = row_quantile(levels, with_it, 0.35) - row_quantile(levels, without, 0.35)
+    # Stripes' edges also give a little light, but a different amount each time.
+    scatter = sum(row_quantile(levels, own, 0.6) - row_quantile(levels, own, 0.1) for own in (with_it, without))
     fewer = np.minimum(with_it.sum(axis=1), without.sum(axis=1))
-    scatter = 1.48 * row_quantile(np.abs(own - share[:, None] * (with_it - with_it.sum(1)[:, None] / count)), dark, 0.5)
     clear = np.abs(share) > _LEAST_CROSSTALK + 5 * scatter / np.sqrt(np.maximum(fewer, 1))
-    return source, share * (clear & (fewer >= 4))
+    return source, share * (clear & (fewer >= 5))
 
 
 def _normalised(levels: Array) -> Array:

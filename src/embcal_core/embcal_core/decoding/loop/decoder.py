@@ -31,9 +31,9 @@ def decode_loop(name: str, rig: Rig, sequence: Sequence, clips: dict[str, list[C
         book = Codebook(read_steps(sequence))
         tracks = {spec: track_closely(spec, clips[spec.name]) for spec in rig.cameras}
         tracks = {spec: track for spec, track in tracks.items() if len(track.places_px)}
-        cameras = _read(book, sequence, clips, tracks, 1)
+        cameras = _read(book, clips, tracks, 1)
         if seems_curved(cameras.values()):
-            curved = _read(book, sequence, clips, tracks, DISPLAY_GAMMA)
+            curved = _read(book, clips, tracks, DISPLAY_GAMMA)
             cameras = cameras if seems_curved(curved.values()) else curved
         return of_this_rig(_judge(name, rig, book, clips, cameras), rig, sequence)
 
@@ -54,12 +54,12 @@ def _middle_clips(pose: str, camera: CameraSpec, sequence: Sequence, clips: list
 
 
 def _read(
-    book: Codebook, sequence: Sequence, clips: dict[str, list[Clip]], tracks: dict[CameraSpec, Track], exponent: float
+    book: Codebook, clips: dict[str, list[Clip]], tracks: dict[CameraSpec, Track], exponent: float
 ) -> dict[str, Steadied]:
     timed = []
     for spec, track in tracks.items():
         blinks = measure_blinks(spec, clips[spec.name], track, exponent)
-        timed.append(Timed(spec, blinks, time_spots(sequence, blinks.times_s, blinks.levels)))
+        timed.append(Timed(spec, blinks, time_spots(book, blinks.times_s, blinks.levels)))
     return dict(zip((spec.name for spec in tracks), read_steadied(book, timed) if timed else [], strict=True))
 
 

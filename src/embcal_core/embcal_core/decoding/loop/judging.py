@@ -15,7 +15,6 @@ from embcal_core.geometry import Array
 
 _MOST_SIGMA_PX = 0.35  # so that three of them are about a pixel
 _MOST_JITTER_PX = 0.8  # beyond this, a wrong stripe would fit nearly as well as the right one
-_HELD_PX = 0.15  # of a spot's wander in the camera; a stand gives less
 
 
 def judge_spots(book: Codebook, steadied: Steadied, readings: Readings, preview: Array) -> Sight:
@@ -37,7 +36,7 @@ def judge_spots(book: Codebook, steadied: Steadied, readings: Readings, preview:
 
 def moved_too_much(cameras: list[Steadied], sights: list[Sight]) -> bool:
     """If many spots do not fit the sway that was found, the rest may fit it by chance."""
-    if not any(own.wander_px > _HELD_PX for own in cameras):
+    if not any(own.held for own in cameras):
         return False
     verdicts = np.hstack([sight.status[witnesses(sight.readings, sight.status)] for sight in sights])
     accepted, unread = (np.isin(verdicts, kinds).sum() for kinds in (("accepted", "duplicate"), ("unread", "blurred")))

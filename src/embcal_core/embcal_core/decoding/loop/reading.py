@@ -39,7 +39,7 @@ class Steadied:
     timing: Timing
     sigma_px: Array  # of each coordinate of the pixel, with what is not known of the sway
     jitter_px: Array  # what is left of the sway at each step
-    wander_px: float  # of the spots in the camera, as a standard deviation
+    held: bool  # the camera turned more than it does on a stand
     followed: Array  # enough cameras saw the projector to follow that
 
 
@@ -77,7 +77,7 @@ def read_steadied(book: Codebook, cameras: list[Timed]) -> list[Steadied]:
                 timed.timing,
                 sigma_px=np.where(followed[own], sway.sigma_px[own], unknown_px),
                 jitter_px=np.where(known, np.hypot(sway.jitter_px[own], sway.doubt_px[own].mean(axis=1)), unknown_px),
-                wander_px=timed.camera.focal_px * float(timed.blinks.track.turns[:, :2].std()),
+                held=bool(timed.blinks.track.turns.any()),
                 followed=known,
             )
         )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from embcal_core.decoding.loop.clips import Clip
-from embcal_core.decoding.loop.tracking import Track, flow
+from embcal_core.decoding.loop.tracking import Track, moves_px
 from embcal_core.decoding.spots.detection import clip_level
 from embcal_core.decoding.spots.photometry import Stack, linear_values, stack_values
 from embcal_core.geometry import Array
@@ -21,7 +21,7 @@ def steady_stack(camera: CameraSpec, clips: list[Clip], track: Track, exponent: 
     """Its layers are each spot's mean when dark, its mean when bright, and then every frame."""
     side = int(np.median([clip.pixels.shape[-1] for clip in clips if len(clip.corners)])) | 1
     corners = np.rint(track.places_px).astype(int) - side // 2
-    moved = corners[:, None] + track.turns @ flow(camera, track.places_px).swapaxes(1, 2)  # (spots, frames, 2)
+    moved = corners[:, None] + moves_px(camera, track)
     values = np.zeros((len(corners), 2 + len(track.turns), side, side), np.float32)
     at_top, found = np.zeros((len(corners), side, side), bool), np.zeros(moved.shape[:2], bool)
     start, rounding = 0, 0.0

@@ -1,9 +1,11 @@
 """Times each spot by its own blinking, and picks for each step of the loop the frame that shows it alone."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.geometry import Array
 from embcal_core.patterns.sequence import LOOP_OPENING, Sequence
 
@@ -31,19 +33,21 @@ def read_steps(sequence: Sequence) -> Sequence:
     return Sequence(sequence.scheme, sequence.projectors, sequence.steps[MARK_STEPS:-1], sequence.step_ms)
 
 
-def time_spots(sequence: Sequence, times_s: Array, levels: Array) -> Timing:
-    step_s = sequence.loop_s / len(sequence.steps)
+def time_spots(book: Codebook, times_s: Array, levels: Array) -> Timing:
+    """`book` is of the steps that are read."""
+    count, step_s = len(book.sequence.steps), (book.sequence.step_ms or 0) / 1000
     clock, on_beat = _step_clock((times_s - times_s[0]) / step_s, np.clip(levels, 0, 1))
-    count = len(read_steps(sequence).steps)
-    frames, complete, start_s = np.zeros((len(levels), count), int), on_beat.copy(), np.zeros(len(levels))
+    frames, complete, start_s = np.zeros((len(levels), count), int), np.zeros_like(on_beat), np.zeros(len(levels))
     for spot in np.flatnonzero(on_beat):
         middles, chosen = _clean_frames(clock[spot], levels[spot])
-        if found := _number_slots(levels[spot, chosen], count):
-            slots, black = found
-            frames[spot], start_s[spot] = chosen[slots], np.interp(middles[black] - 0.5, clock[spot], times_s)
-        else:
-            complete[spot] = False
-    return Timing(frames, on_beat, complete, start_s, sequence.loop_s)
+        seen = levels[spot, chosen]
+        if ways := list(_ways_to_number(seen, count)):
+            # Stripes may pass for the mark, above all under an iris. Counted from there, the code makes no sense.
+            best = book.misfit(seen[[slots for slots, _ in ways]]).argmin() if len(ways) > 1 else 0
+            slots, black = ways[best]
+            frames[spot], complete[spot] = chosen[slots], True
+            start_s[spot] = np.interp(middles[black] - 0.5, clock[spot], times_s)
+    return Timing(frames, on_beat, complete, start_s, (count + MARK_STEPS + 1) * step_s)
 
 
 def _step_clock(steps: Array, levels: Array) -> tuple[Array, Array]:
@@ -80,22 +84,20 @@ def _clean_frames(clock: Array, levels: Array) -> tuple[Array, Array]:
     return middles, pairs[np.arange(len(pairs)), costs.argmin(axis=1)]
 
 
-def _number_slots(levels: Array, count: int) -> tuple[Array, int] | None:
-    """Which of the steps that were seen, in their order, stands for each of the loop's; and which follows the mark.
+def _ways_to_number(levels: Array, count: int) -> Iterator[tuple[Array, int]]:
+    """For each likely mark: which of the steps that were seen stands for each of the loop's, and which follows it.
 
     A player may hold or blank the picture where its movie restarts. So steps are counted on from the mark's end,
     and back from the last white before it.
     """
-    costs = _mark_costs(levels)
     middle = (len(levels) - 1) / 2
-    for black in sorted(np.flatnonzero(costs < min(costs.min(initial=9) + 0.15, _WORST_MARK)), key=costs.__getitem__):
+    for black in np.flatnonzero(_mark_costs(levels) < _WORST_MARK):
         after = black + np.arange(count)
         whites = np.flatnonzero(levels[: black - MARK_STEPS + 1] > (1 + levels[black - 1]) / 2)
         before = (whites[-1] if len(whites) else -1) - np.arange(count)[::-1]
         slots = np.where(np.abs(after - middle) <= np.abs(before - middle), after, before)
         if slots.min() >= 0 and slots.max() < len(levels):
-            return slots, black
-    return None
+            yield slots, black
 
 
 def _mark_costs(levels: Array) -> Array:
@@ -103,6 +105,6 @@ def _mark_costs(levels: Array) -> Array:
     costs = np.full(len(levels), np.inf)
     if len(levels) >= MARK_STEPS + 2:
         *greys, black, white = np.lib.stride_tricks.sliding_window_view(levels, MARK_STEPS + 2).T
-        not_grey = np.maximum(np.abs(np.subtract(greys, 0.5)) - 0.25, 0).sum(axis=0)
-        costs[MARK_STEPS:-1] = 3 * not_grey + np.ptp(greys, axis=0) + np.abs(black) + np.maximum(0.9 - white, 0)
+        not_grey = np.maximum(np.abs(np.subtract(greys, 0.48)) - 0.28, 0).sum(axis=0)
+        costs[MARK_STEPS:-1] = 2 * not_grey + np.ptp(greys, axis=0) + np.abs(black) + np.maximum(0.9 - white, 0)
     return costs

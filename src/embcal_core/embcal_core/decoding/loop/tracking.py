@@ -4,23 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solveh_banded
-from scipy.ndimage import gaussian_filter1d, maximum_filter
-from scipy.spatial import cKDTree
 
 from embcal_core.decoding.loop.clips import Clip
-from embcal_core.decoding.spots.detection import count_size, distinct
+from embcal_core.decoding.loop.peaks import Peaks, find_peaks
+from embcal_core.decoding.spots.detection import distinct
 from embcal_core.geometry import Array
 from embcal_core.rig import CameraSpec
 
-_BLINK = 10.0  # standard deviations of the noise, from one frame to the next but one
 _CLOSEST_PX = 0.04  # that a turn explains a spot's place: the lens is no pinhole, and the board slides too
-_SWERVE_RAD = 3e-4  # how far a turn may stray from a straight course in one frame: a hand's tremor
-_ROUNDS = 8
+_ROUGH_PX = 0.2  # of a peak's place
+_SWERVE_RAD = 4e-4  # how far a turn may stray from a straight course in one frame: a hand's tremor
+_PACE_RAD = 3 * _SWERVE_RAD  # in a frame
+_GUIDES = 24  # spots of a frame: more would only cost time
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
     places_px: Array  # (spots, 2): where each lies when the camera is not turned, brightest first
+    contrast: Array  # (spots,)
     turns: Array  # (frames, 3) radians, by which the picture has moved right, down and clockwise
 
 
@@ -32,123 +33,120 @@ def bearings(camera: CameraSpec, places_px: Array) -> Array:
 def flow(camera: CameraSpec, places_px: Array) -> Array:
     """(spots, 2, 3): how many pixels each place moves for a radian of each turn."""
     x, y = bearings(camera, places_px).T
-    return camera.focal_px * np.moveaxis(np.array([[1 + x * x, x * y, -y], [x * y, 1 + y * y, x]]), -1, 0)
+    return camera.focal_px * np.array([[1 + x * x, x * y, -y], [x * y, 1 + y * y, x]]).transpose(2, 0, 1)
+
+
+def moves_px(camera: CameraSpec, track: Track) -> Array:
+    """(spots, frames, 2): how far each spot is from its place."""
+    return track.turns @ flow(camera, track.places_px).swapaxes(1, 2)
 
 
 def follow_spots(camera: CameraSpec, clips: list[Clip]) -> Track:
-    """Good to some tenths of a pixel. Each clip is followed by itself, then joined to the spots of those before."""
-    places, contrasts = np.zeros((0, 2)), np.zeros(0)
-    turns: list[Array] = [np.zeros((1, 3))]
-    for clip in clips:
-        track, contrast = _follow_clip(camera, clip)
-        reach = clip.pixels.shape[-1] // 2
-        join = _join(camera, places, track.places_px, contrast, turns[-1][-1] - track.turns[0], reach)
-        turns.append(track.turns + join)
-        places = np.vstack([places, track.places_px - flow(camera, track.places_px) @ join])
-        contrasts = np.append(contrasts, contrast)
-        order = np.argsort(-contrasts, kind="stable")
-        kept = order[distinct(places[order], np.full(len(order), max(reach / 3, 1.5)))]
-        places, contrasts = places[kept], contrasts[kept]
-    return centred(camera, Track(places, np.vstack(turns[1:])))
+    """Good to some tenths of a pixel."""
+    found = [find_peaks(clip) for clip in clips]
+    contrast = np.hstack([peaks.contrast for peaks in found])
+    turns = _follow_guides([guides for peaks in found for guides in _guides(camera, peaks, contrast)])
+    turns -= turns.mean(axis=0)
+    places, start = [], 0
+    for peaks in found:
+        seen_px = peaks.seen_px[np.arange(len(peaks.brightest)), peaks.brightest]
+        places.append(seen_px - (flow(camera, seen_px) @ turns[start + peaks.brightest, :, None])[..., 0])
+        start += peaks.levels.shape[1]
+    order = np.argsort(-contrast, kind="stable")
+    places_px, reach = np.vstack(places)[order], min(clip.pixels.shape[-1] for clip in clips) // 2
+    kept = distinct(places_px, np.full(len(order), max(reach / 3, 1.5)))
+    return Track(places_px[kept], contrast[order][kept], turns)
 
 
-def centred(camera: CameraSpec, track: Track) -> Track:
-    mean = track.turns.mean(axis=0)
-    return Track(track.places_px + flow(camera, track.places_px) @ mean, track.turns - mean)
+def refined_turns(camera: CameraSpec, track: Track, left_px: Array, levels: Array, noise_px: Array) -> Array:
+    """From how far each spot lay from its track, (spots, frames, 2), and its brightness then, which is 1 on white.
 
-
-def place_spread_px(brightness: Array, noise_px: Array) -> Array:
-    """How well one frame of each spot tells the turn. A faint one may be a lens's ghost, which moves the other way."""
-    return np.hypot(_CLOSEST_PX / _prominence(brightness), noise_px)
-
-
-def _prominence(brightness: Array) -> Array:
-    return np.clip(2 * brightness / brightness.max(initial=1e-9), 1e-3, 1)
-
-
-def fit_track(camera: CameraSpec, places_px: Array, seen_px: Array, levels: Array, spread_px: Array) -> Track:
-    """From where each spot was seen, (spots, frames, 2), and its (spots, frames) brightness, which is 1 on white.
-
-    A spot that is partly lit is lopsided, so it counts for little. In the dark, the camera turns on smoothly.
+    A spot that is partly lit is lopsided, so it counts for little.
     """
-    slopes = flow(camera, places_px)
-    spread_px = spread_px[:, None]
-    trust = np.clip(levels, 0, 1) ** 8 / spread_px**2
-    moves = np.zeros_like(seen_px)
-    for outlying_px in np.geomspace(2, 0.2, _ROUNDS):
-        astray = ((seen_px - places_px[:, None] - moves) ** 2).sum(axis=-1) / (outlying_px**2 + 9 * spread_px**2)
-        weights = trust / (1 + astray) ** 2
-        normals = np.tensordot(weights.T, slopes.swapaxes(1, 2) @ slopes, 1)
-        pulls = ((weights[..., None] * (seen_px - places_px[:, None])) @ slopes).sum(axis=0)
-        turns = _smoothed(normals, pulls, _SWERVE_RAD)
-        moves = turns @ slopes.swapaxes(1, 2)
-        misses = (weights[..., None] * (seen_px - moves - places_px[:, None])).sum(axis=1)
-        places_px = places_px + misses / (weights.sum(axis=1, keepdims=True) + 1e-9)
-    return centred(camera, Track(places_px, turns))
+    slopes, seen_px = flow(camera, track.places_px), moves_px(camera, track) + left_px
+    spread_px = np.hypot(_CLOSEST_PX / _prominence(track.contrast, track.contrast), noise_px)[:, None]
+    trust, turns, own_px = np.clip(levels, 0, 1) ** 8 / spread_px**2, track.turns, np.zeros((len(slopes), 1, 2))
+    # In the dark, the rough track stands.
+    normals, pulls = np.eye(3) * camera.focal_px**2, turns * camera.focal_px**2
+    for outlying_px in np.geomspace(1, 0.2, 6):
+        astray = ((seen_px - own_px - turns @ slopes.swapaxes(1, 2)) ** 2).sum(axis=-1)
+        weights = (trust / (1 + astray / (outlying_px**2 + 9 * spread_px**2)) ** 2)[..., None]
+        turns = _smoothed(
+            normals + np.tensordot(weights[..., 0].T, slopes.swapaxes(1, 2) @ slopes, 1),
+            pulls + ((weights * (seen_px - own_px)) @ slopes).sum(axis=0),
+        )
+        misses = weights * (seen_px - turns @ slopes.swapaxes(1, 2))
+        own_px = misses.sum(axis=1, keepdims=True) / (weights.sum(axis=1, keepdims=True) + 1e-9)
+    return turns - turns.mean(axis=0)
 
 
-def _smoothed(normals: Array, pulls: Array, swerve: float) -> Array:
+def _prominence(contrast: Array, of_all: Array) -> Array:
+    """A faint spot may be a lens's ghost, which moves the other way."""
+    return np.clip(2 * contrast / of_all.max(initial=1e-9), 1e-3, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class _Guides:
+    """The bright spots that are lit in one frame."""
+
+    seen_px: Array
+    slopes: Array  # their flow
+    weights: Array
+    whole: Array
+
+
+def _guides(camera: CameraSpec, peaks: Peaks, all_contrasts: Array) -> list[_Guides]:
+    prominence = _prominence(peaks.contrast, all_contrasts)
+    chosen = [window for window in np.argsort(-prominence, kind="stable")[:_GUIDES] if prominence[window] > 0.15]
+    seen_px, levels = peaks.seen_px[chosen].swapaxes(0, 1), np.minimum(peaks.levels[chosen].T, 1)
+    slopes = flow(camera, seen_px.reshape(-1, 2)).reshape(*seen_px.shape, 3)
+    weights = levels**2 / ((_ROUGH_PX / prominence) ** 2 + (2 * peaks.noise) ** 2)[chosen]
+    return [
+        _Guides(seen_px[frame, lit], slopes[frame, lit], weights[frame, lit], levels[frame, lit] > 0.7)
+        for frame, lit in enumerate(levels > 0)
+    ]
+
+
+def _follow_guides(frames: list[_Guides]) -> Array:
+    """A Kalman filter of the turn and its pace tells which spot is which. It learns the spots on a first pass."""
+    onward = np.kron([[1, 1], [0, 0.9]], np.eye(3))
+    swerves = np.kron([[1, 1], [1, 1]], np.eye(3)) * _SWERVE_RAD**2
+    state, covariance = np.zeros(6), np.diag([0, 0, 0, 1, 1, 1]) * _PACE_RAD**2
+    known_px, counts = np.zeros((0, 2)), np.zeros(0)
+    normals, pulls = np.zeros((len(frames), 3, 3)), np.zeros((len(frames), 3))
+    lead_in = min(len(frames), 60)
+    for frame in [*range(lead_in - 1, 0, -1), *range(len(frames))]:
+        guides = frames[frame]
+        state, covariance = onward @ state, onward @ covariance @ onward.T + swerves
+        unturned_px = guides.seen_px - guides.slopes @ state[:3]
+        matched, nearest = np.zeros(len(unturned_px), bool), np.zeros(len(unturned_px), int)
+        if len(known_px) and len(unturned_px):
+            doubt = ((guides.slopes @ covariance[:3, :3]) * guides.slopes).sum(axis=(1, 2)) + 0.6**2
+            apart = ((unturned_px[:, None] - known_px) ** 2).sum(axis=-1) / doubt[:, None]
+            nearest = (apart - np.log(counts)).argmin(axis=1)  # one that was seldom seen may be a mistake
+            apart = apart[np.arange(len(nearest)), nearest]
+            matched = apart < 12
+            weighted = guides.slopes * (guides.weights * matched / (1 + apart / 4))[:, None, None]
+            normals[frame] = np.einsum("sai,saj->ij", weighted, guides.slopes)
+            pulls[frame] = np.einsum("sai,sa->i", weighted, guides.seen_px - known_px[nearest])
+            gain = covariance[:, :3] @ np.linalg.inv(normals[frame] @ covariance[:3, :3] + np.eye(3))
+            state = state + gain @ (pulls[frame] - normals[frame] @ state[:3])
+            covariance = covariance - gain @ normals[frame] @ covariance[:3]
+            unturned_px = guides.seen_px - guides.slopes @ state[:3]
+        again, new = nearest[matched & guides.whole], ~matched & guides.whole
+        counts[again] += 1
+        known_px[again] += (unturned_px[matched & guides.whole] - known_px[again]) / np.minimum(counts[again, None], 10)
+        known_px, counts = np.vstack([known_px, unturned_px[new]]), np.append(counts, np.ones(new.sum()))
+    return _smoothed(normals, pulls)
+
+
+def _smoothed(normals: Array, pulls: Array) -> Array:
     """The (frames, 3) turns that suit each frame's normal equations, and change their pace little."""
     count = len(pulls)
-    bends = np.diff(np.eye(count), 2, axis=0) / swerve
-    paces = np.diff(np.eye(count), axis=0) / (3 * swerve)  # so that a turn dies away in a long darkness
-    prior = bends.T @ bends + paces.T @ paces + np.eye(count) / 0.1**2
-    bands = np.zeros((7, count, 3))
+    bands = np.zeros((7, count + 2, 3))
+    for terms in (np.array([1, -2, 1]) / _SWERVE_RAD, np.array([1, -1]) / _PACE_RAD, np.array([10.0])):
+        for first, second in zip(*np.triu_indices(len(terms)), strict=True):
+            bands[3 * (second - first), first : first + max(count - len(terms) + 1, 0)] += terms[first] * terms[second]
     for apart in range(3):
-        bands[3 * apart, : count - apart] = np.diagonal(prior, apart)[:, None]
-        bands[apart, :, : 3 - apart] += np.diagonal(normals, apart, 1, 2)
-    return solveh_banded(bands.reshape(7, -1), pulls.ravel(), lower=True).reshape(-1, 3)
-
-
-def _follow_clip(camera: CameraSpec, clip: Clip) -> tuple[Track, Array]:
-    """Of the windows in which something blinks, and the contrast of each."""
-    frames, count, side, _ = clip.pixels.shape
-    if frames < 5 or not count:
-        return Track(np.zeros((0, 2)), np.zeros((frames, 3))), np.zeros(0)
-    light = (clip.pixels - clip.pixels.min(axis=0)).astype(np.float32).swapaxes(0, 1)
-    light -= (light[..., :: side - 1, :].mean(axis=(2, 3)) / 2 + light[..., :: side - 1].mean(axis=(2, 3)) / 2)[
-        ..., None, None
-    ]
-    smoothing = gaussian_filter1d(np.eye(side, dtype=np.float32), side / 10, axis=0)
-    light = smoothing @ light @ smoothing.T
-    middle = light[:, :, side // 2, side // 2]
-    # The sun's rim also comes and goes as the camera turns, but slowly.
-    contrast = np.abs(middle[:, 2:] - middle[:, :-2]).max(axis=1)
-    noise = np.maximum(1.8 * np.quantile(np.abs(np.diff(middle)), 0.3, axis=1), count_size(clip.pixels) / side)
-    blinks = (contrast > _BLINK * noise) & (contrast > 0.5 * np.ptp(middle, axis=1))
-    seen_px, levels = _nearest_peaks(light[blinks] / np.maximum(middle.max(axis=1), 1e-9)[blinks, None, None, None])
-    seen_px += clip.corners[blinks, None]
-    at_brightest = np.arange(blinks.sum()), middle[blinks].argmax(axis=1)
-    peaked = levels[at_brightest] > 0  # not the flank of a neighbour
-    noise, contrast = noise[blinks][peaked], contrast[blinks][peaked]
-    spread_px = place_spread_px(contrast, 2 * noise / contrast)
-    return fit_track(camera, seen_px[at_brightest][peaked], seen_px[peaked], levels[peaked], spread_px), contrast
-
-
-def _nearest_peaks(light: Array) -> tuple[Array, Array]:
-    """In (windows, frames, side, side), the peak over a half that is nearest the middle, and its height, or zero."""
-    side = light.shape[-1]
-    peaks = ((light == maximum_filter(light, (1, 1, 3, 3))) & (light > 0.5))[..., 1:-1, 1:-1]
-    squares = (np.arange(1, side - 1) - side // 2) ** 2
-    distances = np.where(peaks, squares[:, None] + squares, side**2).reshape(*light.shape[:2], (side - 2) ** 2)
-    v, u = np.add(np.divmod(distances.argmin(axis=-1), side - 2), 1)
-    window, frame = np.indices(u.shape)
-    top = light[window, frame, v, u]
-    before = np.stack([light[window, frame, v, u - 1], light[window, frame, v - 1, u]], axis=-1)
-    after = np.stack([light[window, frame, v, u + 1], light[window, frame, v + 1, u]], axis=-1)
-    fraction = (after - before) / np.maximum(4 * top[..., None] - 2 * before - 2 * after, 1e-6)
-    return np.stack([u, v], axis=-1) + np.clip(fraction, -0.5, 0.5), top * peaks.any(axis=(2, 3))
-
-
-def _join(camera: CameraSpec, known_px: Array, places_px: Array, contrast: Array, turn: Array, reach: int) -> Array:
-    """The turn that takes the known spots to those of the next clip, starting from a guess."""
-    if not len(known_px) or not len(places_px):
-        return turn
-    tree, slopes = cKDTree(known_px), flow(camera, places_px)
-    for outlying_px in np.geomspace(reach, 0.5, 5):
-        unturned: Array = places_px - slopes @ turn
-        distances, nearest = tree.query(unturned)
-        weighted = slopes * (_prominence(contrast) / (1 + (distances / outlying_px) ** 2))[:, None, None] ** 2
-        normal = np.einsum("sai,saj->ij", weighted, slopes) + np.eye(3) * (camera.focal_px / 50) ** 2
-        turn = turn + np.linalg.solve(normal, np.einsum("sai,sa->i", weighted, unturned - known_px[nearest]))
-    return turn
+        bands[apart, :count, : 3 - apart] += np.diagonal(normals, apart, 1, 2)
+    return solveh_banded(bands[:, :count].reshape(7, -1), pulls.ravel(), lower=True).reshape(-1, 3)

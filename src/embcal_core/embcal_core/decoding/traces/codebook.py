@@ -81,6 +81,14 @@ class Codebook:
             _copy_stripes(page, guess.pixel[group][:, self.axes], guess, group)
         return guess
 
+    def misfit(self, traces: Array) -> Array:
+        """Roughly how far each trace is from all that any projector shows, in wrong steps."""
+        numbers, id_misfit = self.read_ids(traces)
+        nearest = self.guess(traces, numbers).stripes[..., REACH_PX - 1 : REACH_PX + 2].mean(axis=-1)
+        levels = np.clip(traces[:, self.stripe_steps] / self.stripe_level(traces)[:, None], 0, 1)
+        whites = 1 - np.minimum(traces[:, self.kinds == "white"], 1)
+        return (np.hstack([levels - nearest, id_misfit, whites]) ** 2).sum(axis=1)
+
     def swaying(self, pixel: Array, blur_px: Array, numbers: Array, offsets_px: Array, doubt_px: Array) -> Guess:
         """For cameras that were (spots, stripe steps) offsets away from their whole pixels."""
         guess, whole = self._blank(pixel, blur_px), np.rint(offsets_px).astype(int)

@@ -1,0 +1,67 @@
+"""Finds the windows of a clip in which something blinks, and where it is in each frame."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from embcal_core.decoding.loop.clips import Clip
+from embcal_core.decoding.spots.detection import count_size
+from embcal_core.geometry import Array
+
+_BLINK = 10.0  # standard deviations of the noise, from one frame to the next but one
+_LIT = 0.25  # of a window's brightest; the grey of the mark is more
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """Arrays over the blinking windows. A spot that moves far has several."""
+
+    seen_px: Array  # (windows, frames, 2)
+    levels: Array  # (windows, frames): near 1 when wholly lit, and 0 when nothing was seen
+    brightest: Array  # the frame in which the window's middle was
+    contrast: Array  # as a share of the camera's range
+    noise: Array  # as a share of the contrast
+
+
+def find_peaks(clip: Clip) -> Peaks:
+    frames, count, side, _ = clip.pixels.shape
+    if frames < 3 or not count:
+        return Peaks(np.zeros((0, frames, 2)), np.zeros((0, frames)), np.zeros(0, int), np.zeros(0), np.zeros(0))
+    light = (clip.pixels - clip.pixels.min(axis=0)).astype(np.float32).swapaxes(0, 1)
+    light -= light[..., :: side - 1].mean(axis=(2, 3), keepdims=True)  # glare, as the borders show it
+    smoothing = gaussian_filter1d(np.eye(side, dtype=np.float32), side / 12, axis=0)
+    middle = light @ smoothing[side // 2] @ smoothing[side // 2]
+    # The sun's rim also comes and goes as the camera turns, but slowly.
+    contrast = np.abs(middle[:, 2:] - middle[:, :-2]).max(axis=1)
+    noise = np.maximum(1.8 * np.quantile(np.abs(np.diff(middle)), 0.3, axis=1), count_size(clip.pixels) / side)
+    kept = np.flatnonzero((contrast > _BLINK * noise) & (contrast > 0.5 * np.ptp(middle, axis=1)))
+    tops = np.maximum(middle[kept].max(axis=1), 1e-9)[:, None, None, None]
+    seen_px, levels = _nearest_peaks(smoothing @ light[kept] @ smoothing.T / tops)
+    brightest = middle[kept].argmax(axis=1)
+    own = np.abs(levels[np.arange(len(kept)), brightest] - 1) < 0.5  # not the flank of a brighter neighbour
+    kept = kept[own]
+    return Peaks(
+        seen_px[own] + clip.corners[kept, None],
+        levels[own],
+        brightest[own],
+        contrast[kept] / np.iinfo(clip.pixels.dtype).max,
+        noise[kept] / contrast[kept],
+    )
+
+
+def _nearest_peaks(light: Array) -> tuple[Array, Array]:
+    """In (windows, frames, side, side), the lit peak that is nearest the middle, and its height, or zero."""
+    side = light.shape[-1]
+    across = np.maximum(np.maximum(light[..., :-2], light[..., 2:]), light[..., 1:-1])
+    around = np.maximum(np.maximum(across[..., :-2, :], across[..., 2:, :]), across[..., 1:-1, :])
+    peaks = light[..., 1:-1, 1:-1] >= np.maximum(around, _LIT)
+    squares = (np.arange(1, side - 1, dtype=np.float32) - side // 2) ** 2
+    distances = np.where(peaks, squares[:, None] + squares, side**2).reshape(*light.shape[:2], (side - 2) ** 2)
+    v, u = np.add(np.divmod(distances.argmin(axis=-1), side - 2), 1)
+    window, frame = np.indices(u.shape)
+    top = light[window, frame, v, u]
+    before = np.stack([light[window, frame, v, u - 1], light[window, frame, v - 1, u]], axis=-1)
+    after = np.stack([light[window, frame, v, u + 1], light[window, frame, v + 1, u]], axis=-1)
+    fraction = (after - before) / np.maximum(4 * top[..., None] - 2 * before - 2 * after, 1e-6)
+    return np.stack([u, v], axis=-1) + np.clip(fraction, -0.5, 0.5), top * peaks.any(axis=(2, 3))
