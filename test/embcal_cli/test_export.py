@@ -1,9 +1,11 @@
+import os
 from dataclasses import replace
 
 import cv2
 import numpy as np
 import pytest
 from support.awkward_rig import awkward_calibration, opencv_pixels
+from support.live import embcal
 
 from embcal_cli.main import main
 from embcal_core.calibration import Verdict
@@ -43,6 +45,17 @@ def test_places_a_mesh(export, tmp_path):
     u, v = np.round(opencv_pixels(TABLE, [[-0.8, 0.05, 0]])[0]).astype(int)
     warp = cv2.imread(str(tmp_path / "out/maps/table_warp.pfm"), cv2.IMREAD_UNCHANGED)
     assert warp[v, u, ::-1] == pytest.approx([0.75, 0.5, 1], abs=0.03)
+
+
+def test_only_a_surface_needs_llvm_and_nothing_needs_a_display(tmp_path):
+    write_calibration(tmp_path / "calibration.yaml", CALIBRATION)
+    headless = {key: value for key, value in os.environ.items() if "DISPLAY" not in key}
+    bare, maps = headless | {"DRJIT_LIBLLVM_PATH": str(tmp_path / "none")}, ("--format", "maps", "--plane", "1x1")
+    assert embcal("export", tmp_path, "--out", tmp_path / "cameras", env=bare).returncode == 0
+    refused = embcal("export", tmp_path, *maps, "--out", tmp_path / "out", env=bare)
+    assert refused.returncode == 1 and "apt install" in refused.stderr and "Traceback" not in refused.stderr
+    done = embcal("export", tmp_path, *maps, "--out", tmp_path / "out", env=headless)
+    assert done.returncode == 0 and "jit" not in done.stderr and (tmp_path / "out/maps/table_warp.pfm").exists()
 
 
 def test_overwrites_only_when_asked_and_only_its_own_formats(export, tmp_path):

@@ -13,8 +13,8 @@ from embcal_core.files.text import parse_number
 from embcal_core.formats.meshes import read_mesh
 from embcal_core.geometry import METRES_IN, Array, Transform
 from embcal_core.limits import MAX_COORDINATE
-from embcal_core.mapping.rendering import GAMMA
 from embcal_core.mapping.surface import Surface, line_grid, plane
+from embcal_core.mapping.warp import GAMMA
 
 
 def add_surface(parser: argparse.ArgumentParser, required: bool) -> None:

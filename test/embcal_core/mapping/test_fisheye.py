@@ -6,7 +6,8 @@ import trimesh
 
 from embcal_core.geometry import Lens, Transform, intrinsic_matrix
 from embcal_core.mapping.beam import Beam
-from embcal_core.mapping.blending import Blend
+from embcal_core.mapping.casting import Caster
+from embcal_core.mapping.rendering import light
 from embcal_core.mapping.surface import Surface, line_grid
 
 LENS = Lens((640, 400), intrinsic_matrix(190, 190, 321, 197), np.array([-0.02, 0.001, 0, 0]), fisheye=True)
@@ -22,7 +23,7 @@ def room(mesh):
 )
 def test_every_pixel_lands_where_the_lens_says(mesh):
     pose = Transform(translation=np.array([0.3, -0.2, 0.4]))
-    points = pose.inverse().apply(Beam(room(mesh), LENS, pose).points())
+    points = pose.inverse().apply(Beam(Caster(room(mesh)), LENS, pose).points())
     pixels = np.dstack(np.meshgrid(np.arange(640), np.arange(400)))
     assert np.abs(LENS.project(points) - pixels).max() < 0.05
     assert points[..., 2].min() < -0.3
@@ -30,11 +31,12 @@ def test_every_pixel_lands_where_the_lens_says(mesh):
 
 def test_two_fisheyes_share_a_dome_so_that_their_light_adds_up_to_one():
     dome, turned = room(trimesh.creation.icosphere(3, 2.0)), np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])
-    beams = [Beam(dome, LENS, Transform()), Beam(dome, LENS, Transform(turned, np.array([0.1, 0, 0])))]
-    points, total, blend = beams[0].points()[150:250:7, 100:540:7].reshape(-1, 3), 0, Blend(beams)
-    for beam in beams:
-        pixels = LENS.project(beam.projector_from_surface.apply(points))
+    pair = {"ahead": (LENS, Transform()), "aside": (LENS, Transform(turned, np.array([0.1, 0, 0])))}
+    lights = list(light(dome, pair, gamma=1))
+    points, total = lights[0].beam.points()[150:250:7, 100:540:7].reshape(-1, 3), 0
+    for lit in lights:
+        pixels = LENS.project(lit.beam.surface_from_projector.inverse().apply(points))
         u, v = np.rint(pixels).astype(int).clip(0, (639, 399)).T
-        total += (shares := blend.shares(beam)[v, u] * LENS.contains(pixels))
-        assert shares.max() > 0.5
+        total += (share := lit.gain[v, u] * LENS.contains(pixels))
+        assert share.max() > 0.5
     np.testing.assert_allclose(total, 1, atol=0.03)

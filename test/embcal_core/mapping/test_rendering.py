@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
@@ -8,8 +10,9 @@ from support.awkward_rig import aimed, awkward_calibration, opencv_pixels
 
 from embcal_core.geometry import Lens, Transform, intrinsic_matrix
 from embcal_core.mapping.beam import Beam
+from embcal_core.mapping.casting import Caster
 from embcal_core.mapping.rendering import render_images
-from embcal_core.mapping.surface import Surface, plane
+from embcal_core.mapping.surface import Surface, line_grid, plane, uv_from_the_front
 
 PROJECTORS = awkward_calibration().projectors
 WHITE = np.full((1, 1, 3), 255, np.uint8)
@@ -58,7 +61,7 @@ def test_each_pixel_meets_the_nearest_triangle(seed):
     directions = projector.lens.unproject(pixels) @ pose.rotation.T
     distances = first_hits(corners, pose.translation, directions)
     expected = pose.translation + directions * np.where(np.isfinite(distances), distances, np.nan)[:, None]
-    found = Beam(white(corners), projector.lens, pose).points()[pixels[:, 1], pixels[:, 0]]
+    found = Beam(Caster(white(corners)), projector.lens, pose).points()[pixels[:, 1], pixels[:, 0]]
     assert np.isclose(found, expected, atol=1e-3, equal_nan=True).all(axis=1).mean() > 0.995
 
 
@@ -108,6 +111,31 @@ def test_others_fill_in_a_shadow():
     light, beams = light_at(on_box + np.array([0.125, 0, 0.15]), corners, images)
     assert (beams == 1).all()
     assert_allclose(light, 1, atol=0.02)
+
+
+def test_others_fill_in_the_shadow_of_a_pole_three_pixels_wide():
+    wall, pole = plane((1.6, 0.6), WHITE).corners, plane((0.012, 2), WHITE).corners + np.array([0, 0, 0.4])
+    pair = {"left": aimed((-0.3, 0, 2), PLAIN_LENS), "right": aimed((0.3, 0, 2), PLAIN_LENS)}
+    image = render(white(np.concatenate([wall, pole])), pair, gamma=1)["right"]
+    u, v = np.rint(opencv_pixels(pair["right"], [[0.075, 0, 0]])[0]).astype(int)  # in the shadow of the left's light
+    assert image[v, u, 0] == 255 and (image[v, [u - 4, u + 4], 0] < 140).all()
+
+
+def test_a_site_in_survey_coordinates_gives_the_same_images():
+    corners = np.concatenate([plane((1.6, 0.6), WHITE).corners, trimesh.creation.box((0.25, 0.2, 0.2)).triangles])
+    surface = Surface(corners, uv_from_the_front(corners), np.zeros(len(corners), int), (line_grid(),))
+    far = Transform(translation=np.array([5e5, 4e6, 300]))
+    moved = {name: replace(p, world_from_projector=far @ p.world_from_projector) for name, p in PROJECTORS.items()}
+    for here, there in zip(render(surface).values(), render(surface.moved(far), moved).values(), strict=True):
+        assert here.any() and (cv2.absdiff(here, there) > 1).mean() < 1e-4
+
+
+def test_a_large_image_is_seamless_where_its_bands_meet(monkeypatch):
+    surface = white(np.concatenate([plane((1.6, 0.6), WHITE).corners, trimesh.creation.box((0.2,) * 3).triangles]))
+    whole = render(surface)
+    monkeypatch.setattr("embcal_core.mapping.beam._PIXELS_AT_ONCE", 10_000)
+    for name, image in render(surface).items():
+        assert cv2.absdiff(image, whole[name]).max() <= 1
 
 
 def test_projectors_on_opposite_sides_do_not_dim_each_other():

@@ -22,9 +22,10 @@ from embcal_cli.commands.common import add_list, add_out, load_calibration, prot
 from embcal_core.calibration import Calibration
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.exports.formats import CAMERA_FORMATS, SURFACE_FORMATS, cannot_hold, describe_losses
-from embcal_core.exports.maps import Lit, light_surface
+from embcal_core.exports.maps import light_surface
 from embcal_core.files.writing import writing_folder
 from embcal_core.mapping.accuracy import describe_errors, surface_errors
+from embcal_core.mapping.rendering import Lit
 from embcal_core.mapping.surface import Surface, line_grid
 from embcal_mapping.options import add_surface, load_content, load_surface
 

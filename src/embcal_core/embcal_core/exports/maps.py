@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,18 +11,9 @@ from embcal_core.files.images import encode_png, write_png
 from embcal_core.files.ownership import signed_png
 from embcal_core.files.writing import write_file
 from embcal_core.geometry import Array
-from embcal_core.mapping.beam import Beam
-from embcal_core.mapping.blending import Blend
 from embcal_core.mapping.grid import has_a_ray_for_every_pixel
-from embcal_core.mapping.rendering import shaded_image
+from embcal_core.mapping.rendering import Lit, light
 from embcal_core.mapping.surface import Surface
-
-
-class Lit(NamedTuple):
-    name: str
-    beam: Beam
-    gain: Array  # (height, width): what to multiply the content's values by, from 0 to 1
-    gamma: float  # that the gain allows for
 
 
 def light_surface(calibration: Calibration, surface: Surface, gamma: float) -> Iterator[Lit]:
@@ -32,22 +22,18 @@ def light_surface(calibration: Calibration, surface: Surface, gamma: float) -> I
             f"{name_some(folded)}: the distortion is too wild at the image's edge to make maps. "
             "Add poses with the board near the image's corners, and solve again."
         )
-    beams = {name: Beam(surface, p.lens, p.world_from_projector) for name, p in calibration.projectors.items()}
-    blend = Blend(beams.values())
-    for name, beam in beams.items():
-        yield Lit(name, beam, blend.shares(beam) ** (1 / gamma), gamma)
+    return light(surface, {name: (p.lens, p.world_from_projector) for name, p in calibration.projectors.items()}, gamma)
 
 
 def write_maps(folder: Path, lights: Iterable[Lit]) -> None:
-    for name, beam, gain, _ in lights:
-        warp = np.dstack([np.nan_to_num(beam.content_uv()), beam.triangles >= 0])
-        write_file(folder / f"{name}_warp.pfm", encode_pfm(warp))
-        write_png(folder / f"{name}_blend.png", np.round(gain * 65535).astype(np.uint16))
+    for lit in lights:
+        write_file(folder / f"{lit.name}_warp.pfm", encode_pfm(np.dstack([lit.warp().uv, np.isfinite(lit.uv[..., 0])])))
+        write_png(folder / f"{lit.name}_blend.png", np.round(lit.gain * 65535).astype(np.uint16))
 
 
 def write_images(folder: Path, lights: Iterable[Lit]) -> None:
-    for name, beam, gain, _ in lights:
-        write_file(folder / f"{name}_image.png", signed_png(encode_png(shaded_image(beam, gain))))
+    for lit in lights:
+        write_file(folder / f"{lit.name}_image.png", signed_png(encode_png(lit.image())))
 
 
 def encode_pfm(triples: Array) -> bytes:

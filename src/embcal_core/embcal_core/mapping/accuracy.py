@@ -9,7 +9,6 @@ from embcal_core.calibration import Calibration
 from embcal_core.errors import name_some
 from embcal_core.expected_error import REGIONS, expected_px
 from embcal_core.geometry import Array, Lens, Transform
-from embcal_core.mapping.beam import Beam
 from embcal_core.mapping.surface import Surface
 
 _SAMPLES_ACROSS = 96
@@ -17,10 +16,13 @@ _SAMPLES_ACROSS = 96
 
 def surface_errors(calibration: Calibration, surface: Surface, poses: Mapping[str, Transform]) -> dict[str, Array]:
     """For each `surface_from_projector`, a coarse image of the expected error in pixels; NaN where it misses."""
-    errors = {}
+    from embcal_core.mapping.beam import Beam
+    from embcal_core.mapping.casting import Caster
+
+    caster, errors = Caster(surface), {}
     for name, pose in poses.items():
         projector = calibration.projectors[name]
-        points = Beam(surface, _coarse(projector.lens), pose).points().astype(float)
+        points = Beam(caster, _coarse(projector.lens), pose).points()
         lit = np.isfinite(points[..., 0])
         errors[name] = np.full(lit.shape, np.nan)
         errors[name][lit] = expected_px(

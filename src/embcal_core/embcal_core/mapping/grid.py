@@ -20,12 +20,11 @@ def at_every_pixel(at_nodes: Array, resolution: tuple[int, int]) -> Array:
     return fine[CELL : CELL + resolution[1], CELL : CELL + resolution[0]]
 
 
-def pixel_rays(lens: Lens) -> Array:
-    """float32 (3, height, width): every pixel's ray, as `Lens.unproject` gives it. Zero where a fisheye has none."""
+def node_rays(lens: Lens) -> Array:
+    """(rows, columns, 3): each node's ray, as `Lens.unproject` gives it. NaN where a fisheye has none."""
     nodes = node_pixels(lens.resolution)
     with np.errstate(all="ignore"):
-        rays = np.where(_has_a_ray(lens, nodes)[..., None] if lens.fisheye else True, lens.unproject(nodes), np.nan)
-    return np.nan_to_num(np.stack([at_every_pixel(rays[..., n], lens.resolution) for n in range(3)]), copy=False)
+        return np.where(_has_a_ray(lens, nodes)[..., None] if lens.fisheye else True, lens.unproject(nodes), np.nan)
 
 
 def has_a_ray_for_every_pixel(lens: Lens) -> bool:

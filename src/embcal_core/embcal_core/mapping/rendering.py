@@ -1,64 +1,72 @@
 """Each projector's image of a textured surface."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 import cv2
 import numpy as np
 
 from embcal_core.geometry import Array, Lens, Transform
-from embcal_core.mapping.beam import Beam
-from embcal_core.mapping.blending import Blend
 from embcal_core.mapping.surface import Surface
+from embcal_core.mapping.warp import GAMMA, Warp
 
-GAMMA = 2.2  # a projector's light goes with this power of its input
+if TYPE_CHECKING:
+    from embcal_core.mapping.beam import Beam
 
-
-def render_images(
-    surface: Surface, projectors: Mapping[str, tuple[Lens, Transform]], gamma: float = GAMMA
-) -> Iterator[tuple[str, Array]]:
-    """BGR images, one at a time. Each projector is given as its lens and its `surface_from_projector`."""
-    beams = {name: Beam(surface, lens, pose) for name, (lens, pose) in projectors.items()}
-    if beams:
-        blend = Blend(beams.values())
-        for name, beam in beams.items():
-            yield name, shaded_image(beam, blend.shares(beam) ** (1 / gamma))
+Placed = Mapping[str, tuple[Lens, Transform]]  # each projector's lens and surface_from_projector
 
 
-def shaded_image(beam: Beam, gain: Array) -> Array:
-    """The surface's pictures as the beam must show them, dimmed by a (height, width) gain."""
-    return cv2.multiply(_textured(beam), cv2.merge([gain] * 3), dtype=cv2.CV_8U)
+class Lit(NamedTuple):
+    name: str
+    beam: Beam
+    surface: Surface
+    uv: Array  # float32 (height, width, 2): the texture coordinates that it should show; NaN for a miss
+    gain: Array  # float32 (height, width): what to multiply the content's values by, from 0 to 1
+    gamma: float  # that the gain allows for
+
+    def warp(self) -> Warp:
+        """For one picture that covers the whole surface."""
+        return Warp(cv2.patchNaNs(self.uv.copy(), 0), self.gain, _repeats(self.surface.uv))
+
+    def image(self) -> Array:
+        """BGR: the surface's own pictures, as the projector must show them."""
+        surface, warp = self.surface, self.warp()
+        if len(surface.textures) == 1:
+            return warp.apply(surface.textures[0])
+        image = np.zeros((*self.gain.shape, 3), np.uint8)
+        texture_index = np.append(surface.texture_index, -1)[self.beam.triangles]
+        for index, texture in enumerate(surface.textures):
+            mask = (texture_index == index).view(np.uint8)
+            left, top, width, height = cv2.boundingRect(mask)
+            if width:
+                box = np.s_[top : top + height, left : left + width]
+                repeats = _repeats(surface.uv[surface.texture_index == index])
+                image[box] += Warp(warp.uv[box], self.gain[box] * mask[box], repeats).apply(texture)
+        return image
 
 
-def _textured(beam: Beam) -> Array:
-    surface, uv = beam.surface, beam.content_uv()
-    image = np.zeros((*beam.triangles.shape, 3), np.uint8)
-    texture_index = np.append(surface.texture_index, -1)[beam.triangles]
-    for index, texture in enumerate(surface.textures):
-        mask = (texture_index == index).view(np.uint8)
-        left, top, width, height = cv2.boundingRect(mask)
-        if width:
-            box = np.s_[top : top + height, left : left + width]
-            repeats = np.abs(surface.uv[surface.texture_index == index] - 0.5).max() > 0.501
-            cv2.copyTo(_sampled(texture, uv[box], mask[box], repeats), mask[box], image[box])
-    return image
+def light(surface: Surface, projectors: Placed, gamma: float = GAMMA) -> Iterator[Lit]:
+    """One projector at a time."""
+    from embcal_core.mapping.beam import Beam
+    from embcal_core.mapping.blending import shares
+    from embcal_core.mapping.casting import Caster
+
+    caster = Caster(surface)
+    beams = {name: Beam(caster, lens, pose) for name, (lens, pose) in projectors.items()}
+    for name, beam in beams.items():
+        bands = []
+        for hits in beam.bands():
+            gain = beam.as_rows(shares(beam, hits, beams.values())) ** (1 / gamma)
+            bands.append((beam.as_rows(hits.uv), gain))
+        uv, gain = map(np.concatenate, zip(*bands, strict=True))
+        yield Lit(name, beam, surface, uv, gain, gamma)
 
 
-def _sampled(texture: Array, uv: Array, mask: Array, repeats: bool) -> Array:
-    texture = _shrunk(texture, uv, mask)
-    u, v = (cv2.patchNaNs(uv[..., n].copy(), 0) for n in (0, 1))
-    if repeats:
-        u, v = u % 1, v % 1
-    height, width = texture.shape[:2]
-    border = cv2.BORDER_WRAP if repeats else cv2.BORDER_REPLICATE
-    return cv2.remap(texture, u * width - 0.5, v * height - 0.5, cv2.INTER_LINEAR, borderMode=border)
+def render_images(surface: Surface, projectors: Placed, gamma: float = GAMMA) -> Iterator[tuple[str, Array]]:
+    return ((lit.name, lit.image()) for lit in light(surface, projectors, gamma))
 
 
-def _shrunk(texture: Array, uv: Array, mask: Array) -> Array:
-    """The texture at about the size at which it is shown, since finer detail would turn into moiré."""
-    here, right, below = np.s_[:-1:4, :-1:4], np.s_[:-1:4, 1::4], np.s_[1::4, :-1:4]
-    inner = (mask[here] & mask[right] & mask[below]) > 0
-    if not inner.any():
-        return texture
-    uv_per_pixel = np.median(np.hypot(uv[right] - uv[here], uv[below] - uv[here])[inner], axis=0)
-    size = np.minimum(texture.shape[1::-1], np.ceil(1.5 / uv_per_pixel.clip(1e-9)))
-    return cv2.resize(texture, (int(size[0]), int(size[1])), interpolation=cv2.INTER_AREA)
+def _repeats(uv: Array) -> bool:
+    return bool(uv.min() < -0.001 or uv.max() > 1.001)
