@@ -1,5 +1,7 @@
 """Starts one host's nodes for a calibration. Then take the poses with `embcal run RIG --attach`.
 
+With the loop scheme the poses are taken unasked, and that command or the page only follows the walk.
+
 ros2 launch embcal_bringup calibrate.launch.py rig:=rig.yaml
 ros2 launch embcal_bringup calibrate.launch.py rig:=rig.yaml host:=pi1
 """
@@ -8,17 +10,20 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from embcal_cli.commands.live_arguments import new_folder
-from embcal_cli.processes.launching import given_path, rig_arguments, rig_node
+from embcal_cli.processes.launching import given_path, page_argument, page_nodes, rig_arguments, rig_node
 from embcal_cli.processes.plan import MOST_RESTARTS, Job, host_processes
 from launch import LaunchContext, LaunchDescription
 
 
 def nodes(context: LaunchContext) -> list[Node]:
     rig, out, board, room, earlier = (given_path(context, name) for name in ("rig", "out", "board", "room", "from"))
-    job = Job(out, board, context.launch_configurations["method"] or None, earlier=earlier)
+    given = context.launch_configurations
+    job = Job(out, board, given["method"] or None, earlier=earlier, walk=given["walk"] == "true")
+    processes = host_processes(rig, given["host"], job, room)
+    calibrates = any("calibration" in process.names for process in processes)
     return [
-        rig_node(context, process.package, process.executable, process.arguments, restarts=MOST_RESTARTS)
-        for process in host_processes(rig, context.launch_configurations["host"], job, room)
+        *(rig_node(context, each.package, each.executable, each.arguments, MOST_RESTARTS) for each in processes),
+        *(page_nodes(context, rig) if calibrates else []),
     ]
 
 
@@ -35,6 +40,10 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("method", default_value="", choices=["", "joint", "zhang"], description="the solver"),
             DeclareLaunchArgument("from", default_value="", description="an earlier result, whose world is kept"),
             DeclareLaunchArgument("room", default_value="", description="a simulated room, in place of hardware"),
+            DeclareLaunchArgument(
+                "walk", default_value="true", choices=["true", "false"], description="a loop's poses are taken unasked"
+            ),
+            page_argument(),
             *rig_arguments(),
             OpaqueFunction(function=nodes),
         ]

@@ -8,7 +8,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 from embcal_cli.commands.live_arguments import new_folder
-from embcal_cli.processes.launching import given_number, given_path, rig_arguments, rig_node
+from embcal_cli.processes.launching import given_number, given_path, page_argument, rig_arguments, rig_node
 from embcal_cli.processes.plan import Job, host_processes
 from embcal_core.errors import EmbcalError
 from embcal_sim.live.room import create_room
@@ -23,7 +23,7 @@ def nodes(context: LaunchContext) -> list[Node]:
         raise EmbcalError(f"{out}: already there. Choose another out:=.")
     room = create_room(out / "room", make_scene(given["scene"], seed, poses)).folder
     processes = host_processes(room / "rig.yaml", job=Job(out), room=room)
-    operator = ["run", room / "rig.yaml", "--attach", "--room", room]
+    operator = ["run", room / "rig.yaml", "--attach", "--room", room, f"--page={given['page']}"]
     return [
         *(rig_node(context, process.package, process.executable, process.arguments) for process in processes),
         rig_node(context, "embcal_cli", "embcal", operator, then=None if given["stay"] == "true" else Shutdown()),
@@ -38,6 +38,7 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("poses", default_value="8", description="of the board"),
             DeclareLaunchArgument("out", default_value=str(new_folder("simulation")), description="a new folder"),
             DeclareLaunchArgument("stay", default_value="true", choices=["true", "false"], description="when done"),
+            page_argument(),
             *rig_arguments(),
             OpaqueFunction(function=nodes),
         ]

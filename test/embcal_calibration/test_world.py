@@ -16,14 +16,14 @@ SCENE = small_scene(poses=4)
 def test_dropping_the_first_pose_says_how_far_the_world_goes(tmp_path):
     record(tmp_path / "bag", SCENE)
     session = Session(SCENE.rig, tmp_path, None, None)
-    session.solve()
+    session.write(snapshot := session.snapshot(), snapshot.problem.solve())
     assert session.world_change(session.drop("pose_02")) == ""
     session.undo_drop()
     mm = re.search(r"now moves to the board at pose_01, (\d+) mm", session.world_change(session.drop("pose_00")))[1]
     assert float(mm) == pytest.approx(1e3 * np.linalg.norm(SCENE.poses[1].translation), rel=0.02)
-    assert any("NOT at pose_00" in note for note in session.solve().calibration.notes)
+    assert any("NOT at pose_00" in note for note in session.snapshot().problem.solve().calibration.notes)
     session.undo_drop()
-    assert "The world is the board at pose_00." in session.solve().calibration.notes
+    assert "The world is the board at pose_00." in session.snapshot().problem.solve().calibration.notes
 
 
 def test_a_first_pose_that_saw_nothing_is_named(tmp_path, capsys):

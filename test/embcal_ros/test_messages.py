@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from embcal_calibration.bags.messages import FRAME_TYPE, JOURNAL_TYPE, stored_image, typestore
+from embcal_calibration.bags.messages import FRAME_TYPE, JOURNAL_TYPE, POSE_CLIP_TYPE, stored_image, typestore
 from embcal_core.patterns.steps import Step
 from embcal_ros.steps import read_step, step_fields
 
@@ -20,7 +20,7 @@ from embcal_ros.images import image_array, image_message
 pytestmark = pytest.mark.ros
 
 
-@pytest.mark.parametrize("kind", [FRAME_TYPE, JOURNAL_TYPE, "tf2_msgs/msg/TFMessage"])
+@pytest.mark.parametrize("kind", [FRAME_TYPE, JOURNAL_TYPE, POSE_CLIP_TYPE, "tf2_msgs/msg/TFMessage"])
 def test_the_built_types_have_the_hashes_that_readers_expect(kind):
     """rosbags carries Jazzy's own definition of TFMessage."""
     package, _, name = kind.partition("/")

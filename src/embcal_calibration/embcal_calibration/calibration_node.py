@@ -21,9 +21,13 @@ def _serve(ros: Ros, args: argparse.Namespace) -> None:
     server = Server(ros, node, results, session)
     if session.pose_names:
         server.solve_unasked()
-    (Listener if args.replay else CaptureAction)(ros, server)
-    ros.spin_in_background(server.node, threads=4)
+    if args.replay:
+        Listener(ros, server)
+    elif (walk := CaptureAction(ros, server).walk) and args.walk:
+        walk.switch(True)
+    ros.spin_in_background(server.node, threads=5)
     ros.wait()
+    server.solves.stop()
 
 
 def main() -> int:
@@ -33,6 +37,7 @@ def main() -> int:
     parser.add_argument("--from", dest="earlier", type=Path, metavar="DIR", help="an earlier result to go on from")
     parser.add_argument("--method", choices=METHODS)
     parser.add_argument("--replay", action="store_true", help="take the frames of a bag that is played, not cameras'")
+    parser.add_argument("--walk", action="store_true", help="with the loop scheme, take poses unasked from the start")
     return run_nodes(parser, _serve)
 
 

@@ -28,6 +28,16 @@ def silent(rig: Rig, names: Collection[str], waited_s: float) -> Fault:
     )
 
 
+def refuse_movies(rig: Rig, names: Collection[str]) -> None:
+    """For work that must choose what these projectors show."""
+    driven = rig.driven_names
+    if movies := [name for name in names if name not in driven]:
+        raise EmbcalError(
+            f"Nothing can be shown on {name_some(movies)}: with the loop scheme, a projector with no 'output' plays a "
+            "movie and has no node. Plug it into one of the rig's hosts, and give it its 'output'."
+        )
+
+
 def twins(name: str, places: Collection[str]) -> Fault:
     return Fault(
         "CONFLICT",

@@ -89,13 +89,21 @@ class Ros:
         executor = self.executor(*nodes, threads=threads)
 
         def spin() -> None:
+            while not self._stopping:
+                executor.spin_once(timeout_sec=1.0)
+
+        self.in_background(spin)
+
+    def in_background(self, work: Callable[[], None]) -> None:
+        """The work must end soon after `running()` turns false."""
+
+        def guarded() -> None:
             try:
-                while not self._stopping:
-                    executor.spin_once(timeout_sec=1.0)
+                work()
             except BaseException as error:  # raised again in the main thread, so that no node dies unnoticed
                 self._failure, self._stopping = error, True
 
-        self._threads.append(threading.Thread(target=spin, daemon=True))
+        self._threads.append(threading.Thread(target=guarded, daemon=True))
         self._threads[-1].start()
 
     def running(self) -> bool:

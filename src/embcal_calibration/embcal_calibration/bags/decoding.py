@@ -1,6 +1,7 @@
 """Decodes the poses of a recorded calibration."""
 
 import dataclasses
+import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,6 +14,7 @@ from embcal_calibration.bags.collecting import PoseCollector
 from embcal_calibration.bags.messages import (
     FRAME_TYPE,
     JOURNAL_TYPE,
+    POSE_CLIP_TYPE,
     Journal,
     attempt_of,
     read_journal,
@@ -22,6 +24,8 @@ from embcal_calibration.bags.messages import (
 from embcal_calibration.bags.storage import Bag, storage_files
 from embcal_calibration.progress import progress
 from embcal_core.board import Board
+from embcal_core.decoding.loop.clips import CLIP_S
+from embcal_core.decoding.loop.decoder import LOOPS_A_POSE
 from embcal_core.decoding.results import DecodedPose, Finding
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.files.writing import write_file
@@ -58,7 +62,7 @@ def recorded_journal(path: Path) -> Journal:
         damage = f" {_cut_short(bag)}" if bag.damaged else ""
         raise EmbcalError(
             f"{path}: this bag holds no calibration.{damage} Its topics: {topics}. "
-            "Give a bag that has /embcal/journal and each /embcal/<camera>/frame, as 'embcal run' records."
+            "Give a bag that has /embcal/journal and each /embcal/<camera>/frame or pose_clip, as 'embcal run' records."
         )
     if len(last.poses) > MAX_POSES:
         raise EmbcalError(f"{path}: {len(last.poses)} poses, over the limit of {MAX_POSES}. Keep fewer.")
@@ -96,10 +100,13 @@ def decode_recording(rig: Rig, path: Path, journal: Journal) -> list[DecodedPose
         raise EmbcalError(f"{path}: recorded with the cameras {name_some(recorded)}. Use the rig of the recording.")
     sequence = parse_sequence(journal.sequence, f"{path}, its sequence")
     bag, collector, wanted = open_bag(path), PoseCollector(rig, sequence, stored_image), set(journal.poses)
-    frames = (frame for frame in _deserialised(bag, FRAME_TYPE) if attempt_of(frame.tag) in wanted)
-    for frame in progress(frames, "Decoding frames", len(wanted) * len(sequence.steps) * len(rig.cameras)):
+    looped = sequence.scheme == "loop"
+    kind, add = (POSE_CLIP_TYPE, collector.add_clip) if looped else (FRAME_TYPE, collector.add)
+    each_camera = math.ceil(LOOPS_A_POSE * sequence.loop_s / CLIP_S) if looped else len(sequence.steps)
+    messages = (message for message in _deserialised(bag, kind) if attempt_of(message.tag) in wanted)
+    for message in progress(messages, "Decoding frames", len(wanted) * each_camera * len(rig.cameras)):
         with suppress(ValueError):  # its sizes disagree, so it counts as missing
-            collector.add(frame)
+            add(message)
     poses = [collector.decoded.get(attempt) or _incomplete(path, attempt.pose) for attempt in journal.poses]
     if bag.damaged and poses:
         finding = Finding("incomplete", "", f"{path}: {_cut_short(bag)} Only its finished poses are used.")

@@ -13,6 +13,7 @@ from embcal_core.decoding.spots.windows import Windows
 from embcal_core.geometry import Array
 
 FRAME_TYPE, JOURNAL_TYPE = "embcal_msgs/msg/Frame", "embcal_msgs/msg/Journal"
+POSE_CLIP_TYPE = "embcal_msgs/msg/PoseClip"  # takes the place of frames in the loop scheme
 # A test holds their type hashes to those of embcal_msgs.
 _FIELDS = {
     "Tag": "string run, string pose, uint32 attempt, uint32 step",
@@ -22,6 +23,10 @@ _FIELDS = {
     "Frame": "Tag tag, Step step, Sender sender, string camera, string error, float64 exposure_s, uint32 width, "
     "uint32 height, bool whole, sensor_msgs/Image image, uint8 layers, int32[] corners, uint32 side, "
     "sensor_msgs/Image preview",
+    "Clip": "Sender sender, string camera, string error, float64 exposure_s, uint32 width, uint32 height, "
+    "float64[] times_s, int32[] corners, uint32 side, uint8 depth, uint8[] pixels, sensor_msgs/Image preview, "
+    "uint32[] beats, float64[] beats_s",
+    "PoseClip": "Tag tag, uint32 count, float64 offset_s, Clip clip",
     "Journal": "string rig, string sequence, string board, string method, Tag[] poses",
 }
 

@@ -19,14 +19,14 @@ from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, Qo
 from rosbags.rosbag2 import ReaderError, StoragePlugin, Writer
 from rosbags.rosbag2.storage_mcap import McapReader
 
-from embcal_calibration.bags.messages import FRAME_TYPE, JOURNAL_TYPE, Journal, dump_journal, typestore
+from embcal_calibration.bags.messages import FRAME_TYPE, JOURNAL_TYPE, POSE_CLIP_TYPE, Journal, dump_journal, typestore
 from embcal_calibration.bags.storage import storage_files
 from embcal_calibration.failures import Fault
 from embcal_ros.arguments import NAMESPACE
 
 _METADATA = "metadata.yaml"
 _VERSION: Final = 8  # Humble cannot read 9
-_JOURNAL_TOPIC, _FRAME_TOPIC = "/journal", "/{}/frame"  # after the namespace
+_JOURNAL_TOPIC, _FRAME_TOPIC, _CLIP_TOPIC = "/journal", "/{}/frame", "/{}/pose_clip"  # after the namespace
 _NEVER = QosTime(0, 0)
 _LATCHED = Qos(
     history=QosHistory.KEEP_LAST,
@@ -44,7 +44,8 @@ _LATCHED = Qos(
 class Recording:
     """Call `begin`, `add` each frame, then `commit`. A new `begin` throws an uncommitted draft away."""
 
-    def __init__(self, folder: Path, cameras: Sequence[str], namespace: str = NAMESPACE) -> None:
+    def __init__(self, folder: Path, cameras: Sequence[str], namespace: str = NAMESPACE, looped: bool = False) -> None:
+        self._topic, self._type = (_CLIP_TOPIC, POSE_CLIP_TYPE) if looped else (_FRAME_TOPIC, FRAME_TYPE)
         self._folder, self._cameras, self._namespace = folder, cameras, namespace.rstrip("/")
         self._draft = folder.with_name(f".{folder.name}.draft")
         self._writer: Writer | None = None
@@ -62,12 +63,12 @@ class Recording:
             namespace = next(_recorded_namespaces(self._folder), self._namespace)  # a bag's files must agree
             self._connect(namespace, _JOURNAL_TOPIC, JOURNAL_TYPE, _LATCHED)
             for camera in self._cameras:
-                self._connect(namespace, _FRAME_TOPIC.format(camera), FRAME_TYPE)
+                self._connect(namespace, self._topic.format(camera), self._type)
             self._write(_JOURNAL_TOPIC, dump_journal(journal))
 
     def add(self, camera: str, data: bytes) -> None:
         with self._guarded():
-            self._write(_FRAME_TOPIC.format(camera), data)
+            self._write(self._topic.format(camera), data)
 
     def commit(self, journal: Journal) -> None:
         assert self._writer

@@ -41,7 +41,7 @@ class Conductor:
 
     def __init__(self, ros: Ros, rig: Rig, interrupt: Callable[[], None] = lambda: None) -> None:
         self.rig = rig
-        self.projectors, self.cameras = rig.projector_names, rig.camera_names  # those that it waits for
+        self.projectors, self.cameras = rig.driven_names, rig.camera_names  # those that it waits for
         self.interrupt = interrupt
         self._run, self._digest = new_id(), rig_digest(rig)
         self._node = ros.node(f"conductor_{self._run}", hidden=True)

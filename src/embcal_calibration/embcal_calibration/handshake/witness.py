@@ -37,6 +37,10 @@ class Witness:
         if replaced and self._exclusive:
             raise Fault("DISTURBED", f"{name_some(replaced)} restarted during the pose.")
 
+    def forget(self, names: list[str]) -> None:
+        for name in names:
+            self._senders.pop(name, None)
+
     def count_swaps(self, answer: Answer) -> None:
         """Each step is one swap. Any other swap may have been in front of a camera."""
         before = answer.swaps - answer.tag.step

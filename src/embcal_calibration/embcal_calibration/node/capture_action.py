@@ -1,6 +1,8 @@
 """The action that captures a pose."""
 
 import time
+from collections.abc import Callable
+from contextlib import nullcontext
 
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.action.server import ServerGoalHandle
@@ -9,9 +11,12 @@ from embcal_calibration.bags.messages import dump_journal
 from embcal_calibration.failures import Fault
 from embcal_calibration.handshake.conductor import Conductor
 from embcal_calibration.handshake.taking import PoseTaker
+from embcal_calibration.loop.taking import LoopTaker
 from embcal_calibration.node.server import Server
+from embcal_calibration.node.walk import Walk
 from embcal_core.errors import EmbcalError
 from embcal_msgs.action import CapturePose
+from embcal_msgs.msg import Guidance
 from embcal_ros.process import Ros
 from embcal_ros.topics import JOURNAL
 
@@ -21,9 +26,16 @@ _FEEDBACK_PERIOD_S = 0.05
 class CaptureAction:
     def __init__(self, ros: Ros, server: Server) -> None:
         self._ros, self._server, self._session = ros, server, server.session
-        self._conductor = Conductor(ros, server.session.rig)
-        self._fed_back_at = 0.0
-        self._taker = PoseTaker(self._conductor)
+        self._guide, self._fed_back_at, rig = server.guide, 0.0, server.session.rig
+        self._interrupt: Callable[[], None] = lambda: None
+        self._taker: LoopTaker | PoseTaker
+        self.walk: Walk | None = None
+        if rig.capture.scheme == "loop":
+            self._taker = LoopTaker(ros, rig, lambda: self._interrupt())
+            self._taker.feed.on_clip = self._guide.show_clip
+            self.walk = Walk(ros, server, self._taker)
+        else:
+            self._taker = PoseTaker(Conductor(ros, rig, lambda: self._interrupt()))
         journals = JOURNAL.publisher(server.node)  # for `ros2 bag record`
         self._session.on_change = lambda journal: journals.publish(dump_journal(journal))
         self._session.on_change(self._session.journal)
@@ -39,7 +51,7 @@ class CaptureAction:
     def _execute(self, goal: ServerGoalHandle) -> CapturePose.Result:
         result = CapturePose.Result()
         try:
-            with self._server.working():
+            with self._server.working(), self.walk.giving_way() if self.walk else nullcontext():
                 self._capture(goal, result)
         except EmbcalError as error:
             # What the decoder refuses is a camera's frames, such as ones of the wrong size.
@@ -47,6 +59,8 @@ class CaptureAction:
             result.error_msg = str(error)
             if result.error_code == result.NOTHING_SEEN:
                 result.error_msg += self._session.note_a_pose_that_saw_nothing()
+            if result.error_code != result.REFUSED:
+                self._guide.refuse(result.error_msg)
         if not result.error_code:
             goal.succeed()
         elif goal.is_cancel_requested:
@@ -64,14 +78,17 @@ class CaptureAction:
             if step == steps or time.monotonic() > self._fed_back_at + _FEEDBACK_PERIOD_S:
                 self._fed_back_at = time.monotonic()
                 goal.publish_feedback(CapturePose.Feedback(doing=doing, step=step, steps=steps))
+                self._guide.say(Guidance.HOLD_STILL, "Hold still.", step / steps if doing == result.pose else 0)
 
-        result.pose, self._conductor.interrupt = self._session.new_pose_name(goal.request.pose), interrupt
+        result.pose, self._interrupt = self._session.new_pose_name(goal.request.pose), interrupt
         try:
             taken = self._taker.take(result.pose, progress, self._session.start_attempt)
             result.notes, result.observations = taken.notes, len(taken.pose.observations)
+            self._guide.show_pose(taken.pose)
             if not taken.pose.observations:
                 raise Fault("NOTHING_SEEN", f"{result.pose}: no projector could be decoded, so the pose is not kept.")
             self._session.keep(taken.attempt, taken.pose)
+            self._guide.took(taken.pose)
         finally:
             result.notes += self._taker.untold()
             self._session.abandon_attempt()

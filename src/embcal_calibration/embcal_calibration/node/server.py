@@ -11,18 +11,20 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from embcal_calibration.failures import Fault
+from embcal_calibration.node.guide import Guide
 from embcal_calibration.node.heartbeats import HEARTBEAT_S, Heartbeats
+from embcal_calibration.node.solves import Solves
+from embcal_calibration.node.standing import standing
 from embcal_calibration.results.cameras import board_cameras
 from embcal_calibration.results.publisher import ResultPublisher
-from embcal_calibration.results.summary import summary
 from embcal_calibration.session.poses import Session
 from embcal_core.errors import EmbcalError
-from embcal_msgs.msg import Status
+from embcal_msgs.msg import Guidance, Status
 from embcal_msgs.srv import DropPose, Solve
 from embcal_ros.diagnostics import OK, report, status
 from embcal_ros.process import Ros
 from embcal_ros.roll_call import new_sender
-from embcal_ros.topics import STATUS
+from embcal_ros.topics import STANDING, STATUS
 
 
 class Server:
@@ -31,15 +33,21 @@ class Server:
         self.group = ReentrantCallbackGroup()  # so that the heartbeat goes on during long work
         self.frames_heard = 0
         self._sender, self._working = new_sender(session.rig), threading.Lock()
+        self.guide, self._standings = Guide(node, session, self._sender.id), STANDING.publisher(node)
+        self._telling, self._told = threading.Lock(), object()
+        self.solves = Solves(ros, results, session, lambda text: node.get_logger().error(text))
+        self.solves.is_wanted = lambda: self.guide.walking or bool(self._standings.get_subscription_count())
         results.publish_board(board_cameras(session.rig, session.board()))
         results.tf.watch(ros)
         report(node, self._health)
         self._heartbeats, self._statuses = Heartbeats(ros), STATUS.publisher(self.node)
         self.node.create_timer(HEARTBEAT_S, self.beat, self.group)
-        self._serve(Solve, "solve", lambda request, response: self.solve(request.method, response))
-        self._serve(DropPose, "drop_pose", lambda request, _: self._drop(request.pose))
-        self._serve(Trigger, "undo_drop", lambda *_: f"Restored {session.undo_drop()}.")
-        self._serve(Trigger, "reset", lambda *_: self._reset())
+        self.node.create_timer(HEARTBEAT_S, self._tell_standing, self.group)
+        self.serve(Solve, "solve", self._solve)
+        self.serve(DropPose, "drop_pose", lambda request, _: self._drop(request.pose))
+        self.serve(Trigger, "undo_drop", lambda *_: self._undo_drop())
+        self.serve(Trigger, "reset", lambda *_: self._reset())
+        self.serve(Trigger, "finish", lambda *_: self.finish())
 
     @contextmanager
     def working(self, patience_s: float = 0.0) -> Iterator[None]:
@@ -58,20 +66,43 @@ class Server:
         beat = Status(sender=self._sender, folder=str(session.folder), poses=session.pose_names)
         beat.busy, beat.frames_heard = self._working.locked(), self.frames_heard
         self._statuses.publish(beat)
-
-    def solve(self, method: str, response: Solve.Response) -> str:
-        """Publishes before it writes, so that a full disk does not hold the result back."""
-        solution = self.session.solve(method)
-        cameras = board_cameras(self.session.rig, solution.board or self.session.board())
-        response.calibration = self._results.publish(solution.calibration, cameras)
-        self.session.write(solution)
-        return summary(solution.calibration)
+        self.guide.update()
 
     def solve_unasked(self) -> None:
         try:
-            self.solve("", Solve.Response())
+            self.solves.solve()
         except EmbcalError as error:
             self.node.get_logger().error(str(error))
+
+    def finish(self, is_done: Callable[[], bool] = lambda: True) -> str:
+        """Ends with a whole solve. A walk goes on if that shows it not to be done after all."""
+        with self.session.lock:
+            self.guide.say(Guidance.FINISHING, "That is all. Solving.", walking=False)
+        try:
+            words = self.solves.solve()
+        except EmbcalError as error:
+            self.guide.say(Guidance.FINISHED, str(error))
+            raise
+        if is_done():
+            self.guide.say(Guidance.FINISHED, f"Finished. The result is in {self.session.folder}.")
+        else:
+            self.guide.say(Guidance.MOVE_ON, "Not all are good after all. Go on.", walking=True)
+        return words
+
+    def _solve(self, request: Solve.Request, response: Solve.Response) -> str:
+        return self.solves.solve(request.method, lambda message: setattr(response, "calibration", message))
+
+    def _tell_standing(self) -> None:
+        """Only for a listener, and only what is new."""
+        if self._standings.get_subscription_count() and self._telling.acquire(blocking=False):
+            try:
+                solved, settled, behind = self.solves.latest, self.solves.settling.settled, self.solves.is_behind
+                if (now := (self.session.state, solved, settled, behind)) != self._told:
+                    message = standing(self.session.rig, self.session.poses, solved, settled)
+                    self._told, message.solving = now, behind
+                    self._standings.publish(message)
+            finally:
+                self._telling.release()
 
     def _health(self) -> list[DiagnosticStatus]:
         state, session = "Busy" if self._working.locked() else "Ready", self.session
@@ -79,17 +110,23 @@ class Server:
         return [own, *self._results.health()]
 
     def _drop(self, pose: str) -> str:
-        dropped = self.session.drop(pose)
-        if not self.session.pose_names:
-            self._results.withdraw()
-        return f"Dropped {dropped}.{self.session.world_change(dropped)}"
+        with self.solves.lock, self.session.lock:
+            dropped = self.session.drop(pose)
+            if not self.session.pose_names:
+                self.solves.withdraw()
+            return f"Dropped {dropped}.{self.session.world_change(dropped)}"
+
+    def _undo_drop(self) -> str:
+        with self.session.lock:
+            return f"Restored {self.session.undo_drop()}."
 
     def _reset(self) -> str:
-        earlier = self.session.reset()
-        self._results.withdraw()
+        with self.solves.lock, self.session.lock:
+            earlier = self.session.reset()
+            self.solves.withdraw()
         return f"Started afresh. The earlier work is in {earlier}." if earlier else "Started afresh."
 
-    def _serve(self, kind: Any, name: str, work: Callable[[Any, Any], str]) -> None:
+    def serve(self, kind: Any, name: str, work: Callable[[Any, Any], str]) -> None:
         def callback(request: Any, response: Any) -> Any:
             try:
                 with self.working():

@@ -51,7 +51,7 @@ class Commentary:
     def after(self, poses: int, text: str, verdicts: Mapping[str, Verdict], notes: list[str]) -> str:
         """`text` is the `summary` of those verdicts and notes."""
         head, *rows = text.splitlines()[: 1 + len(verdicts)]
-        collecting = {name for name, verdict in verdicts.items() if _is_collecting(verdict, poses)}
+        collecting = {name for name, verdict in verdicts.items() if is_collecting(verdict, poses)}
         for n, name in enumerate(verdicts):
             if name in collecting:
                 rows[n] = re.sub(r"(?<=\s)failed", "collecting", rows[n], count=1)
@@ -64,7 +64,7 @@ class Commentary:
         return "\n".join(lines)
 
 
-def _is_collecting(verdict: Verdict, poses: int) -> bool:
+def is_collecting(verdict: Verdict, poses: int) -> bool:
     """Whether it has failed only in that the board has not been held in its light often enough yet."""
     wants_poses = verdict.cause == "too_few_poses" or (poses < MIN_POSES and verdict.cause in ("not_seen", "unlinked"))
     return verdict.grade == "failed" and wants_poses

@@ -4,8 +4,10 @@ import dataclasses
 import itertools
 import re
 import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -27,6 +29,7 @@ from embcal_calibration.results.files import (
 )
 from embcal_calibration.results.summary import findings_text
 from embcal_calibration.session.folder import earlier_work, lock
+from embcal_calibration.session.solver_process import Problem
 from embcal_core.board import Board
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError, suggest
@@ -41,8 +44,23 @@ from embcal_core.limits import MAX_NAME_LENGTH, MAX_POSES, MAX_YAML_BYTES
 from embcal_core.patterns.sequence import make_sequence
 from embcal_core.rig import Rig
 from embcal_core.solving.result import Solution
-from embcal_core.solving.solve import METHODS, solve
+from embcal_core.solving.solve import METHODS
 from embcal_ros.arguments import NAMESPACE
+
+
+class State(NamedTuple):
+    """All that a solve depends on and that changes during a run."""
+
+    attempts: tuple[Attempt, ...]
+    method: str
+    board: str
+    first_pose: str | None
+
+
+class Snapshot(NamedTuple):
+    state: State
+    poses: list[DecodedPose]
+    problem: Problem
 
 
 class Session:
@@ -62,12 +80,15 @@ class Session:
         earlier = earlier and within(earlier, CALIBRATION_FILE)
         board = board or board_beside(earlier)
         self.rig, self.folder = rig, folder
+        self.lock = threading.RLock()  # for threads that change the poses, or need them not to change
+        self.changed = threading.Event()
         self.decoded: dict[Attempt, DecodedPose] = {}
         self._dropped: list[tuple[Attempt, ...]] = []  # the journal's poses before each drop
         self._first_pose: str | None = None  # the one that the operator was told would be the world
         self._board_poses: dict[str, Transform] = {}  # of the last solve
         self.on_change: Callable[[Journal], None] = lambda _: None
-        self.recording = Recording(folder / BAG_FOLDER, rig.camera_names, namespace) if recorded else None
+        looped = rig.capture.scheme == "loop"
+        self.recording = Recording(folder / BAG_FOLDER, rig.camera_names, namespace, looped) if recorded else None
         if board := board and within(board, BOARD_FILE):
             read_board(board, rig)  # so that an error names the user's file
         self._board, self._method = read_text(board, MAX_YAML_BYTES) if board else "", method
@@ -84,7 +105,26 @@ class Session:
 
     @property
     def pose_names(self) -> list[str]:
-        return [attempt.pose for attempt in self.journal.poses if attempt in self.decoded]
+        return [attempt.pose for attempt in self.state.attempts]
+
+    @property
+    def poses(self) -> list[DecodedPose]:
+        with self.lock:
+            return [self.decoded[attempt] for attempt in self.state.attempts]
+
+    @property
+    def state(self) -> State:
+        attempts = tuple(attempt for attempt in self.journal.poses if attempt in self.decoded)
+        return State(attempts, self.journal.method, self.journal.board, self._first_pose)
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._dropped)
+
+    @property
+    def goes_on(self) -> bool:
+        """From an earlier calibration."""
+        return bool(self._earlier)
 
     def board(self) -> Board | None:
         """The one that was given or recorded."""
@@ -117,9 +157,10 @@ class Session:
 
     def keep(self, attempt: Attempt, pose: DecodedPose) -> None:
         """Ends the attempt last started."""
-        self._commit(dataclasses.replace(self.journal, poses=(*self.journal.poses, attempt)))
-        self.decoded[attempt] = pose
-        self._dropped.clear()
+        with self.lock:
+            self._commit(dataclasses.replace(self.journal, poses=(*self.journal.poses, attempt)))
+            self.decoded[attempt] = pose
+            self._dropped.clear()
 
     def note_a_pose_that_saw_nothing(self) -> str:
         """What it means for the world, if it was to be the first."""
@@ -172,30 +213,32 @@ class Session:
         self.on_change(self.journal)
         return earlier
 
-    def solve(self, method: str = "") -> Solution:
+    def snapshot(self, method: str = "") -> Snapshot:
+        """The poses as they are now, to be solved while more are taken."""
         if method and method not in METHODS:
             raise EmbcalError(f"No method is called '{method}'. {suggest(method, METHODS)}")
-        if not self.pose_names:
-            raise EmbcalError("There is no pose to solve. Capture one first.")
-        if method and method != self.journal.method and not self._earlier:
-            self._amend(method=method)
-        observations = [observation for pose in self._poses() for observation in pose.observations]
-        board, method = self.board(), method or self.journal.method
-        solution = solve(self.rig, observations, board, method, earlier=self._earlier, first_pose=self._first_pose)
-        self._board_poses = solution.calibration.world_from_board
-        return solution
+        with self.lock:
+            if not self.pose_names:
+                raise EmbcalError("There is no pose to solve. Capture one first.")
+            if method and method != self.journal.method and not self._earlier:
+                self._amend(method=method)
+            state, poses = self.state._replace(method=method or self.journal.method), self.poses
+        observations = [observation for pose in poses for observation in pose.observations]
+        problem = Problem(self.rig, observations, self.board(), state.method, self._earlier, state.first_pose)
+        return Snapshot(state, poses, problem)
 
-    def write(self, solution: Solution) -> None:
-        write_results(self.folder, self.rig, solution, self._poses(), remove_own)  # the recording can give them again
+    def still_has(self, snapshot: Snapshot) -> bool:
+        return set(snapshot.state.attempts) <= set(self.state.attempts)
+
+    def write(self, snapshot: Snapshot, solution: Solution) -> None:
+        self._board_poses = solution.calibration.world_from_board
+        write_results(self.folder, self.rig, solution, snapshot.poses, remove_own)  # the recording can give them again
 
     def _save_earlier(self) -> None:
         if self._earlier:
             write_calibration(self.folder / FROM_FILE, self._earlier)
         else:
             remove_own([self.folder / FROM_FILE])
-
-    def _poses(self) -> list[DecodedPose]:
-        return [self.decoded[attempt] for attempt in self.journal.poses if attempt in self.decoded]
 
     def _amend(self, **changes: object) -> None:
         if self.recording:
@@ -207,6 +250,7 @@ class Session:
             self.recording.commit(journal)
         self.journal = journal
         self.on_change(journal)
+        self.changed.set()
 
     def _resume(self, bag: Path) -> None:
         recorded = recorded_journal(bag)

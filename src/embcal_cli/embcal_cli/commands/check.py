@@ -1,6 +1,7 @@
 """Says which nodes answer, and which projectors each camera sees, how bright and how far apart.
 
-Stand the board in the light first. It also measures lag and exposure, and records nothing.
+Stand the board in the light first. It records nothing. With a stepped scheme it also measures lag and exposure;
+with the loop, start the movies of the projectors that have no node.
 Exit 0 means that every node answered and that every projector was decoded by some camera.
 
 examples:
@@ -33,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
         rig, conductor = live.rig, live.conductor
         rig.require_board()
         heartbeats = Heartbeats(live.ros)
-        names = [*rig.camera_names, *rig.projector_names]
+        names = [*rig.camera_names, *rig.driven_names]
         places = {name: answer.sender.place for name, answer in conductor.roll_call(names).items()}
         for place in dict.fromkeys(places[name] for name in names if name in places):
             print(f"Answering on {place}: {name_some((name for name in names if places.get(name) == place), 32)}")
@@ -41,7 +42,8 @@ def run(args: argparse.Namespace) -> int:
         problems = [str(silent(rig, absent, rig.capture.timeout_s))] if absent else []
         conductor.projectors = [name for name in rig.projector_names if name in places]
         conductor.cameras = [name for name in rig.camera_names if name in places]
-        if not (conductor.projectors and conductor.cameras):
+        showing = [name for name in rig.projector_names if name not in absent]  # some may play movies
+        if not (showing and conductor.cameras):
             raise EmbcalError(problems[0])
         try:
             pose = live.capture("check")
@@ -57,9 +59,10 @@ def run(args: argparse.Namespace) -> int:
     for view in pose.views:
         print(f"\n{_describe(view)}")
     seen = {observation.projector for observation in pose.observations}
-    if unseen := [name for name in conductor.projectors if name not in seen]:
+    if unseen := [name for name in showing if name not in seen]:
         cloned = any(finding.kind == "duplicate" for finding in pose.findings)
         remedy = "Give each projector its own signal" if cloned else "Check the power and the input, or move the board"
+        remedy += ", and play each its own movie" * bool(set(unseen) - set(rig.driven_names))
         problems.append(f"No camera decodes {name_some(unseen)}. {remedy}.")
     if problems:
         raise EmbcalError("\n".join(problems))

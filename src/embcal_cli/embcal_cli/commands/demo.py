@@ -6,10 +6,12 @@ As on a real site, the projectors drift and shake, the cameras' lenses sag, and 
 examples:
   embcal demo
   embcal demo --scene array25 --poses 4 --out out/array25
+  embcal demo --scene array25 --walk
 """
 
 import argparse
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ import numpy as np
 from embcal_calibration.bags.decoding import BAG_FOLDER, recorded_journal
 from embcal_calibration.results.files import CALIBRATION_FILE, remove_own
 from embcal_calibration.session.folder import earlier_work, lock
+from embcal_cli.commands.live_arguments import add_page
 from embcal_cli.processes.domains import private_domain
 from embcal_cli.processes.plan import Job, host_processes
 from embcal_core.errors import EmbcalError
@@ -26,40 +29,55 @@ from embcal_core.formats.rig_yaml import parse_rig, read_rig
 from embcal_core.measuring.board_fit import fit_board
 from embcal_sim.live.room import create_room, refuse_other_folder
 from embcal_sim.scenes import make_scene
-from embcal_sim.site import on_site
+from embcal_sim.site import at_pose, on_site
 from embcal_sim.truth import measure_pairs, volume_errors
 
 _ROOM_FOLDER = "room"
+_POSES, _MOST_WALKED = 8, 20
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scene", default="trio", help="trio, close, sun, row, corner, hall, ring or arrayN (default: trio)"
     )
-    parser.add_argument("--poses", type=int, default=8, metavar="N", help="of the board (default: 8)")
+    parser.add_argument(
+        "--poses", type=int, metavar="N", help=f"of the board (default: {_POSES}, or up to {_MOST_WALKED} in a walk)"
+    )
+    parser.add_argument("--walk", action="store_true", help="the projectors play movies, and the board is in the hands")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="picks the room and its noise")
     parser.add_argument("--ideal", action="store_true", help="a room in which nothing drifts, sags or shakes")
     parser.add_argument("--camera-width", type=int, default=1152, metavar="PX", help="of its frames (default: 1152)")
     parser.add_argument(
         "--out", type=Path, default=Path("out/demo"), metavar="DIR", help="replaces an earlier demo (default: out/demo)"
     )
+    add_page(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from embcal_cli.operator.client import start_rig
     from embcal_cli.operator.dialogue import operate, simulated
+    from embcal_cli.operator.walking import simulated_carrier, walk
+    from embcal_cli.page.calibrating import calibration_page
 
-    scene = make_scene(args.scene, args.seed, args.poses, args.camera_width)
+    poses = args.poses if args.poses is not None else _MOST_WALKED if args.walk else _POSES
+    scene = make_scene(args.scene, args.seed, poses, args.camera_width)
+    if args.walk:
+        scene = replace(scene, rig=replace(scene.rig, capture=replace(scene.rig.capture, scheme="loop")))
     scene = scene if args.ideal else on_site(scene)
     _clear(args.out)
-    room = create_room(args.out / _ROOM_FOLDER, scene)
+    room = create_room(args.out / _ROOM_FOLDER, scene, handheld=1.0)
     board = room.folder / "measured_board.yaml"
     write_board(board, fit_board(scene.rig, measure_pairs(scene, np.random.default_rng(args.seed))))
     print(f"Starting the nodes of a simulated room: {len(scene.projectors)} projectors, a measured board", flush=True)
     processes = host_processes(room.folder / "rig.yaml", job=Job(args.out, board), room=room.folder)
-    with private_domain(), start_rig(scene.rig, processes) as live:
-        code = operate(live, simulated(room, args.poses))
-    errors = volume_errors(scene, read_calibration(args.out / CALIBRATION_FILE))
+    with private_domain(), start_rig(scene.rig, processes) as live, calibration_page(live.ros, scene.rig, args.page):
+        code = walk(live, poses, simulated_carrier(room)) if args.walk else operate(live, simulated(room, poses))
+    calibration = read_calibration(args.out / CALIBRATION_FILE)
+    if args.walk:
+        walked, count = room.walk(), len(calibration.world_from_board)
+        print(f"\nThe walk took {walked.now_s:.0f} s of simulated time, for {count} poses.")
+        scene = replace(at_pose(scene, walked.last_rest), poses=scene.poses[: walked.last_rest + 1])
+    errors = volume_errors(scene, calibration)
     print("\nError against the simulated truth, RMS in the space that the board visited:")
     for name, error_px in errors.items():
         print(f"  {name:<{max(map(len, errors))}}  {error_px:.3f} px")

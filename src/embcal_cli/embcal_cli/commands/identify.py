@@ -8,7 +8,7 @@ examples:
 import argparse
 from contextlib import suppress
 
-from embcal_calibration.failures import silent
+from embcal_calibration.failures import refuse_movies, silent
 from embcal_cli.commands.common import add_rig
 from embcal_cli.commands.live_arguments import add_live, seconds
 from embcal_cli.operator.prompts import ask
@@ -27,9 +27,10 @@ def run(args: argparse.Namespace) -> int:
 
     with open_rig(args.rig, args.room, args.attach, cameras=False) as live:
         conductor, rig = live.conductor, live.rig
-        answers = conductor.roll_call(rig.projector_names)
-        conductor.projectors = [name for name in rig.projector_names if name in answers]
-        absent = [name for name in rig.projector_names if name not in answers]
+        refuse_movies(rig, [] if rig.driven_names else rig.projector_names)
+        answers = conductor.roll_call(rig.driven_names)
+        conductor.projectors = [name for name in rig.driven_names if name in answers]
+        absent = [name for name in rig.driven_names if name not in answers]
         if not conductor.projectors:
             raise silent(rig, absent, rig.capture.timeout_s)
         try:

@@ -1,11 +1,13 @@
-"""Calibrates live. It starts this host's nodes, asks for each pose, and shows the verdicts and advice after each.
+"""Calibrates live. It starts this host's nodes, asks for each pose, and shows the verdicts and advice as they come.
 
+With the loop scheme it does not ask: it takes a pose wherever the board rests, and ends when every projector is good.
 The folder gets the results and a rosbag2 of every pose. On each other host of the rig, run it with --host.
 
 examples:
   embcal run rig.yaml
   embcal run rig.yaml --board board.yaml --poses 3 --out stage
   embcal run rig.yaml --from stage --out stage_tuesday
+  embcal run rig.yaml --page network     # follow it on a phone
   embcal run rig.yaml --host pi1
   embcal run rig.yaml --resume --out stage
   embcal run rig.yaml --attach      # after ros2 launch embcal_bringup calibrate.launch.py rig:=rig.yaml
@@ -15,10 +17,11 @@ import argparse
 import os
 from pathlib import Path
 
+from embcal_calibration.failures import refuse_movies
 from embcal_calibration.results.files import set_aside
 from embcal_calibration.session.folder import earlier_work, lock
 from embcal_cli.commands.common import add_board, add_from, add_rig, load_calibration
-from embcal_cli.commands.live_arguments import add_live, new_folder
+from embcal_cli.commands.live_arguments import add_live, add_page, new_folder
 from embcal_cli.processes.plan import Job, host_processes, is_calibrating_host
 from embcal_core.errors import EmbcalError
 from embcal_core.formats.rig_yaml import read_rig
@@ -42,30 +45,42 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--poses",
         type=int,
         metavar="N",
-        help=f"how many to take (default: {_USUAL_POSES}, or {_USUAL_POSES_FROM} with --from)",
+        help=f"how many to take (default: {_USUAL_POSES}, or {_USUAL_POSES_FROM} with --from; "
+        "with the loop scheme, until all are good)",
     )
     parser.add_argument("--interval", type=float, metavar="S", help="take each pose after S seconds, without asking")
     parser.add_argument("--host", default="", metavar="NAME", help="which of the rig's hosts this is")
+    add_page(parser)
     add_live(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from embcal_cli.operator.client import start_rig
     from embcal_cli.operator.dialogue import operate, person, simulated, timer
+    from embcal_cli.operator.walking import simulated_carrier, walk
+    from embcal_cli.page.calibrating import calibration_page
     from embcal_cli.processes.supervisor import Supervisor
 
     rig, room = read_rig(args.rig), args.room and Room(args.room)
     rig.require_board()
     if not is_calibrating_host(rig, args.host):
-        with Supervisor(host_processes(args.rig, args.host, room=args.room)) as supervisor:
+        if not (processes := host_processes(args.rig, args.host, room=args.room)):
+            refuse_movies(rig, [spec.name for spec in rig.projectors if spec.host == args.host])
+        with Supervisor(processes) as supervisor:
             print(f"The nodes of {args.host} are running. Ctrl-C stops them.", flush=True)
             supervisor.wait()
     most = len(room.scene.poses) if room else MAX_POSES
     usual = min(most, _USUAL_POSES_FROM) if args.earlier else most if room else _USUAL_POSES
-    poses = args.poses if args.poses is not None else usual
+    looped = rig.capture.scheme == "loop"
+    poses = args.poses if args.poses is not None else most if looped else usual
+    if looped and args.interval is not None:
+        raise EmbcalError("With the loop scheme a pose is taken whenever the board rests. Leave out --interval.")
     if not 1 <= poses <= most or not 0 <= (args.interval or 0) <= 3600:
         raise EmbcalError(f"Give --poses from 1 to {most}, and --interval from 0 to 3600.")
-    with start_rig(rig, [] if _attaches(args) else host_processes(args.rig, args.host, _job(args), args.room)) as live:
+    processes = [] if _attaches(args) else host_processes(args.rig, args.host, _job(args), args.room)
+    with start_rig(rig, processes) as live, calibration_page(live.ros, rig, args.page):
+        if looped:
+            return walk(live, poses, simulated_carrier(room)) if room else walk(live, poses)
         if room:
             return operate(live, simulated(room, poses))
         if args.interval is not None:

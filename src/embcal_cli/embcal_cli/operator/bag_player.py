@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from embcal_calibration.bags.decoding import open_bag
-from embcal_calibration.bags.messages import FRAME_TYPE, JOURNAL_TYPE
-from embcal_calibration.node.replay_listener import BACKLOG, FRAMES
+from embcal_calibration.bags.messages import FRAME_TYPE, JOURNAL_TYPE, POSE_CLIP_TYPE
+from embcal_calibration.node.replay_listener import BACKLOG, FRAMES, POSE_CLIPS
 from embcal_calibration.progress import progress
 from embcal_cli.operator.remote import Remote
 from embcal_core.errors import EmbcalError
@@ -17,11 +17,12 @@ def play(ros: Ros, rig: Rig, path: Path, remote: Remote) -> None:
     """As fast as the calibration node takes it, and returns when that has taken it all."""
     node = ros.node("player", hidden=True)
     journals = JOURNAL.publisher(node)
-    frames = {camera: FRAMES.publisher(node, camera) for camera in rig.camera_names}
+    topics = {FRAME_TYPE: FRAMES, POSE_CLIP_TYPE: POSE_CLIPS}
+    frames = {(kind, name): each.publisher(node, name) for kind, each in topics.items() for name in rig.camera_names}
     remote.wait_for(lambda: all(each.get_subscription_count() for each in (journals, *frames.values())))
     sent = remote.status.frames_heard
-    for topic, kind, data in progress(open_bag(path).messages([FRAME_TYPE, JOURNAL_TYPE]), "Playing messages"):
-        publisher = journals if kind == JOURNAL_TYPE else frames.get(topic.split("/")[-2])
+    for topic, kind, data in progress(open_bag(path).messages([*topics, JOURNAL_TYPE]), "Playing messages"):
+        publisher = journals if kind == JOURNAL_TYPE else frames.get((kind, topic.split("/")[-2]))
         if not publisher:
             raise EmbcalError(f"{path}: {topic} is of no camera of the rig. Use the rig of the recording.")
         publisher.publish(data)

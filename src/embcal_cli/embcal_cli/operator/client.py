@@ -15,10 +15,11 @@ from typing import Any
 
 from tqdm import tqdm
 
-from embcal_calibration.failures import silent
+from embcal_calibration.failures import refuse_movies, silent
 from embcal_calibration.handshake.conductor import Conductor
 from embcal_calibration.handshake.taking import PoseTaker
 from embcal_calibration.handshake.timing import Progress
+from embcal_calibration.loop.taking import LoopTaker
 from embcal_cli.processes.plan import Process, host_processes
 from embcal_cli.processes.supervisor import Supervisor
 from embcal_core.decoding.results import DecodedPose
@@ -40,14 +41,14 @@ class LiveRig:
     def __init__(self, ros: Ros, rig: Rig, supervisor: Supervisor) -> None:
         self.ros, self.rig, self.supervisor = ros, rig, supervisor
         self.conductor = Conductor(ros, rig, supervisor.check)
-        self._taker: PoseTaker | None = None
+        self._taker: LoopTaker | PoseTaker | None = None
         self._node: Any = None
         self._prefix = ""
         self._images: dict[str, Any] = {}
 
     def capture(self, name: str = "pose_00") -> DecodedPose:
         """Takes a pose, with retakes. Progress, the timing and any findings go to standard error."""
-        self._taker = self._taker or PoseTaker(self.conductor)
+        self._taker = self._taker or self._new_taker()
         with progress_bar() as progress:
             taken = self._taker.take(name, progress)
         for note in taken.notes:
@@ -56,6 +57,7 @@ class LiveRig:
 
     def show(self, step: Step) -> None:
         """Shows a step on every projector, and returns when its light has settled."""
+        refuse_movies(self.rig, self.rig.projector_names if not self.rig.driven_names else [])
         self.conductor.forget()
         self.conductor.begin(exclusive=False)
         self.conductor.show(step)
@@ -63,6 +65,7 @@ class LiveRig:
 
     def show_image(self, projector: str, image: Array, settle: bool = True) -> None:
         """Shows a grey or BGR uint8 image of the projector's size. The other projectors keep what they show."""
+        refuse_movies(self.rig, [projector])
         width, height = self.rig.projector(projector).resolution
         if image.shape[:2] != (height, width):
             raise EmbcalError(
@@ -87,6 +90,13 @@ class LiveRig:
     def wait(self) -> None:
         self.supervisor.wait()
 
+    def _new_taker(self) -> LoopTaker | PoseTaker:
+        if self.rig.capture.scheme != "loop":
+            return PoseTaker(self.conductor)
+        taker = LoopTaker(self.ros, self.rig, self.supervisor.check)
+        taker.feed.cameras = self.conductor.cameras
+        return taker
+
     def _swaps(self, projector: str) -> int:
         answers = self.conductor.roll_call([projector])
         if projector not in answers:
@@ -94,7 +104,7 @@ class LiveRig:
         return answers[projector].swaps
 
     def _settle(self) -> None:
-        timing = self._taker and self._taker.timing
+        timing = self._taker.timing if isinstance(self._taker, PoseTaker) else None
         self.conductor.pause(timing.settle_s if timing else _UNMEASURED_SETTLE_S)
 
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from rclpy.action import ActionClient
-from std_srvs.srv import Trigger
+from std_srvs.srv import SetBool, Trigger
 
 from embcal_calibration.failures import Fault, other_rig
 from embcal_calibration.handshake.timing import Progress
@@ -15,10 +15,11 @@ from embcal_core.errors import EmbcalError
 from embcal_core.formats.rig_yaml import rig_digest
 from embcal_core.rig import Rig
 from embcal_msgs.action import CapturePose
-from embcal_msgs.msg import Status
+from embcal_msgs.msg import Guidance, Standing, Status
 from embcal_msgs.srv import DropPose, Solve
 from embcal_ros.process import Ros
 from embcal_ros.roll_call import new_id
+from embcal_ros.topics import GUIDANCE, STANDING
 
 _SPIN_S = 0.02
 
@@ -32,7 +33,23 @@ class Remote:
         self._capture = ActionClient(node, CapturePose, "capture_pose")
         self._solve, self._drop = node.create_client(Solve, "solve"), node.create_client(DropPose, "drop_pose")
         self._undo_drop, self._reset = node.create_client(Trigger, "undo_drop"), node.create_client(Trigger, "reset")
+        self._finish, self._node = node.create_client(Trigger, "finish"), node
+        self._walk = node.create_client(SetBool, "walk") if rig.capture.scheme == "loop" else None
         self._executor = ros.executor(node)
+        self.guidance: Guidance | None = None  # these three only after `follow`
+        self.standing: Standing | None = None
+        self.has_finished = False  # since then
+
+    def follow(self) -> None:
+        """Listens to what the node tells the operator. For that, the node solves each pose as it comes."""
+
+        def on_guidance(guidance: Guidance) -> None:
+            is_new = self.guidance and self.guidance.state != Guidance.FINISHED
+            self.has_finished |= bool(is_new) and guidance.state == Guidance.FINISHED
+            self.guidance = guidance
+
+        GUIDANCE.subscribe(self._node, on_guidance)
+        STANDING.subscribe(self._node, lambda standing: setattr(self, "standing", standing))
 
     @property
     def status(self) -> Status:
@@ -79,13 +96,23 @@ class Remote:
     def reset(self) -> Trigger.Response:
         return self._call(self._reset, Trigger.Request())
 
+    def finish(self) -> Trigger.Response:
+        return self._call(self._finish, Trigger.Request())
+
+    def walk(self, on: bool) -> SetBool.Response:
+        return self._call(self._walk, SetBool.Request(data=on))
+
+    def watch(self, done: Callable[[], bool]) -> None:
+        """Waits for as long as the node's heart beats."""
+        self.wait_for(done, patient=True)
+
     def wait_until_heard(self, count: int) -> None:
         while (heard := self.status.frames_heard) < count:
             self.wait_for(lambda heard=heard: self.status.frames_heard > heard)  # type: ignore[misc]
 
-    def wait_for(self, done: Callable[[], bool]) -> None:
+    def wait_for(self, done: Callable[[], bool], patient: bool = False) -> None:
         """Gives up when the node has not been heard at work for the rig's time-out. Call `connect` first."""
-        sender, at_work = self.status.sender, time.monotonic()
+        sender, heard_at = self.status.sender, time.monotonic()
         while not done():
             self._spin()
             self._heartbeats.refuse_twins()
@@ -93,9 +120,9 @@ class Remote:
                 self._spin(2 * HEARTBEAT_S)
                 self._heartbeats.refuse_twins()
                 raise Fault("DISTURBED", "The calibration node restarted. Its finished poses are safe.")
-            if self.status.busy:
-                at_work = max(at_work, self._heartbeats.heard_at)
-            if time.monotonic() > at_work + self._rig.capture.timeout_s and not done():
+            if self.status.busy or patient:
+                heard_at = max(heard_at, self._heartbeats.heard_at)
+            if time.monotonic() > heard_at + self._rig.capture.timeout_s and not done():
                 raise self._silent(self._rig.capture.timeout_s)
 
     def _call(self, client: Any, request: Any) -> Any:

@@ -35,6 +35,7 @@ class Job:
     method: str | None = None
     replay: bool = False
     earlier: Path | None = None
+    walk: bool = False  # with the loop scheme, it takes poses unasked from its start
 
 
 def host_processes(rig_path: Path, host: str = "", job: Job | None = None, room: Path | None = None) -> list[Process]:
@@ -62,6 +63,7 @@ def host_processes(rig_path: Path, host: str = "", job: Job | None = None, room:
         arguments += ["--method", job.method] if job.method else []
         arguments += ["--from", str(job.earlier.absolute())] if job.earlier else []
         arguments += ["--replay"] if job.replay else []
+        arguments += ["--walk"] if job.walk else []
         processes.append(Process("embcal_calibration", "calibration_node", tuple(arguments), ("calibration",)))
     return processes
 

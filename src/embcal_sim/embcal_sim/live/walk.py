@@ -49,6 +49,13 @@ class Walk:
     def now_s(self) -> float:
         return float(self._reached_s.max())
 
+    @property
+    def last_rest(self) -> int:
+        """The last of the scene's poses at which the board has rested for a whole loop."""
+        until_s = self.now_s - MOVE_S - make_sequence(self._scene.rig, "loop").loop_s
+        moves = json.loads(self._path.read_text())["moves"]
+        return next((index for start_s, index in reversed(moves) if start_s <= until_s), 0)
+
     def move_board(self, index: int) -> None:
         content = json.loads(self._path.read_text())
         last_s, last = content["moves"][-1] if content["moves"] else (-MOVE_S, 0)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -27,6 +27,10 @@ class Clip:
     corners: Array  # (windows, 2) int32: the top-left pixel of each, which may lie outside the frame
     pixels: Array  # (frames, windows, side, side), uint8 or uint16
     preview: Array  # (2, rows, columns) uint8: each pixel at its darkest and at its brightest, shrunk
+
+    def shifted(self, offset_s: float) -> "Clip":
+        """Onto another clock."""
+        return replace(self, times_s=self.times_s + offset_s)
 
 
 def clip_frames(fps: float) -> int:

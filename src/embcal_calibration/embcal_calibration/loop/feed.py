@@ -1,0 +1,167 @@
+"""Keeps the cameras running and the projector nodes playing, and gathers the clips."""
+
+import random
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from weakref import WeakKeyDictionary
+
+from embcal_calibration.failures import Fault, silent
+from embcal_calibration.handshake.witness import Witness
+from embcal_core.decoding.loop.clips import Clip
+from embcal_core.formats.rig_yaml import rig_digest
+from embcal_core.patterns.steps import Step
+from embcal_core.rig import Rig
+from embcal_core.walking.exposure import doubts, loop_exposure_s
+from embcal_core.walking.rests import Glimpse, Rest, Watch, board_rest, clock_offsets
+from embcal_msgs import msg
+from embcal_ros.clips import read_clip
+from embcal_ros.images import image_array
+from embcal_ros.process import POLL_S, Ros
+from embcal_ros.roll_call import new_id
+from embcal_ros.steps import CONTENT, LOOP, step_fields
+from embcal_ros.topics import ANSWER, CLIP, PATTERN, STREAM
+
+_BEAT_S = 0.2
+_HOLD_S = 5.0  # for which the projectors play on unasked
+_MOST_BEATS = 64
+_FAULT_S = 2.0  # a fault that is not told again in so long has passed
+
+
+class _Camera:
+    """What one process has sent for one camera, at one exposure."""
+
+    def __init__(self, watch: Watch, source: tuple[str, float]) -> None:
+        self.watch, self.source = watch, source
+        self.heard_s: dict[int, float] = {}  # its time at each of the latest beats
+        self.doubts: dict[str, str] = {}
+
+
+class Feed:
+    """It has a thread of its own, so that nothing stops while a pose is decoded."""
+
+    def __init__(self, ros: Ros, rig: Rig, kept_s: float) -> None:
+        self.rig, self.run, self._kept_s = rig, new_id(), kept_s
+        self.cameras = rig.camera_names  # those that it waits for
+        self.halvings = dict.fromkeys(rig.camera_names, 0)  # of each one's exposure
+        self.messages: WeakKeyDictionary[Clip, msg.Clip] = WeakKeyDictionary()
+        self.on_clip: Callable[[str, Clip, Glimpse], None] = lambda *_: None
+        self._news, self._users, self._unread = threading.Condition(), 0, False
+        self._beat, self._tag = random.randrange(2**31), msg.Tag(run=self.run)
+        self._faults: dict[str, tuple[Fault, float]] = {}  # by device, and when each was last told
+        self.start_afresh()
+        self.node = ros.node(f"feed_{self.run}", hidden=True)
+        self._streams, self._patterns = STREAM.publisher(self.node), PATTERN.publisher(self.node)
+        ANSWER.subscribe(self.node, self._on_answer)
+        for name in rig.camera_names:
+            CLIP.subscribe(self.node, self._on_clip, name)
+        self.node.create_timer(_BEAT_S, self._ask)
+        ros.spin_in_background(self.node)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Only frames from now on count. The projectors are handed back when the last user leaves."""
+        with self._news:
+            self._users += 1
+            self.start_afresh()
+        try:
+            yield
+        finally:
+            with self._news:
+                self._users -= 1
+                if not self._users:
+                    self._tag.attempt += 1
+                    self._show(CONTENT, 0.0)
+
+    def start_afresh(self) -> None:
+        self._first_beat, self._witness = self._beat, Witness(rig_digest(self.rig))
+        self._cameras: dict[str, _Camera] = {}
+        self._heard_at = dict.fromkeys([*self.rig.camera_names, *self.rig.driven_names], time.monotonic())
+        self._faults.clear()
+        self._tag.attempt += 1
+
+    def next_rest(self) -> Rest | None:
+        """Waits a moment for a new clip. None if there is none, or not yet from every camera. Raises their faults."""
+        with self._news:
+            self._news.wait_for(lambda: self._unread, POLL_S)
+            unread, self._unread = self._unread, False
+            if faults := self._faults_of(self.cameras):
+                raise faults[0]
+            cameras = {name: each for name in self.cameras if (each := self._cameras.get(name)) and each.watch.clips}
+            if not unread or len(cameras) < len(self.cameras):
+                return None
+            offsets_s = clock_offsets({name: camera.heard_s for name, camera in cameras.items()})
+            return board_rest({name: each.watch for name, each in cameras.items()}, offsets_s) if offsets_s else None
+
+    def troubles(self) -> list[str]:
+        """Those that stop no pose: of projector nodes, and of the way that the cameras run."""
+        with self._news:
+            by_word = {word: text for each in self._cameras.values() for word, text in each.doubts.items()}
+            return [*map(str, self._faults_of(self.rig.driven_names)), *by_word.values()]
+
+    def _faults_of(self, names: list[str]) -> list[Fault]:
+        now, timeout_s = time.monotonic(), self.rig.capture.timeout_s
+        told = {
+            str(fault): fault for name, (fault, at) in self._faults.items() if name in names and now < at + _FAULT_S
+        }
+        unheard = [name for name in names if now > self._heard_at[name] + timeout_s]
+        return [*told.values(), *([silent(self.rig, unheard, timeout_s)] if unheard else [])]
+
+    def _ask(self) -> None:
+        with self._news:
+            if self._users:
+                exposures_s = [loop_exposure_s(self.rig, self.rig.camera(n), self.halvings[n]) for n in self.cameras]
+                self._streams.publish(msg.Stream(beat=self._beat, cameras=self.cameras, exposures_s=exposures_s))
+                self._beat += 1
+                self._show(LOOP, _HOLD_S)
+
+    def _show(self, step: Step, hold_s: float) -> None:
+        self._patterns.publish(msg.Pattern(tag=self._tag, step=msg.Step(**step_fields(step)), hold_s=hold_s))
+
+    def _hear(self, names: list[str], sender: msg.Sender, error: str) -> bool:
+        """Whether all is well with them."""
+        now = time.monotonic()
+        self._heard_at |= dict.fromkeys(names, now)
+        try:
+            self._witness.hear(names, sender)
+            if error:
+                raise Fault("DEVICE", f"On {sender.place}: {error}")
+        except Fault as fault:
+            self._faults |= dict.fromkeys(names, (fault, now))
+            self._witness.forget(names)  # either twin may be the one that is stopped
+            return False
+        return True
+
+    def _on_answer(self, answer: msg.Answer) -> None:
+        with self._news:
+            if answer.tag == self._tag:
+                self._hear(answer.names, answer.sender, answer.error)
+
+    def _on_clip(self, message: msg.Clip) -> None:
+        if not self._users or (name := message.camera) not in self.cameras:
+            return
+        try:
+            clip, error = None if message.error else read_clip(message, image_array), message.error
+        except ValueError as damage:
+            clip, error = None, f"a clip of {name} cannot be read: {damage}. Run the same embcal on every host."
+        with self._news:
+            if self._hear([name], message.sender, error) and clip and (camera := self._keep(message, clip)):
+                self._unread = True
+                self._news.notify_all()
+                self.on_clip(name, clip, camera.watch.glimpse)
+
+    def _keep(self, message: msg.Clip, clip: Clip) -> _Camera | None:
+        name, source = message.camera, (message.sender.id, message.exposure_s)
+        if not (camera := self._cameras.get(name)) or camera.source != source:
+            camera = self._cameras[name] = _Camera(Watch(self.rig.camera(name), self._kept_s), source)
+        beats = zip(message.beats, message.beats_s, strict=False)
+        heard_s = camera.heard_s | {beat: at_s for beat, at_s in beats if self._first_beat <= beat < self._beat}
+        camera.heard_s = dict(list(heard_s.items())[-_MOST_BEATS:])
+        if not camera.watch.clips and not any(at_s <= clip.times_s[0] for at_s in heard_s.values()):
+            return None  # begun before it was asked for
+        camera.watch.add(clip)
+        found = doubts(self.rig, name, message.exposure_s, clip)
+        camera.doubts = {word: camera.doubts.get(word, text) for word, text in found.items()}
+        self.messages[clip] = message
+        return camera

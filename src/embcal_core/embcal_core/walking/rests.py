@@ -1,0 +1,119 @@
+"""Tells from the cameras' clips how long the board has rested, and which clips make a pose."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from embcal_core.decoding.loop.clips import CLIP_S, Clip
+from embcal_core.geometry import Array
+from embcal_core.rig import CameraSpec
+
+RESTING_DEG = 1.0  # from one clip to the next: well above a hand's sway, and well below a move
+_BRIGHT = 0.15  # of the brightest spot; fainter ones come and go
+_SLACK_S = 0.1  # cameras that started together end their clips this close
+
+
+@dataclass(frozen=True, eq=False)
+class Glimpse:
+    """The spots of one clip, to the nearest pixel."""
+
+    centres_px: Array
+    contrasts: Array  # between each one's darkest and its brightest, as shares of the range
+    peaks: Array  # each one's brightest, likewise
+
+    def bright_px(self, share: float = _BRIGHT) -> Array:
+        return self.centres_px[self.contrasts > share * self.contrasts.max(initial=0)]
+
+
+def glimpse(clip: Clip) -> Glimpse:
+    middle = clip.pixels.shape[-1] // 2
+    traces = clip.pixels[:, :, middle, middle] / np.iinfo(clip.pixels.dtype).max
+    return Glimpse(clip.corners + middle, np.ptp(traces, axis=0), traces.max(axis=0))
+
+
+def shift_deg(camera: CameraSpec, before: Glimpse, after: Glimpse) -> float:
+    """How far most spots of each lie from any of the other. So the streaks of a move match no rest, even at its end."""
+    if not (len(before.bright_px()) and len(after.bright_px())):
+        return math.inf
+    pairs = (before, after), (after, before)
+    gaps_px = [cKDTree(other.bright_px(_BRIGHT / 2)).query(own.bright_px())[0] for own, other in pairs]
+    gap_px = max(np.quantile(gaps, 0.6, method="lower") for gaps in gaps_px)
+    return math.degrees(max(gap_px - 1, 0) / camera.focal_px)  # a pixel of it may be rounding
+
+
+class Watch:
+    """One camera's latest clips."""
+
+    def __init__(self, camera: CameraSpec, kept_s: float) -> None:
+        self.camera = camera
+        self.clips: deque[Clip] = deque(maxlen=math.ceil(kept_s / CLIP_S))
+        self.glimpse = Glimpse(np.zeros((0, 2)), np.zeros(0), np.zeros(0))
+        self.resting_since_s = math.inf
+
+    @property
+    def is_lit(self) -> bool:
+        return bool(len(self.glimpse.bright_px()))
+
+    def add(self, clip: Clip) -> None:
+        if self.clips and not 0 < clip.times_s[0] - self.clips[-1].times_s[-1] < CLIP_S / 2:
+            self.clips.clear()  # some were lost
+        before, self.glimpse = self.glimpse, glimpse(clip)
+        if not self.clips or shift_deg(self.camera, before, self.glimpse) > RESTING_DEG:
+            self.resting_since_s = clip.times_s[0]
+        self.clips.append(clip)
+
+
+@dataclass(frozen=True, eq=False)
+class Rest:
+    """Of the whole board, at the last moment that every camera has told of."""
+
+    lasted_s: float  # as far back as clips are kept
+    glimpses: dict[str, Glimpse]  # of the cameras that see any spot
+    clips: dict[str, list[Clip]]  # each on its own camera's clock
+    offsets_s: dict[str, float]  # from those clocks to one on which the moment is 0
+
+    def last_clips(self, span_s: float) -> dict[str, list[Clip]]:
+        """The fewest that are so long, and that cover so much of the time before the moment."""
+        chosen = {}
+        for camera, own in self.clips.items():
+            moment_s = -self.offsets_s[camera]
+            own = [clip for clip in own if clip.times_s[0] < moment_s - _SLACK_S] or own
+            from_s = min(_end_s(own[-1]), moment_s + _SLACK_S) - span_s
+            chosen[camera] = own[max((n for n, clip in enumerate(own) if clip.times_s[0] <= from_s), default=0) :]
+        return chosen
+
+
+def board_rest(watches: Mapping[str, Watch], offsets_s: Mapping[str, float]) -> Rest:
+    """Each watch has a clip, and the offsets put their times on one clock.
+
+    The board is rigid, so it rests if most cameras say so. A hand over one, or a flickering lamp, holds nothing up.
+    """
+    now_s = min(_end_s(watch.clips[-1]) + offsets_s[name] for name, watch in watches.items())
+    lit = {name: watch for name, watch in watches.items() if watch.is_lit}
+    starts_s = sorted(watch.resting_since_s + offsets_s[name] for name, watch in lit.items()) or [now_s]
+    kept_from_s = max(watch.clips[0].times_s[0] + offsets_s[name] for name, watch in watches.items())
+    return Rest(
+        max(now_s - max(starts_s[len(starts_s) // 2], kept_from_s), 0),
+        {name: watch.glimpse for name, watch in lit.items()},
+        {name: list(watch.clips) for name, watch in watches.items()},
+        {name: offset_s - now_s for name, offset_s in offsets_s.items()},
+    )
+
+
+def clock_offsets(heard_s: Mapping[str, Mapping[int, float]]) -> dict[str, float] | None:
+    """From each camera's time at each beat, what puts its times on the first one's clock. None if no beat is common.
+
+    A beat reaches all cameras at once. So neither the sender's clock matters, nor how long a clip takes to come back.
+    """
+    first = next(iter(heard_s.values()))
+    lags_s = {name: [first[beat] - own[beat] for beat in own if beat in first] for name, own in heard_s.items()}
+    return {name: float(np.median(lags)) for name, lags in lags_s.items()} if all(lags_s.values()) else None
+
+
+def _end_s(clip: Clip) -> float:
+    """When the next frame is due."""
+    return float(clip.times_s[-1] + np.ptp(clip.times_s) / max(len(clip.times_s) - 1, 1))
