@@ -16,7 +16,18 @@ class Score:
 
 
 def score(scene, pose_index, observations):
-    truth = {(o.camera, o.projector): o for o in true_observations(scene, pose_index)}
+    return score_against(true_observations(scene, pose_index), observations)
+
+
+def score_take(take, observations):
+    """Against the board's mean pose over the loop in the middle of the recording."""
+    middle_s = np.mean([times_s[[0, -1]] for times_s in take.times_s.values()])
+    loop_s = middle_s + take.stage.sequence.loop_s * np.linspace(-0.5, 0.5, 100)
+    return score_against(take.stage.truth(loop_s), observations)
+
+
+def score_against(true, observations):
+    truth = {(o.camera, o.projector): o for o in true}
     errors = np.array(
         [
             [

@@ -1,12 +1,14 @@
 """Puts what went wrong in a pose into words."""
 
-from embcal_core.decoding.results import Finding, Spot
+from embcal_core.decoding.results import Finding, Spot, View
 from embcal_core.decoding.spots.clipping import overexposure
 from embcal_core.errors import name_some
+from embcal_core.patterns.sequence import LEAST_LOOP_FPS
 
 _CLIPPED = 1.05  # a spot that just touches the top of the range loses nothing
 _OF_CAMERA = {
     "dark": "it sees no projector. Uncover it, hold the board in the light, or check the projectors' lag.",
+    "slow": f"it gave under {LEAST_LOOP_FPS} frames a second. Lower its resolution, or use the scheme 'lines'.",
     "covered": "it was covered partway through. Keep clear of the board, and take the pose again.",
     "stale": "a frame was stale, or mixed two patterns. Take the pose again; if this recurs, allow more lag.",
 }
@@ -16,10 +18,13 @@ _OF_SPOTS = {
     "merged": "{} holds merged spots. Move the board nearer or aside, so that the projectors lie further apart.",
     "duplicate": "{} appears twice. Check that no two outputs are cloned, and cover any mirror or window.",
     "unsteady": "{} flickers or moved. Fix it in place, and expose for whole frame periods.",
-    "untimed": "{} does not keep the loop's time. Play its movie at normal speed, and check the camera's fps.",
-    "unread": "{} shows no whole loop of this rig. Play the movie made for it, unscaled, and keep out of the beam.",
     "blurred": "{} is too blurred to decode. Focus it at the board.",
     "dim": "{} is too dim to decode. Turn the board towards it, or lengthen the exposure.",
+}
+_OF_PLAYERS = {
+    "untimed": "{} blinks, but not in the loop's time. Play the movie at normal speed, and check the cameras' fps and "
+    "that they expose for a whole refresh. Two projectors in one spot look the same: move the board nearer or aside.",
+    "unread": "{} does not show this rig's loop. Play the movie that was made for it, unscaled and with no effects.",
 }
 
 
@@ -38,10 +43,7 @@ def of_camera(pose: str, camera: str, kind: str) -> Finding:
 
 
 def of_spots(pose: str, camera: str, spots: list[Spot], projectors: list[str]) -> list[Finding]:
-    """Spots far fainter than the accepted ones are scattered light, and not worth a word."""
-    accepted = sorted(spot.brightness for spot in spots if spot.status == "accepted")
-    faint = min(accepted[len(accepted) // 2], 1) / 8 if accepted else 0
-    place, findings = f"Pose {pose}, camera {camera}", []
+    faint, place, findings = _faint(spots), f"Pose {pose}, camera {camera}", []
     for kind, text in _OF_SPOTS.items():
         if names := [_describe(spot) for spot in spots if spot.status == kind and spot.brightness > faint]:
             message = f"{place}: {text.format(name_some(dict.fromkeys(names), 4))}"
@@ -51,6 +53,38 @@ def of_spots(pose: str, camera: str, spots: list[Spot], projectors: list[str]) -
         message = f"{name_some(map(_describe, clipped), 4)} is clipped, which costs accuracy: {overexposure(peak)}"
         findings.append(Finding("clipped", camera, f"{place}: {message}. A shorter exposure helps too."))
     return findings
+
+
+def of_players(pose: str, views: list[View], projectors: list[str]) -> list[Finding]:
+    """A player's fault shows in every camera, and costs a projector. One camera's mishap is gone with the next loop."""
+    read = {spot.projector for view in views for spot in view.spots if spot.status in ("accepted", "duplicate")}
+    missing, findings = [name for name in projectors if name not in read], []
+    for kind, text in _OF_PLAYERS.items():
+        failed = [
+            [
+                s
+                for s in view.spots
+                if s.status == kind and s.projector not in read and s.brightness > _faint(view.spots)
+            ]
+            for view in views
+        ]
+        if missing and sum(map(bool, failed)) >= 2:
+            most: list[Spot] = max(failed, key=len)
+            names = name_some(dict.fromkeys(map(_describe, most)), 4)
+            findings.append(Finding(kind, "", f"Pose {pose}: {text.format(names)} Missing: {name_some(missing, 4)}."))
+    return findings
+
+
+def scaled(pose: str, projectors: list[str]) -> Finding:
+    cause = f"the stripes of {name_some(projectors, 4)} are too narrow, as when a movie is scaled or warped"
+    remedy = "Play it pixel for pixel, with no keystone: the calibration is of the movie's pixels"
+    return Finding("scaled", "", f"Pose {pose}: {cause}. {remedy}.")
+
+
+def _faint(spots: list[Spot]) -> float:
+    """Spots far fainter than the accepted ones are scattered light, and not worth a word."""
+    accepted = sorted(spot.brightness for spot in spots if spot.status == "accepted")
+    return min(accepted[len(accepted) // 2], 1) / 8 if accepted else 0
 
 
 def _unseen(spots: list[Spot], projectors: list[str]) -> str:

@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from embcal_core.errors import EmbcalError, suggest
+from embcal_core.errors import EmbcalError, name_some, suggest
 from embcal_core.patterns.steps import BLACK, MARK, WHITE, Step
 from embcal_core.rig import SCHEMES, ProjectorSpec, Rig
 
 LOOP_STEP_MS = 50  # three refreshes at 60 Hz, and at least two at 50 Hz: longer than two frames of a camera
+LEAST_LOOP_FPS = 40  # a slower camera has no frame for some steps that shows them alone
 LOOP_OPENING, LOOP_CLOSING = (MARK, MARK, MARK, BLACK, WHITE), (WHITE, BLACK)
 BLINK_STEPS = 12  # in any so many steps of a loop, every pixel is both lit and dark
 _COARSE_BIT = 2  # where lines give the last pixels, the Gray code stops at cells of four
@@ -33,6 +34,11 @@ def make_sequence(rig: Rig, scheme: str | None = None) -> Sequence:
     scheme = scheme or rig.capture.scheme
     if scheme not in SCHEMES:
         raise EmbcalError(f"No scheme is called '{scheme}'. {suggest(scheme, SCHEMES)}")
+    if scheme == "loop" and (slow := [spec.name for spec in rig.cameras if spec.fps < LEAST_LOOP_FPS]):
+        raise EmbcalError(
+            f"The loop scheme needs {LEAST_LOOP_FPS} frames a second, and the rig gives {name_some(slow)} fewer. "
+            "Raise their 'fps', at a lower resolution if need be, or use the scheme 'lines'."
+        )
     bits = [(max(spec.resolution[axis] for spec in rig.projectors) - 1).bit_length() for axis in (0, 1)]
     id_bits = (len(rig.projectors) - 1).bit_length()
     steps = [BLACK, WHITE, *(Step("id", id_mask=1 << bit) for bit in range(id_bits))]

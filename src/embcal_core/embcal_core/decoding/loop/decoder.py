@@ -6,7 +6,13 @@ from embcal_core.decoding import findings
 from embcal_core.decoding.checks.signals import blame_projectors
 from embcal_core.decoding.loop.blinking import measure_blinks, track_closely
 from embcal_core.decoding.loop.clips import Clip
-from embcal_core.decoding.loop.judging import judge_spots, moved_too_much, seems_curved, unexplained_sway_px
+from embcal_core.decoding.loop.judging import (
+    judge_spots,
+    moved_too_much,
+    scaled_numbers,
+    seems_curved,
+    unexplained_sway_px,
+)
 from embcal_core.decoding.loop.reading import Steadied, Timed, read_steadied
 from embcal_core.decoding.loop.timing import read_steps, time_spots
 from embcal_core.decoding.loop.tracking import Track
@@ -15,7 +21,7 @@ from embcal_core.decoding.sights import allow_for_unrest, drop_faint_copies, lis
 from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.decoding.traces.readings import DISPLAY_GAMMA
 from embcal_core.errors import EmbcalError
-from embcal_core.patterns.sequence import Sequence
+from embcal_core.patterns.sequence import LEAST_LOOP_FPS, Sequence
 from embcal_core.resources import one_blas_thread
 from embcal_core.rig import CameraSpec, Rig
 
@@ -82,8 +88,16 @@ def _judge(
             sway_px = unexplained_sway_px(cameras[spec.name], sight.readings)
             pose.observations.extend(list_observations(name, spec.name, book, sight, sight.readings.camera_px, sway_px))
         pose.views.append(View(spec.name, spec.resolution, spots, previews[spec.name][1]))
-        if not spots and not moved:
-            pose.findings.append(findings.of_camera(name, spec.name, "dark"))
-        elif not moved:
-            pose.findings.extend(findings.of_spots(name, spec.name, spots, rig.projector_names))
+        found = findings.of_spots(name, spec.name, spots, rig.projector_names)
+        pose.findings.extend(found if spots or moved else [findings.of_camera(name, spec.name, "dark")])
+        if _too_slow(clips[spec.name]):
+            pose.findings.append(findings.of_camera(name, spec.name, "slow"))
+    pose.findings.extend(findings.of_players(name, pose.views, rig.projector_names))
+    if numbers := scaled_numbers(book, list(sights.values())):
+        pose.findings.append(findings.scaled(name, [book.sequence.projectors[number].name for number in numbers]))
     return pose
+
+
+def _too_slow(clips: list[Clip]) -> bool:
+    gaps_s = np.hstack([np.diff(clip.times_s) for clip in clips])
+    return len(gaps_s) > 0 and bool(np.median(gaps_s) > 1.05 / LEAST_LOOP_FPS)

@@ -14,6 +14,7 @@ from embcal_core.decoding.traces.readings import Readings
 from embcal_core.geometry import Array
 
 _MOST_SIGMA_PX = 0.35  # so that three of them are about a pixel
+_NARROWED_PX = 0.07  # at each edge
 _MOST_JITTER_PX = 0.8  # beyond this, a wrong stripe would fit nearly as well as the right one
 
 
@@ -24,8 +25,9 @@ def judge_spots(book: Codebook, steadied: Steadied, readings: Readings, preview:
     vague = (steadied.sigma_px > _MOST_SIGMA_PX) | (steadied.jitter_px > _MOST_JITTER_PX)
     status[(status == "accepted") & vague & steadied.followed] = "unread"
     status[np.isin(status, ("accepted", "unread", "blurred")) & vague & ~steadied.followed] = "edge"
+    lamp = ~timing.blinks | (~timing.on_beat & (readings.on_black > 0.5 * np.minimum(readings.peak, 1)))
     lost = np.select(
-        [readings.noise > 2 * MAX_NOISE, readings.noise > MAX_NOISE, readings.cut_off, timing.on_beat],
+        [lamp | (readings.noise > 2 * MAX_NOISE), readings.noise > MAX_NOISE, readings.cut_off, timing.on_beat],
         ["stray", "dim", "edge", "unread"],
         "untimed",
     )
@@ -56,3 +58,19 @@ def seems_curved(cameras: Iterable[Steadied]) -> bool:
         misfits.append(readings.fit.misfit[clear[:, None] & (np.abs(readings.fit.lit - 0.35) < 0.25)])
     lifts = np.hstack(misfits)
     return len(lifts) > 10 and bool(np.median(lifts) > 0.02 + 3 * lifts.std() / np.sqrt(len(lifts)))
+
+
+def scaled_numbers(book: Codebook, sights: list[Sight]) -> list[int]:
+    """The projectors whose white stripes are all too narrow.
+
+    A player that scales a movie blends the levels at an edge, not the light, and a level of a half gives a fifth.
+    """
+    sums = np.zeros((3, len(book.resolutions)))
+    for sight in sights:
+        fit, accepted = sight.readings.fit, sight.status == "accepted"
+        weights = (fit.slopes * fit.weights) ** 2
+        pulls = fit.slopes * fit.weights**2 * fit.misfit
+        for total, each in zip(sums, (weights, pulls, pulls**2), strict=True):
+            np.add.at(total, sight.readings.numbers[accepted], each[accepted].sum(axis=1))
+    widened_px, doubt_px = np.array([sums[1], np.sqrt(sums[2])]) / np.maximum(sums[0], 1e-9)
+    return np.flatnonzero(widened_px < -np.maximum(_NARROWED_PX, 3 * doubt_px)).tolist()

@@ -15,7 +15,8 @@ _FASTEST_HZ = 4.0  # above this a hand only trembles, which counts as jitter
 _OCTAVES_HZ = (0.5, 1.0, 2.0)
 _CORNER_HZ = 0.7  # most of a hand's sway is slower
 _SWAY_MM = 1.5  # to start from
-_MOST_BENT = 0.1  # of the cameras' spread in an image: more than perspective gives
+_MOST_ASKEW = 1.6  # of the scales along two directions, as at 50 degrees of incidence
+_MOST_BENT = 0.05  # of the cameras' spread in an image: more than perspective gives
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +82,22 @@ def _image_scales(sightings: Sightings) -> Array:
     """(spots, 2) complex: the gradients of u and of v across the board, in pixels a millimetre; zero if unknown."""
     scales = np.zeros((len(sightings.numbers), 2), complex)
     for number in np.unique(sightings.numbers[sightings.asked]):
-        own = sightings.asked & (sightings.numbers == number)
-        arms = sightings.camera_mm[own] - sightings.camera_mm[own].mean()
-        pixels = sightings.pixel[own] - sightings.pixel[own].mean(axis=0)
-        plane = np.column_stack([arms.real, arms.imag])
-        gradients, _, rank, _ = np.linalg.lstsq(plane, pixels, rcond=0.1)
-        if rank == 2 and np.abs(plane @ gradients - pixels).max() < 6 + _MOST_BENT * np.abs(pixels).max():
-            scales[sightings.numbers == number] = gradients[0] + 1j * gradients[1]
+        own = np.flatnonzero(sightings.asked & (sightings.numbers == number))
+        gradients = _gradients(sightings, own)
+        if gradients is None:  # one camera may have misread; without it, the image is least askew
+            fewer = [_gradients(sightings, np.delete(own, left_out)) for left_out in range(len(own))]
+            upright = [each for each in fewer if each is not None and np.linalg.cond(each) < _MOST_ASKEW]
+            gradients = min(upright, key=np.linalg.cond, default=np.zeros((2, 2)))
+        scales[sightings.numbers == number] = gradients[0] + 1j * gradients[1]
     return scales
+
+
+def _gradients(sightings: Sightings, spots: Array) -> Array | None:
+    if len(spots) < 3:
+        return None
+    arms = sightings.camera_mm[spots] - sightings.camera_mm[spots].mean()
+    pixels = sightings.pixel[spots] - sightings.pixel[spots].mean(axis=0)
+    plane = np.column_stack([arms.real, arms.imag])
+    gradients, _, rank, _ = np.linalg.lstsq(plane, pixels, rcond=0.1)
+    fits = np.abs(plane @ gradients - pixels).max() < 6 + _MOST_BENT * np.abs(pixels).max()
+    return gradients if rank == 2 and fits else None

@@ -20,7 +20,7 @@ class Peaks:
     seen_px: Array  # (windows, frames, 2)
     levels: Array  # (windows, frames): near 1 when wholly lit, and 0 when nothing was seen
     brightest: Array  # the frame in which the window's middle was
-    contrast: Array  # as a share of the camera's range
+    contrast: Array  # as a share of the camera's range; less against a bright backdrop
     noise: Array  # as a share of the contrast
 
 
@@ -28,7 +28,8 @@ def find_peaks(clip: Clip) -> Peaks:
     frames, count, side, _ = clip.pixels.shape
     if frames < 3 or not count:
         return Peaks(np.zeros((0, frames, 2)), np.zeros((0, frames)), np.zeros(0, int), np.zeros(0), np.zeros(0))
-    light = (clip.pixels - clip.pixels.min(axis=0)).astype(np.float32).swapaxes(0, 1)
+    darkest = clip.pixels.min(axis=0)
+    light = (clip.pixels - darkest).astype(np.float32).swapaxes(0, 1)
     light -= light[..., :: side - 1].mean(axis=(2, 3), keepdims=True)  # glare, as the borders show it
     smoothing = gaussian_filter1d(np.eye(side, dtype=np.float32), side / 12, axis=0)
     middle = light @ smoothing[side // 2] @ smoothing[side // 2]
@@ -41,11 +42,14 @@ def find_peaks(clip: Clip) -> Peaks:
     brightest = middle[kept].argmax(axis=1)
     own = np.abs(levels[np.arange(len(kept)), brightest] - 1) < 0.5  # not the flank of a brighter neighbour
     kept = kept[own]
+    # The edge of a lamp or of the sun may pass for a spot, and must not lead the real ones astray.
+    backdrop = np.ptp(smoothing @ darkest[kept] @ smoothing.T, axis=(1, 2))
+    strength = contrast[kept] * np.where(backdrop > 0.3 * contrast[kept], 0.05, 1)
     return Peaks(
         seen_px[own] + clip.corners[kept, None],
         levels[own],
         brightest[own],
-        contrast[kept] / np.iinfo(clip.pixels.dtype).max,
+        strength / np.iinfo(clip.pixels.dtype).max,
         noise[kept] / contrast[kept],
     )
 

@@ -138,4 +138,15 @@ def _read(book: Codebook, timed: Timed, numbers: Array, sway: Sway) -> Readings:
     mixed_in = [nearest_neighbours(stack, numbers, blinks.noise)]
     mixed_in += [np.where(spots == mixed_in[0], -1, spots) for spots in blinks.mixed_in]
     others = [blinks.levels[spots[:, None], frames] * (spots >= 0)[:, None] for spots in mixed_in]
-    return complete_readings(book, stack, blinks.shapes, traces, blinks.noise, numbers, guess, fit, others)
+    readings = complete_readings(book, stack, blinks.shapes, traces, blinks.noise, numbers, guess, fit, others)
+    # A spot that was not timed has no steps to be measured by, but the mean of its bright frames shows it.
+    timed_well, shapes = timed.timing.complete, blinks.shapes
+    brightest = np.where(
+        stack.clipped, stack.clipped_peak, 1.5 * np.diff(blinks.stack.values[:, :2], axis=1).max((1, 2))
+    )
+    return replace(
+        readings,
+        camera_px=np.where(timed_well[:, None], readings.camera_px, blinks.track.places_px),
+        peak=np.minimum(np.where(timed_well | stack.clipped, readings.peak, shapes.peak), brightest),
+        radius_px=np.where(timed_well, readings.radius_px, shapes.radius_px),
+    )

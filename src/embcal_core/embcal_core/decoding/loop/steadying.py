@@ -1,5 +1,6 @@
 """Shifts every frame of a spot back to one place, so that it can be measured as if the camera had held still."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -14,6 +15,7 @@ from embcal_core.rig import CameraSpec
 
 _SHIFTS_A_PIXEL = 128
 _LOBES = 3  # of the Lanczos kernel
+_FEW_PIXELS = 4.5
 _RING = np.array([[[1, 1, 1], [1, 0, 1], [1, 1, 1]]], bool)
 
 
@@ -24,20 +26,26 @@ def steady_stack(camera: CameraSpec, clips: list[Clip], track: Track, exponent: 
     moved = corners[:, None] + moves_px(camera, track)
     values = np.zeros((len(corners), 2 + len(track.turns), side, side), np.float32)
     at_top, found = np.zeros((len(corners), side, side), bool), np.zeros(moved.shape[:2], bool)
-    start, rounding = 0, 0.0
+    start, rounding, most_clipped = 0, 0.0, np.zeros(len(corners))
     for clip in clips:
         frames = slice(start, start := start + len(clip.times_s))
         if len(clip.corners):
             linear, rounding = linear_values(clip.pixels, exponent)
             values[:, 2:][:, frames], tops, found[:, frames] = _resampled(clip, linear, moved[:, frames], side)
-            at_top |= tops
+            at_top |= (tops > 0.3).any(axis=1)
+            most_clipped = np.maximum(most_clipped, tops.sum(axis=(2, 3)).max(axis=1))
     _add_dark_and_bright(values, found)
-    flat = values.reshape(*values.shape[:2], -1)
-    return stack_values(corners, flat, at_top.reshape(len(corners), -1), camera.resolution, rounding)
+    # A sharp spot that moves has no skirt to be read from. It is read better with its top, even if that is cut off.
+    topped = (most_clipped > 0.5) & (most_clipped < _FEW_PIXELS) & track.turns.any()
+    at_top = at_top.reshape(len(corners), -1) & ~topped[:, None]
+    stack = stack_values(corners, values.reshape(*values.shape[:2], -1), at_top, camera.resolution, rounding)
+    return replace(
+        stack, clipped=stack.clipped | topped, clipped_peak=np.where(topped, 1 + most_clipped / 4, stack.clipped_peak)
+    )
 
 
 def _resampled(clip: Clip, linear: Array, corners: Array, side: int) -> tuple[Array, Array, Array]:
-    """Patches at (spots, frames, 2) corners; their pixels that ever clip; and whether a window held each."""
+    """Patches at (spots, frames, 2) corners; how much of each pixel was clipped; and whether a window held each."""
     width = linear.shape[-1]
     middles = clip.corners + (width - side) / 2
     # A spot that moves far has several windows along its way.
@@ -52,10 +60,9 @@ def _resampled(clip: Clip, linear: Array, corners: Array, side: int) -> tuple[Ar
     frame = np.arange(len(linear))
     patches = down @ (linear - _hot_pixels(linear))[frame, window] @ across.swapaxes(2, 3)
     clipped = clip.pixels >= clip_level(clip.pixels.max(axis=0))
-    tops = np.zeros((len(corners), side, side), bool)
+    tops = np.zeros((len(corners), 1, side, side))
     if clipped.any():
-        reached = np.abs(down) @ (clipped[frame, window] * np.float32(1)) @ np.abs(across).swapaxes(2, 3)
-        tops = ((reached > 0.3) & found[..., None, None]).any(axis=1)
+        tops = down @ (clipped[frame, window] * found[..., None, None].astype(np.float32)) @ across.swapaxes(2, 3)
     return patches, tops, found
 
 

@@ -12,8 +12,8 @@ from embcal_core.patterns.sequence import LOOP_OPENING, Sequence
 MARK_STEPS = [step.kind for step in LOOP_OPENING].count("mark")
 _PHASES = 12  # in a step
 _SLIP_COST = 0.15  # for each of those, in edges from black to white; a dropped frame slips by four
-_LEAST_BEAT = 0.4  # the share of a spot's changes that keep time; about three quarters do when all is well
-_MOST_DRIFT = 0.035  # steps for each step
+_LEAST_BEAT = 0.25  # the share of a spot's changes that keep time; about three quarters do when all is well
+_WRONG_SPEEDS = np.r_[0.4:0.95:0.005, 1.05:1.4:0.005]
 _WORST_MARK = 0.6
 
 
@@ -22,6 +22,7 @@ class Timing:
     """Arrays over one camera's spots."""
 
     frames: Array  # (spots, steps): from the black after the mark to the closing white
+    blinks: Array  # it goes on and off many times, unlike a lamp that the camera turns past
     on_beat: Array  # it changes once a step
     complete: Array  # its mark was found, and a frame for each step
     start_s: Array  # when the mark ended
@@ -47,7 +48,8 @@ def time_spots(book: Codebook, times_s: Array, levels: Array) -> Timing:
             slots, black = ways[best]
             frames[spot], complete[spot] = chosen[slots], True
             start_s[spot] = np.interp(middles[black] - 0.5, clock[spot], times_s)
-    return Timing(frames, on_beat, complete, start_s, (count + MARK_STEPS + 1) * step_s)
+    blinks = (np.diff(levels > 0.5, axis=1).sum(axis=1) > count / 5) & (np.abs(levels - 0.5).mean(axis=1) < 0.6)
+    return Timing(frames, blinks, on_beat, complete, start_s, (count + MARK_STEPS + 1) * step_s)
 
 
 def _step_clock(steps: Array, levels: Array) -> tuple[Array, Array]:
@@ -68,8 +70,8 @@ def _step_clock(steps: Array, levels: Array) -> tuple[Array, Array]:
         course.append(back[np.arange(len(levels)), course[-1]])
     phase = np.unwrap(np.array(course[::-1]).T / _PHASES, period=1)
     between = np.pad(phase, ((0, 0), (1, 1)), "edge")
-    on_beat = scores.max(axis=1) > _LEAST_BEAT * changes.sum(axis=1)
-    on_beat &= np.abs(phase[:, -1] - phase[:, 0]) < _MOST_DRIFT * steps[-1]
+    rivals = np.abs(changes @ np.exp(2j * np.pi * steps[1:, None] * _WRONG_SPEEDS)).max(axis=1)
+    on_beat = scores.max(axis=1) > np.maximum(_LEAST_BEAT * changes.sum(axis=1), 0.8 * rivals)
     return np.maximum.accumulate(steps - (between[:, 1:] + between[:, :-1]) / 2, axis=1), on_beat
 
 
