@@ -4,6 +4,7 @@ import av
 import cv2
 import numpy as np
 import pytest
+from support.videos import frames_by_opencv
 
 from embcal_cli.main import main
 from embcal_core.files.videos import video_frames, video_rate
@@ -33,13 +34,7 @@ def written(tmp_path_factory):
     return folder
 
 
-def by_opencv(path):
-    capture = cv2.VideoCapture(str(path), cv2.CAP_FFMPEG)
-    while (frame := capture.read()[1]) is not None:
-        yield frame
-
-
-@pytest.mark.parametrize("decode", [video_frames, by_opencv])
+@pytest.mark.parametrize("decode", [video_frames, frames_by_opencv])
 @pytest.mark.parametrize("name", SIZES)
 def test_each_frame_is_its_steps_image(written, name, decode):
     sequence, number = read_sequence(written / "out/sequence.yaml"), list(SIZES).index(name)

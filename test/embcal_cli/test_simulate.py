@@ -35,7 +35,11 @@ def test_a_rig_that_is_there_is_kept(tmp_path, capsys):
 
 @pytest.mark.parametrize(
     ("flags", "message"),
-    [(["--scheme", "targeted"], "another --scheme"), (["--scene", "array1", "--light", "merged"], "no other spot")],
+    [
+        (["--handheld"], "Add --scheme loop"),
+        (["--scheme", "targeted"], "another --scheme"),
+        (["--scene", "array1", "--light", "merged"], "no other spot"),
+    ],
 )
 def test_what_cannot_be_simulated_is_refused(tmp_path, capsys, flags, message):
     assert main(["simulate", *flags, "--out", str(tmp_path / "out")]) == 1

@@ -1,8 +1,9 @@
-"""Writes videos as cameras and converters do."""
+"""Writes videos as cameras and converters do, and reads them as another player does."""
 
 from fractions import Fraction
 
 import av
+import cv2
 import numpy as np
 
 
@@ -22,6 +23,13 @@ def write_video(path, frames, codec="libx264", layout="yuv420p", rate=56, times_
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
     return path
+
+
+def frames_by_opencv(path):
+    """A second build of the decoders, with its own conversion to colour."""
+    capture = cv2.VideoCapture(str(path), cv2.CAP_FFMPEG)
+    while (frame := capture.read()[1]) is not None:
+        yield frame
 
 
 def _frame(shares, layout, full_range):

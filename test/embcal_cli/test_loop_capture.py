@@ -1,0 +1,62 @@
+"""From the files that a loop is played from and recorded in, to observations, against the truth."""
+
+import numpy as np
+import pytest
+from support.decoded import score
+from support.videos import frames_by_opencv, write_video
+
+from embcal_cli.main import main
+from embcal_core.api import decode_folder, read_alignment, read_rig
+from embcal_core.files.videos import video_frames
+from embcal_core.formats.rig_yaml import dump_rig
+from embcal_core.formats.sequence_yaml import dump_sequence, read_sequence
+from embcal_sim.loop.offline import take_loop
+from embcal_sim.loop.players import Player, stripes_of
+from embcal_sim.scenes import make_scene
+from embcal_sim.site import on_site
+
+SCENE = on_site(make_scene("array2", poses=1, camera_width=384))
+
+
+def check(pose, limit_px):
+    found = score(SCENE, 0, pose.observations)
+    assert (found.missed, found.wrong) == (0, 0)
+    assert found.rms_px < limit_px
+
+
+@pytest.mark.parametrize(("codec", "decode"), [("h264", video_frames), ("prores", frames_by_opencv)])
+def test_movies_as_a_player_decodes_them(tmp_path, codec, decode):
+    (tmp_path / "rig.yaml").write_text(dump_rig(SCENE.rig))
+    assert main(["patterns", str(tmp_path), "--scheme", "loop", "--movie", codec, "--out", str(tmp_path / "out")]) == 0
+    players = {
+        name: Player(refresh_hz, start_s=start_s, frames=stripes_of(decode(*tmp_path.glob(f"out/{name}_loop.*"))))
+        for name, refresh_hz, start_s in (("p00", 59.94, 0.4), ("p01", 50, 1.7))
+    }
+    check(take_loop(SCENE, 0, players=players, sequence=read_sequence(tmp_path / "out/sequence.yaml")).decode(), 0.1)
+
+
+def test_videos_of_four_kinds_and_one_drops_frames(tmp_path):
+    take, pose = take_loop(SCENE, 0), tmp_path / "pose_00"
+    pose.mkdir()
+    (tmp_path / "sequence.yaml").write_text(dump_sequence(take.stage.sequence))
+    take.times_s["cam0"] = np.delete(take.times_s["cam0"], [30, 90, 120])
+    h264 = {"qp": "8", "preset": "ultrafast"}
+    kinds = {
+        "cam0.mkv": h264 | {"times_s": take.times_s["cam0"]},
+        "cam1.mp4": h264 | {"layout": "yuv420p10le"},
+        "cam2.h264": h264 | {"full_range": True},
+        "cam3.avi": {"codec": "mjpeg", "layout": "yuvj420p", "qmin": "2", "qmax": "2"},
+    }
+    for name, how in kinds.items():
+        write_video(pose / name, list(take.frames(name[:4])), **how)
+    check(decode_folder(tmp_path, SCENE.rig)[0], 0.1)
+
+
+def test_a_simulated_capture_in_the_hands(tmp_path):
+    room = "--scene array2 --poses 1 --camera-width 384 --scheme loop --site --handheld"
+    assert main(["simulate", *room.split(), "--out", str(tmp_path)]) == 0
+    rig = read_rig(tmp_path)
+    assert rig.capture.scheme == "loop"
+    check(decode_folder(tmp_path / "capture", rig)[0], 0.3)
+    main(["align", str(tmp_path), str(tmp_path / "capture"), "--out", str(tmp_path / "aligned")])
+    assert read_alignment(tmp_path / "aligned", rig).homographies.keys() == {"p00", "p01"}
