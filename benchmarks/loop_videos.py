@@ -5,6 +5,7 @@ python benchmarks/loop_videos.py compression
 """
 
 import argparse
+import statistics
 import sys
 import tempfile
 import time
@@ -36,9 +37,11 @@ VIDEOS = {
 def rendering() -> None:
     for name, width in (("trio", 384), ("trio", 1152), ("array25", 384), ("array25", 576), ("array25", 1152)):
         take = take_loop(on_site(make_scene(name, poses=2, camera_width=width)), 1, handheld=1)
-        next(take.frames("cam0"))  # fills the bank of noise
-        start, count = time.process_time(), sum(1 for _ in take.frames("cam1"))
-        print(f"{name}, {width} px wide: {1e3 * (time.process_time() - start) / count:.2f} ms a frame")
+        costs_s = []
+        for camera in take.times_s:
+            start, count = time.process_time(), sum(1 for _ in take.frames(camera))
+            costs_s.append((time.process_time() - start) / count)
+        print(f"{name}, {width} px wide: {1e3 * statistics.median(costs_s):.2f} ms a frame")
 
 
 def compression() -> None:

@@ -14,7 +14,7 @@ from embcal_sim.scene import TrueCamera
 
 _PIXELS_AT_ONCE = 16e6
 _MOST_TRAVEL_PX = 20  # within the frames that are drawn together, since each spot's box holds its whole path
-_GAUSSIAN_REACH = 4.5
+_FAINTEST = 3e-5  # light that is left out: a thirtieth of a count
 Box = tuple[int, int, int, int]  # left, top, right and bottom; the last two lie outside it
 
 
@@ -76,16 +76,14 @@ def _stamps(camera: TrueCamera, path: Array, levels: Array, patches: Patches) ->
     flux = shape.flux * levels.mean(axis=1, keepdims=True)
     cores, ghosts = path[:, None] + patches.in_camera_px, 2 * camera.lens.K[:2, 2] - path[:, None]
     core_flux = shape.flux * (1 - sensor.glare) / levels.shape[1] * levels
-    # A spot far over the range shows more of its skirt.
-    core_reach = shape.patch_width * math.sqrt(_GAUSSIAN_REACH**2 + 2 * math.log(max(levels.max(), 1)))
+    halo_flux, ghost_flux = sensor.glare * flux, sensor.ghost * flux
+    core_reach, ghost_reach = _reach(flux, shape.patch_width), _reach(ghost_flux, shape.ghost_width)
+    distances = np.arange(math.ceil(shape.halo_reach))
+    halo_reach = np.count_nonzero(halo_flux.max() * shape.halo(distances**2) > _FAINTEST)
     parts = [
         (cores, core_reach, partial(_gaussians, cores, core_flux, shape.patch_width)),
-        (path, shape.halo_reach, partial(_halo, path, sensor.glare * flux, shape)),
-        (
-            ghosts,
-            _GAUSSIAN_REACH * shape.ghost_width,
-            partial(_gaussians, ghosts, sensor.ghost * flux, shape.ghost_width),
-        ),
+        (path, halo_reach, partial(_halo, path, halo_flux, shape)),
+        (ghosts, ghost_reach, partial(_gaussians, ghosts, ghost_flux, shape.ghost_width)),
     ]
     stamps, (width, height) = [], camera.lens.resolution
     for places, reach, light in parts:
@@ -95,6 +93,11 @@ def _stamps(camera: TrueCamera, path: Array, levels: Array, patches: Patches) ->
         if left < right and top < bottom:
             stamps.append(_Stamp((left, top, right, bottom), light))
     return stamps
+
+
+def _reach(fluxes: Array, width: float) -> float:
+    """How far the brightest of those Gaussians matters."""
+    return width * math.sqrt(2 * math.log(max(fluxes.max() / (2 * math.pi * width**2) / _FAINTEST, 1)))
 
 
 def _gaussians(centres: Array, fluxes: Array, width: float, u: Array, v: Array) -> Array:

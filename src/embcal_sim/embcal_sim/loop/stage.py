@@ -119,7 +119,7 @@ class Stage:
         chance = noise_bank(0)[
             (3 * refreshes[..., None] + 7919 * m + 104_729 * scene.seed + np.arange(3)) % SPARE_NOISE
         ]
-        colours = DLP_SWING * light.dlp * np.sinc(parts) * np.sin(2 * np.pi * middles + m)
+        colours = DLP_SWING * np.sinc(parts) * np.sin(2 * np.pi * middles + m) if light.dlp else 0
         weights = parts / hz / USUAL_EXPOSURE_S * (1 + colours) * (1 + light.flicker * chance[..., 0])
         pixels = _between(middles / hz - start_s, knots_s, seen.projector_px[:, m])
         pixels = np.nan_to_num(pixels + scene.site.vibration_px * chance[..., 1:], nan=-1e4).reshape(-1, 1, 2)
