@@ -36,7 +36,7 @@ projectors:
 {projectors}
 
 # To play the patterns as movies from any media player, or to hold the board in your hands, use the scheme 'loop'.
-# 'embcal patterns' then writes the movies.
+# A projector with no 'output' then has no node, and plays the movie that 'embcal patterns' writes for it.
 # capture: {{scheme: loop}}
 
 # For devices on other computers, run 'embcal init --host NAME' on each, and copy its entries into this file.

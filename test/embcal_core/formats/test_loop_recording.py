@@ -72,6 +72,13 @@ def test_images_are_timed_by_the_rig(pose):
     assert read(pose, replace(CAMERA, fps=50))[0] == pytest.approx(np.arange(COUNT) / 50)
 
 
+def test_a_camera_needs_two_frames_a_step(pose):
+    save(pose)
+    assert len(read(pose, replace(CAMERA, fps=40))[0]) == COUNT
+    with pytest.raises(EmbcalError, match="30 frames a second are too few for the loop, which needs 40"):
+        read(pose, replace(CAMERA, fps=30))
+
+
 def test_a_video_is_timed_by_itself_with_its_dropped_frames(pose):
     times_s = np.delete(np.arange(COUNT + 3) / 50, [4, 70, 71])
     write_video(pose / "cam0.mkv", blinking(), times_s=7 + times_s)
