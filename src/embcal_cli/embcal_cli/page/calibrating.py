@@ -90,10 +90,12 @@ class _Client:
         self._post(service.service_is_ready(), lambda: _then(service.call_async(request), tell))
 
     def _take(self) -> None:
-        def follow(goal: Any) -> None:
-            _then(goal.get_result_async(), lambda done: self._tell(done.result.error_msg, not done.result.error_code))
+        def tell(outcome: Any) -> None:
+            result = outcome.result
+            if result.error_code == result.REFUSED:  # the guidance tells of any pose that was begun
+                self._tell(result.error_msg, False)
 
-        _then(self._capture.send_goal_async(CapturePose.Goal()), follow)
+        _then(self._capture.send_goal_async(CapturePose.Goal()), lambda goal: _then(goal.get_result_async(), tell))
 
     def _post(self, is_ready: bool, send: Callable[[], None]) -> None:
         if not is_ready or time.monotonic() > self._heard_at + _SILENT_S:

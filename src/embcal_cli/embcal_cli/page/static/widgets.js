@@ -28,7 +28,8 @@ export function write(id, text) {
 export function announce(tone, headline, words) {
   byId("banner").dataset.tone = tone;
   write("headline", headline);
-  write("words", words.startsWith(`${headline}.`) ? words.slice(headline.length + 1).trim() : words);
+  const repeatsIt = [".", ":"].some(stop => words.startsWith(headline + stop));
+  write("words", repeatsIt ? words.slice(headline.length + 1).trim() : words);
 }
 
 let toastTimer;
