@@ -8,7 +8,7 @@ from embcal_core.geometry import Array
 
 _MUCH_BRIGHTER = 5.0  # a lens's ghost has a few per cent of its spot's light
 _GHOST_WIDER = 1.4  # a ghost is out of focus
-_CLONE_DIMMER = 10.0  # a reflection from a window or a floor is dimmer still
+CLONE_DIMMER = 10.0  # a reflection from a window or a floor is dimmer still
 _FAINT = 0.12  # of the camera's range: the most that a ghost of an unclipped spot reaches
 _AXIS_TOLERANCE = 0.05  # of the frame's width: twice the most that a lens's axis lies from the frame's middle
 
@@ -34,7 +34,7 @@ def _keep_brightest_of_each(readings: Readings, status: Array, projector_count: 
         # A ghost copies its spot's pixel. A light with its own may be a projector that is missing, fed this signal.
         elsewhere = np.linalg.norm(readings.fit.pixel[twins] - readings.fit.pixel[twins[best]], axis=1) > 2
         clones = elsewhere & (status[twins] == "accepted") & (len(numbers) < projector_count)
-        rivals = strength > strength[best] / np.where(clones, _CLONE_DIMMER, 2.5)
+        rivals = strength > strength[best] / np.where(clones, CLONE_DIMMER, 2.5)
         rivals &= apart > 2 * readings.radius_px[twins[best]]
         # A rival that fails by itself is two merged spots, or a late projector, that happens to spell this number.
         fainter = ~rivals & (twins != twins[best])

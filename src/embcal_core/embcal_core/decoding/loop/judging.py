@@ -5,15 +5,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from embcal_core.decoding.checks.frames import witnesses
-from embcal_core.decoding.checks.ghosts import mark_ghosts
+from embcal_core.decoding.checks.ghosts import CLONE_DIMMER, mark_ghosts
 from embcal_core.decoding.checks.screening import MAX_NOISE, screen_spots
 from embcal_core.decoding.loop.reading import Steadied
 from embcal_core.decoding.sights import Sight
-from embcal_core.decoding.traces.codebook import Codebook
+from embcal_core.decoding.traces.codebook import REACH_PX, Codebook
 from embcal_core.decoding.traces.readings import Readings
 from embcal_core.geometry import Array
 
 _MOST_SIGMA_PX = 0.35  # so that three of them are about a pixel
+_ROUGH_MISFIT = 5.0  # wrong steps, as a sway of two or three pixels gives
 _NARROWED_PX = 0.07  # at each edge
 _MOST_JITTER_PX = 0.8  # beyond this, a wrong stripe would fit nearly as well as the right one
 
@@ -31,9 +32,18 @@ def judge_spots(book: Codebook, steadied: Steadied, readings: Readings, preview:
         ["stray", "dim", "edge", "unread"],
         "untimed",
     )
-    return Sight(
-        readings, mark_ghosts(readings, np.where(timing.complete, status, lost), preview, len(book.resolutions))
-    )
+    status = mark_ghosts(readings, np.where(timing.complete, status, lost), preview, len(book.resolutions))
+    status[_twins(book, readings)] = "duplicate"
+    return Sight(readings, status)
+
+
+def _twins(book: Codebook, readings: Readings) -> Array:
+    """Two projectors that play one movie. The sway is fitted to just one, so the other need not pass any check."""
+    sound = readings.named & (readings.noise < MAX_NOISE) & (book.misfit(readings.traces) < _ROUGH_MISFIT)
+    rivals = sound[:, None] & sound & (readings.numbers[:, None] == readings.numbers)
+    rivals &= np.abs(readings.guess.pixel[:, None] - readings.guess.pixel).max(axis=-1) > REACH_PX  # so no ghost
+    rivals &= readings.peak[:, None] > readings.peak / CLONE_DIMMER
+    return (rivals & rivals.T).any(axis=1)
 
 
 def moved_too_much(cameras: list[Steadied], sights: list[Sight]) -> bool:

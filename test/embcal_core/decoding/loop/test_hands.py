@@ -1,0 +1,77 @@
+"""A board that sways."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.decoded import kinds, score_take
+
+from embcal_core.decoding.loop.decoder import decode_loop
+from embcal_core.decoding.loop.tracking import follow_spots, moves_px
+from embcal_sim.faults import sharp
+from embcal_sim.loop.offline import take_loop
+from embcal_sim.loop.players import Player
+from embcal_sim.scenes import make_scene
+from embcal_sim.site import on_site
+
+
+def site(name, seed):
+    return on_site(make_scene(name, seed, poses=2, camera_width=384))
+
+
+def stated_px(pose):
+    return np.sqrt(2 * np.mean([observation.sigma_px**2 for observation in pose.observations]))
+
+
+def test_the_sway_is_taken_out_and_the_uncertainty_is_honest():
+    ratios = []
+    for name, seed, times in [("trio", 5, 1), ("trio", 6, 1), ("trio", 7, 2), ("array9", 5, 2)]:
+        take = take_loop(site(name, seed), 1, handheld=times)
+        pose = take.decode()
+        found = score_take(take, pose.observations)
+        assert found.wrong == 0
+        assert found.missed < 0.1
+        assert found.rms_px < 0.2 * times
+        assert found.camera_rms_px < 0.03 * times
+        ratios.append(found.rms_px / stated_px(pose))
+    assert 0.6 < np.sqrt(np.mean(np.square(ratios))) < 1.5
+
+
+def test_projectors_in_step_leave_the_cameras_dark_at_times():
+    scene = site("trio", 8)
+    take = take_loop(scene, 1, handheld=1, players=dict.fromkeys(scene.projectors, Player(start_s=1.3)))
+    found = score_take(take, take.decode().observations)
+    assert (found.missed, found.wrong) == (0, 0)
+    assert found.rms_px < 0.2
+
+
+def test_spots_smaller_than_a_pixel():
+    take = take_loop(sharp(site("trio", 5), times_over=0.5), 1, handheld=1)
+    found = score_take(take, take.decode().observations)
+    assert (found.missed, found.wrong) == (0, 0)
+    assert found.rms_px < 0.25
+
+
+def test_the_cameras_clocks_need_not_agree():
+    scene = site("trio", 6)
+    take = take_loop(scene, 1, handheld=1)
+    clips = take.clips()
+    for camera, late_s in zip(clips, (0, 0.3, -0.2, 0.1), strict=True):
+        clips[camera] = [replace(clip, times_s=clip.times_s + 1000 + late_s) for clip in clips[camera]]
+    found = score_take(take, decode_loop("pose", scene.rig, take.stage.sequence, clips).observations)
+    assert (found.missed, found.wrong) == (0, 0)
+    assert found.rms_px < 0.2
+
+
+@pytest.mark.parametrize("seed", [5, 6])
+def test_a_board_that_waves_about_is_followed_in_the_cameras_but_refused(seed):
+    scene = site("trio", seed)
+    take = take_loop(scene, 1, handheld=6)
+    clips, camera = take.clips(), scene.rig.cameras[0]
+    pose = decode_loop("pose", scene.rig, take.stage.sequence, clips)
+    assert (pose.observations, kinds(pose), pose.needs_retake) == ([], {"knocked"}, True)
+    track = follow_spots(camera, clips[camera.name])
+    for frame in range(0, len(track.turns), 20):
+        spots_px = track.places_px + moves_px(camera, track)[:, frame]
+        for true in take.stage.truth(take.times_s[camera.name][frame]):
+            assert true.camera != camera.name or np.linalg.norm(spots_px - true.camera_px, axis=1).min() < 1

@@ -1,0 +1,122 @@
+"""Players and cameras that are not in step, and players that are set up wrongly."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.decoded import kinds, score_take
+
+from embcal_core.decoding.loop.decoder import decode_loop
+from embcal_core.errors import EmbcalError
+from embcal_core.patterns.sequence import make_sequence
+from embcal_core.rig import ProjectorSpec
+from embcal_sim.faults import imperfect
+from embcal_sim.loop.offline import take_loop
+from embcal_sim.loop.players import Player
+from embcal_sim.loop.stage import Shadow
+from embcal_sim.scenes import make_scene
+from embcal_sim.site import on_site
+
+TRIO = on_site(make_scene("trio", seed=4, poses=2, camera_width=384))
+NINE = on_site(make_scene("array9", seed=4, poses=2, camera_width=384))
+
+
+def message(pose, kind):
+    return next(finding.message for finding in pose.findings if finding.kind == kind)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_dropped_or_repeated_frame_in_every_player_and_camera_gives_nothing_wrong(seed):
+    rng = np.random.default_rng(seed)
+    players = {
+        name: Player(rng.choice([50, 59.94, 60]), start_s=rng.uniform(0, 3), slips=((rng.uniform(0.3, 2.8), way),))
+        for name, way in zip(NINE.projectors, rng.choice([-1, 1], 9), strict=True)
+    }
+    take = take_loop(NINE, 1, players=players)
+    clips = take.clips()
+    for camera, own in clips.items():  # as in a folder, the times do not show it
+        at = int(rng.integers(len(own)))
+        frames = np.arange(len(own[at].times_s))
+        slipped = frames - (frames > rng.choice(frames[:-1]))
+        if camera in ("cam0", "cam1"):
+            own[at] = replace(own[at], pixels=own[at].pixels[slipped])
+            own[at + 1 :] = [replace(clip, times_s=clip.times_s + 1 / 56) for clip in own[at + 1 :]]
+        else:
+            kept = np.delete(frames, rng.choice(frames))
+            own[at] = replace(own[at], pixels=own[at].pixels[kept], times_s=own[at].times_s[:-1])
+            own[at + 1 :] = [replace(clip, times_s=clip.times_s - 1 / 56) for clip in own[at + 1 :]]
+    found = score_take(take, decode_loop("pose", NINE.rig, take.stage.sequence, clips).observations)
+    assert found.wrong == 0
+    assert found.missed < 0.2
+    assert found.rms_px < 0.12
+
+
+def test_players_may_pause_or_go_black_where_the_movie_restarts():
+    players = [Player(start_s=1, pause_s=0.13), Player(start_s=1.5, gap_s=0.21), Player(50, start_s=0.5, gap_s=0.03)]
+    take = take_loop(TRIO, 1, loops=1.4, players=dict(zip(TRIO.projectors, players, strict=True)))
+    pose = take.decode()
+    found = score_take(take, pose.observations)
+    assert (found.missed, found.wrong, kinds(pose)) == (0, 0, set())
+    assert found.rms_px < 0.1
+
+
+def test_a_slow_player_and_one_that_scales_are_named_and_spare_the_third():
+    take = take_loop(TRIO, 1, players={"left": Player(50, fps=50), "right": Player(scale=1.05)})
+    pose = take.decode()
+    assert kinds(pose) == {"untimed", "scaled"}
+    assert "Missing: left." in message(pose, "untimed")
+    assert "the stripes of right are" in message(pose, "scaled")
+    assert not pose.needs_retake
+    assert score_take(take, [o for o in pose.observations if o.projector == "middle"]).missed == pytest.approx(2 / 3)
+
+
+@pytest.mark.parametrize("handheld", [0, 1])
+def test_a_player_with_another_projectors_movie_is_named(handheld):
+    pose = take_loop(TRIO, 1, handheld=handheld, players={"left": Player(movie_of="middle")}).decode()
+    assert {observation.projector for observation in pose.observations} == {"right"}
+    assert "middle appears twice" in message(pose, "duplicate")
+    assert "showing that signal: left." in message(pose, "duplicate")
+
+
+def test_another_rigs_movies_give_no_observation():
+    other = replace(TRIO.rig, projectors=(*TRIO.rig.projectors, *(ProjectorSpec(f"p{n}", (64, 64)) for n in range(20))))
+    take = take_loop(TRIO, 1, sequence=make_sequence(other, "loop"))
+    pose = decode_loop("pose", TRIO.rig, make_sequence(TRIO.rig, "loop"), take.clips())
+    assert pose.observations == []
+    assert "does not show this rig's loop" in message(pose, "unread")
+
+
+def test_a_shadow_costs_only_the_spots_that_it_falls_on():
+    take = take_loop(NINE, 1, shadows=[Shadow(1.0, 1.4, camera="cam0"), Shadow(2.0, 2.3, projector="p04")])
+    found = score_take(take, take.decode().observations)
+    assert found.wrong == 0
+    assert 0.2 < found.missed <= 12 / 36
+
+
+@pytest.mark.parametrize("kind", ["clipped", "gamma", "iris"])
+def test_imperfect_light(kind):
+    take = take_loop(imperfect(TRIO, kind), 1)
+    pose = take.decode()
+    found = score_take(take, pose.observations)
+    assert (found.missed, found.wrong) == (0, 0)
+    assert found.rms_px < 0.1
+    assert kinds(pose) == {"clipped"} & {kind}
+
+
+def test_cameras_that_are_dark_slow_or_of_another_size_are_named():
+    take = take_loop(TRIO, 1, shadows=[Shadow(-1, 9, camera="cam0")])
+    take.times_s["cam1"] = take.times_s["cam1"][::2]
+    clips = take.clips()
+    pose = decode_loop("pose", TRIO.rig, take.stage.sequence, clips)
+    assert {("dark", "cam0"), ("slow", "cam1")} <= {(finding.kind, finding.camera) for finding in pose.findings}
+    assert score_take(take, pose.observations).wrong == 0
+    clips["cam2"][1] = replace(clips["cam2"][1], resolution=(640, 480))
+    with pytest.raises(EmbcalError, match="camera cam2: a frame is 640×480, but the rig says 384×216"):
+        decode_loop("pose", TRIO.rig, take.stage.sequence, clips)
+
+
+@pytest.mark.parametrize("frames", [1, 4, 60])
+def test_a_recording_that_is_too_short_gives_no_observation(frames):
+    take = take_loop(TRIO, 1, handheld=1)
+    take.times_s.update({camera: times_s[:frames] for camera, times_s in take.times_s.items()})
+    assert take.decode().observations == []
