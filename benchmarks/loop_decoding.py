@@ -12,7 +12,7 @@ import numpy as np
 
 from embcal_core.decoding.loop.decoder import decode_loop
 from embcal_sim.loop.offline import Take, take_loop
-from embcal_sim.loop.players import Player
+from embcal_sim.loop.slips import slip_frames, slipping_players
 from embcal_sim.scene import Scene
 from embcal_sim.scenes import make_scene
 from embcal_sim.site import on_site
@@ -57,11 +57,7 @@ def hands() -> None:
 def slipping(seed: int, handheld: float) -> Take:
     """Every player and every camera drops or repeats a frame at some time, and no time stamp shows it."""
     scene, rng = site("array9", seed), np.random.default_rng(seed)
-    players = {
-        name: Player(rng.choice([50, 59.94, 60]), start_s=rng.uniform(0, 3), slips=((rng.uniform(0, 3), way),))
-        for name, way in zip(scene.projectors, rng.choice([-1, 1], 9), strict=True)
-    }
-    return take_loop(scene, 1, handheld=handheld, players=players, camera_slips=True)
+    return slip_frames(take_loop(scene, 1, handheld=handheld, players=slipping_players(scene, rng)), rng)
 
 
 def slips() -> None:

@@ -24,7 +24,8 @@ _OF_SPOTS = {
 _OF_PLAYERS = {
     "untimed": "{} blinks, but not in the loop's time. Play the movie at normal speed, and check the cameras' fps and "
     "that they expose for a whole refresh. Two projectors in one spot look the same: move the board nearer or aside.",
-    "unread": "{} does not show this rig's loop. Play the movie that was made for it, unscaled and with no effects.",
+    "unread": "{} does not fit this rig's loop. Play the movie that was made for it, unscaled and with no effects. "
+    "If it is in fine focus or has many pixels, hold the board stiller.",
 }
 
 

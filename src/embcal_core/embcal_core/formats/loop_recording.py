@@ -15,12 +15,11 @@ from embcal_core.files.images import read_frames
 from embcal_core.files.videos import VIDEO_SUFFIXES, grey_frames
 from embcal_core.formats.sequence_yaml import SEQUENCE_FILE
 from embcal_core.geometry import Array
-from embcal_core.patterns.sequence import Sequence
+from embcal_core.patterns.sequence import LEAST_LOOP_FPS, Sequence
 from embcal_core.rig import CameraSpec
 
 MOST_LOOPS = 4  # later frames are not read, which bounds time and memory
 _SPARE_FRAMES = 2  # a recorder may round its length down
-_FRAMES_A_STEP = 2  # with fewer, a step may have no frame of its own
 _RATE_FRAMES = 12
 _RATES_AGREE = 1.3  # beyond that ratio, a video's times may be a converter's default of 25 or 30 a second
 
@@ -51,9 +50,9 @@ def read_clips(files: list[Path], camera: CameraSpec, sequence: Sequence) -> lis
         fps, frames = _video(files[0], camera, sequence)
     else:
         fps, frames = camera.fps, ((file, n / camera.fps, frame) for n, (file, frame) in enumerate(read_frames(files)))
-    if round(fps) < (least := math.ceil(_FRAMES_A_STEP * len(sequence.steps) / sequence.loop_s - 1e-9)):
+    if round(fps) < LEAST_LOOP_FPS:
         raise EmbcalError(
-            f"{files[0]}: {fps:.0f} frames a second are too few for the loop, which needs {least}. "
+            f"{files[0]}: {fps:.0f} frames a second are too few for the loop, which needs {LEAST_LOOP_FPS}. "
             "Record faster, as at a lower resolution, or use a stepped scheme."
         )
     return list(cut_clips(_checked(frames, camera, sequence), fps, len(sequence.projectors)))

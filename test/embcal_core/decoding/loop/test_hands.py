@@ -30,7 +30,7 @@ def test_the_sway_is_taken_out_and_the_uncertainty_is_honest():
         pose = take.decode()
         found = score_take(take, pose.observations)
         assert found.wrong == 0
-        assert found.missed < 0.1
+        assert found.missed < 0.1 * times
         assert found.rms_px < 0.2 * times
         assert found.camera_rms_px < 0.03 * times
         ratios.append(found.rms_px / stated_px(pose))
@@ -40,9 +40,10 @@ def test_the_sway_is_taken_out_and_the_uncertainty_is_honest():
 def test_projectors_in_step_leave_the_cameras_dark_at_times():
     scene = site("trio", 8)
     take = take_loop(scene, 1, handheld=1, players=dict.fromkeys(scene.projectors, Player(start_s=1.3)))
-    found = score_take(take, take.decode().observations)
+    pose = take.decode()
+    found = score_take(take, pose.observations)
     assert (found.missed, found.wrong) == (0, 0)
-    assert found.rms_px < 0.2
+    assert found.rms_px < 2 * stated_px(pose) < 0.4
 
 
 def test_spots_smaller_than_a_pixel():

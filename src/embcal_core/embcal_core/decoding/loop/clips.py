@@ -12,7 +12,7 @@ from embcal_core.decoding.spots.windows import shrink, window_indices
 from embcal_core.geometry import Array
 from embcal_core.patterns.sequence import BLINK_STEPS, LOOP_STEP_MS
 
-CLIP_S = (BLINK_STEPS + 1) * LOOP_STEP_MS / 1000
+CLIP_S = BLINK_STEPS * LOOP_STEP_MS / 1000
 
 
 @dataclass(frozen=True, eq=False)

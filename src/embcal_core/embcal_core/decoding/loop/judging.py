@@ -26,13 +26,16 @@ def judge_spots(book: Codebook, steadied: Steadied, readings: Readings, preview:
     vague = (steadied.sigma_px > _MOST_SIGMA_PX) | (steadied.jitter_px > _MOST_JITTER_PX)
     status[(status == "accepted") & vague & steadied.followed] = "unread"
     status[np.isin(status, ("accepted", "unread", "blurred")) & vague & ~steadied.followed] = "edge"
-    lamp = ~timing.blinks | (~timing.on_beat & (readings.on_black > 0.5 * np.minimum(readings.peak, 1)))
+    # A lamp that the camera turns past comes and goes too. So may a projector far over the range, if no spot is read.
+    lamp = (readings.on_black > 0.5 * np.minimum(readings.peak, 1)) & (readings.named.any() | ~timing.on_beat)
+    stray = ~readings.named & (lamp | ~timing.blinks)
     lost = np.select(
-        [lamp | (readings.noise > 2 * MAX_NOISE), readings.noise > MAX_NOISE, readings.cut_off, timing.on_beat],
+        [readings.noise > 2 * MAX_NOISE, readings.noise > MAX_NOISE, readings.cut_off, timing.on_beat],
         ["stray", "dim", "edge", "unread"],
         "untimed",
     )
-    status = mark_ghosts(readings, np.where(timing.complete, status, lost), preview, len(book.resolutions))
+    status = np.select([stray, timing.complete], ["stray", status], lost)
+    status = mark_ghosts(readings, status, preview, len(book.resolutions))
     status[_twins(book, readings)] = "duplicate"
     return Sight(readings, status)
 

@@ -53,9 +53,14 @@ def make_levers(sightings: Sightings, axes: Array, turning: Turning, span_s: tup
     bearing = turning.bearings[sightings.numbers]
     usual = np.nanmean(bearing) if np.isfinite(bearing).any() else 0
     bearing = np.where(np.isfinite(bearing), bearing, usual)[:, None]
-    duration = span_s[1] - span_s[0]
+    used_s = np.append(sightings.times_s[sightings.asked], span_s)
+    start_s, duration = used_s.min(), np.ptp(used_s)
     orders = np.arange(1, round(2 * duration * _FASTEST_HZ) + 1)
-    cosines = np.cos(np.pi * orders * (sightings.times_s[..., None] - span_s[0]) / duration).astype(np.float32)
+    cosines, over_span = (
+        np.cos(np.pi * orders * (times_s[..., None] - start_s) / duration).astype(np.float32)
+        for times_s in (sightings.times_s, np.linspace(*span_s, 200))
+    )
+    cosines -= over_span.mean(axis=0)
     # Along the normal, the projectors' mean direction acts like a slide in the plane. What differs remains.
     slides = _in_pixels(scales, np.broadcast_arrays(1 + 0j, bearing - usual))
     right, down, roll = (np.interp(sightings.times_s, turning.times_s, turn) for turn in turning.turns.T)

@@ -33,7 +33,7 @@ class Timed:
 
 @dataclass(frozen=True, eq=False)
 class Steadied:
-    """One camera's spots, as they were on average over the pose."""
+    """One camera's spots, as they were on average over the loop in the middle of the recording."""
 
     readings: Readings
     timing: Timing
@@ -53,8 +53,8 @@ def read_steadied(book: Codebook, cameras: list[Timed]) -> list[Steadied]:
     sightings = Sightings(
         np.hstack(numbers), np.hstack(places_mm), guess.pixel, times_s[:, book.stripe_steps], np.hstack(asked)
     )
-    used_s = times_s[sightings.asked] if sightings.asked.any() else np.hstack(clocks)
-    span_s = used_s.min(), used_s.max()
+    middle_s, loop_s = np.mean([clock[[0, -1]] for clock in clocks]), cameras[0].timing.loop_s
+    span_s = float(middle_s - loop_s / 2), float(middle_s + loop_s / 2)
     means = [_mean_turn(timed, clock, span_s) for timed, clock in zip(cameras, clocks, strict=True)]
     best = int(np.argmax([own.sum() for own in asked]))
     turning = _turning(book, cameras[best], clocks[best], means[best], numbers[best], asked[best])
@@ -141,12 +141,11 @@ def _read(book: Codebook, timed: Timed, numbers: Array, sway: Sway) -> Readings:
     readings = complete_readings(book, stack, blinks.shapes, traces, blinks.noise, numbers, guess, fit, others)
     # A spot that was not timed has no steps to be measured by, but the mean of its bright frames shows it.
     timed_well, shapes = timed.timing.complete, blinks.shapes
-    brightest = np.where(
-        stack.clipped, stack.clipped_peak, 1.5 * np.diff(blinks.stack.values[:, :2], axis=1).max((1, 2))
-    )
+    most = np.minimum(1.5 * np.diff(blinks.stack.values[:, :2], axis=1).max(axis=(1, 2)), 1)
+    peak = np.minimum(np.where(timed_well, readings.peak, shapes.peak), most)
     return replace(
         readings,
         camera_px=np.where(timed_well[:, None], readings.camera_px, blinks.track.places_px),
-        peak=np.minimum(np.where(timed_well | stack.clipped, readings.peak, shapes.peak), brightest),
+        peak=np.where(stack.clipped, stack.clipped_peak, peak),
         radius_px=np.where(timed_well, readings.radius_px, shapes.radius_px),
     )

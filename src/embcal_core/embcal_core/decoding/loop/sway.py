@@ -20,7 +20,7 @@ _DAMPING = 0.5
 _ROUGH_PX = 4.0  # of the pixel that a trace gives before the sway is known
 _EDGE_REACH_PX = 16.0
 _PLACES = np.linspace(-4, 4, 25, dtype=np.float32)  # standard deviations
-_WILD = 0.002  # the share of levels that say nothing
+_WILD = 0.002  # the least share of levels that say nothing; a spot that was timed wrongly has more
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +68,14 @@ def estimate_sway(book: Codebook, sightings: Sightings, levers: Levers, levels: 
     )
     precision, pull = np.zeros((2, len(edges.level)))
     prior, blur, jitter = levers.prior, np.ones(len(book.resolutions)), np.full(len(book.resolutions), 0.3)
+    spot, wild = edges.coordinate // 2, np.full(spots, 10 * _WILD)
     belief = _combine(edges, summing, precision, pull, prior)
     for turn in range(_ROUNDS):
         # What all the other levels say of this one's place
         variance = 1 / np.maximum(1 / belief.place_variance - precision, 1e-3)
         mean = variance * (belief.place / belief.place_variance - pull)
         open_variance = variance + jitter[edges.number] ** 2
-        moved, narrowed, blur_score = _weigh(edges, mean, open_variance, blur[edges.number])
+        moved, narrowed, blur_score, wildness = _weigh(edges, mean, open_variance, blur[edges.number], wild[spot])
         # The slope and the curvature, by that mean, of how likely the level is
         slope, curvature = moved / open_variance, np.maximum(open_variance - narrowed, 0) / open_variance**2
         site = curvature / (1 - variance * curvature)
@@ -82,6 +83,7 @@ def estimate_sway(book: Codebook, sightings: Sightings, levers: Levers, levels: 
         pull += _DAMPING * (site * mean + slope * (1 + variance * site) - pull)
         if turn >= _LEARNING_FROM:
             prior = _learn_sway(prior, levers.bands, belief)
+            wild = np.clip(np.bincount(spot, wildness, spots) / (np.bincount(spot, minlength=spots) + 1), _WILD, 0.5)
             blur = _learn_blur(blur, edges.number, blur_score)
             jitter = _learn_jitter(jitter, edges.number, slope, (open_variance - narrowed) / open_variance**2)
         belief = _combine(edges, summing, precision, pull, prior)
@@ -115,8 +117,10 @@ def _near_edges(book: Codebook, sightings: Sightings, levers: Levers, levels: Ar
     )
 
 
-def _weigh(edges: _Edges, mean: Array, variance: Array, blur_px: Array) -> tuple[Array, Array, Array]:
-    """Given each level: how far its place moves, its new variance, and the pull on the log of the blur."""
+def _weigh(
+    edges: _Edges, mean: Array, variance: Array, blur_px: Array, wild: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Given each level: how far its place moves, its new variance, the pull on the blur's log, and if it is wild."""
     spread, blur = np.sqrt(variance, dtype=np.float32)[:, None], blur_px.astype(np.float32)[:, None]
     at = edges.from_middle + mean.astype(np.float32)[:, None] + spread * _PLACES
     aside = np.abs(at - edges.period * np.rint(at / edges.period))
@@ -133,10 +137,16 @@ def _weigh(edges: _Edges, mean: Array, variance: Array, blur_px: Array) -> tuple
     misfit = edges.level - lit
     likely = np.exp(-np.minimum(misfit**2 / scatter, 60) / 2) / np.sqrt(2 * np.pi * scatter)
     chances = np.exp(-(_PLACES**2) / 2)
-    total = (likely + _WILD) @ chances
-    moved, squared = ((likely + _WILD) @ (chances * _PLACES**power) / total for power in (1, 2))
+    either = likely + wild.astype(np.float32)[:, None]
+    total = either @ chances
+    moved, squared = (either @ (chances * _PLACES**power) / total for power in (1, 2))
     blur_score = (likely * misfit / scatter * by_blur) @ chances / total
-    return moved * spread[:, 0], np.maximum(squared - moved**2, 0.01) * variance, blur_score
+    return (
+        moved * spread[:, 0],
+        np.maximum(squared - moved**2, 0.01) * variance,
+        blur_score,
+        wild * chances.sum() / total,
+    )
 
 
 def _combine(edges: _Edges, summing: csr_array, precision: Array, pull: Array, prior: Array) -> _Belief:

@@ -71,7 +71,7 @@ def _step_clock(steps: Array, levels: Array) -> tuple[Array, Array]:
     phase = np.unwrap(np.array(course[::-1]).T / _PHASES, period=1)
     between = np.pad(phase, ((0, 0), (1, 1)), "edge")
     rivals = np.abs(changes @ np.exp(2j * np.pi * steps[1:, None] * _WRONG_SPEEDS)).max(axis=1)
-    on_beat = scores.max(axis=1) > np.maximum(_LEAST_BEAT * changes.sum(axis=1), 0.8 * rivals)
+    on_beat = scores.max(axis=1) > np.maximum(_LEAST_BEAT * changes.sum(axis=1), 0.9 * rivals)
     return np.maximum.accumulate(steps - (between[:, 1:] + between[:, :-1]) / 2, axis=1), on_beat
 
 
