@@ -7,13 +7,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from embcal_calibration.bags.messages import FRAME_TYPE, JOURNAL_TYPE, POSE_CLIP_TYPE, stored_image, typestore
+from embcal_core.decoding.loop.clips import Clip
 from embcal_core.patterns.steps import Step
+from embcal_ros.clips import read_clip
 from embcal_ros.steps import read_step, step_fields
 
 pytest.importorskip("rclpy")
 from ament_index_python import get_package_share_directory
 from rclpy.serialization import deserialize_message, serialize_message
 
+from embcal_capture.nodes import clip_message
 from embcal_msgs import msg
 from embcal_ros.images import image_array, image_message
 
@@ -44,3 +47,34 @@ def test_a_frame_reads_the_same_with_and_without_cv_bridge(dtype, shape):
     for read in (image_array(message), stored_image(stored)):
         assert read.dtype == dtype
         np.testing.assert_array_equal(read, image)
+
+
+def random_clip(dtype, frames, windows, side):
+    rng = np.random.default_rng(0)
+    pixels = rng.integers(0, np.iinfo(dtype).max, (frames, windows, side, side), dtype, endpoint=True)
+    corners, preview = rng.integers(-9, 99, (windows, 2), np.int32), rng.integers(0, 255, (2, 3, 5), np.uint8)
+    return Clip((64, 48), 1.7e9 + np.arange(frames) / 56, corners, pixels, preview)
+
+
+@settings(derandomize=True, max_examples=30, deadline=None)
+@given(st.sampled_from([np.uint8, np.uint16]), st.integers(1, 5), st.integers(0, 4), st.integers(1, 9))
+def test_a_clip_survives_its_message_with_and_without_ros(dtype, frames, windows, side):
+    message = clip_message(clip := random_clip(dtype, frames, windows, side))
+    message.beats, message.beats_s = [7], [1.5]
+    data = serialize_message(message)
+    live = read_clip(deserialize_message(data, msg.Clip), image_array)
+    for read in (live, read_clip(typestore().deserialize_cdr(data, "embcal_msgs/msg/Clip"), stored_image)):
+        for name, value in vars(clip).items():
+            np.testing.assert_array_equal(getattr(read, name), value, strict=True)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [{"side": 4}, {"side": 2**30}, {"depth": 3}, {"pixels": b"junk"}, {"times_s": [2.0, 1.0, 3.0]}, {"corners": [1]}],
+)
+def test_a_damaged_clip_is_refused(damage):
+    message = clip_message(random_clip(np.uint16, 3, 2, 5))
+    for name, value in damage.items():
+        setattr(message, name, value)
+    with pytest.raises(ValueError):
+        read_clip(message, image_array)

@@ -36,12 +36,21 @@ def in_domain():
 
 def small_scene(poses=4, seed=0):
     """Two small projectors and small frames, so that a pose takes a second or two."""
+    return quick(_two_projectors(poses, seed))
+
+
+def walking_scene(poses=4, seed=0):
+    """The same for the loop scheme. Both play movies."""
+    return with_rig(_two_projectors(poses, seed), capture=CaptureSettings("loop", timeout_s=60.0))
+
+
+def _two_projectors(poses, seed):
     rng = np.random.default_rng(seed)
     projectors = {
         "left": hang_projector(rng, (-0.5, -0.2, 2.2), resolution=(256, 160)),
         "right": hang_projector(rng, (0.5, 0.3, 2.5), resolution=(240, 180), roll_deg=180),
     }
-    return quick(build_scene(projectors, seed, poses, camera_width=384))
+    return build_scene(projectors, seed, poses, camera_width=384)
 
 
 def quick(scene, timeout_s=30.0, **capture):
@@ -85,11 +94,11 @@ class Site:
 
 
 @contextmanager
-def running_site(folder, scene, **job):
+def running_site(folder, scene, players=None, **job):
     from embcal_cli.operator.client import start_rig
     from embcal_cli.operator.remote import Remote
 
-    room, out = create_room(folder / "room", scene), folder / "out"
+    room, out = create_room(folder / "room", scene, players=players), folder / "out"
     with start_rig(scene.rig, host_processes(room.folder / "rig.yaml", job=Job(out, **job), room=room.folder)) as live:
         remote = Remote(live.ros, scene.rig, live.supervisor.check)
         remote.connect(PATIENCE_S)

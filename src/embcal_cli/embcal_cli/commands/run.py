@@ -79,8 +79,10 @@ def run(args: argparse.Namespace) -> int:
         raise EmbcalError(f"Give --poses from 1 to {most}, and --interval from 0 to 3600.")
     processes = [] if _attaches(args) else host_processes(args.rig, args.host, _job(args), args.room)
     with start_rig(rig, processes) as live, calibration_page(live.ros, rig, args.page):
+        if looped and room:
+            return walk(live, poses, simulated_carrier(room))
         if looped:
-            return walk(live, poses, simulated_carrier(room)) if room else walk(live, poses)
+            return walk(live, poses, sets_the_world=not args.earlier)
         if room:
             return operate(live, simulated(room, poses))
         if args.interval is not None:

@@ -15,7 +15,8 @@ from embcal_msgs.msg import Guidance, Standing
 from embcal_sim.live.room import Room
 
 _KEYS = "A pose is taken whenever the board rests in a new place. Type d to drop the last, u to undo that, q to finish."
-_SIMULATED_PATIENCE_S = 15.0  # of the room's time, at a place that gives no pose
+_FLASHING = "The loop flashes up to 10 times a second, a risk to people with photosensitive epilepsy."
+_SIMULATED_PATIENCE_S = 8.0  # of the room's time, at a place that gives no pose
 Carrier = Callable[[Guidance], bool]  # given the latest guidance, it may move the board; false when it is done
 
 
@@ -25,6 +26,8 @@ def simulated_carrier(room: Room) -> Carrier:
 
     def carry(guidance: Guidance) -> bool:
         nonlocal index, taken, since_s
+        if guidance.state not in (Guidance.REFUSED, Guidance.WAITING):
+            since_s = clock.now_s
         if index < 0:  # a run that is resumed goes on to a new place
             index = max(room.pose_index, len(guidance.poses))
         elif guidance.taken > taken or clock.now_s > since_s + _SIMULATED_PATIENCE_S:
@@ -39,11 +42,12 @@ def simulated_carrier(room: Room) -> Carrier:
     return carry
 
 
-def walk(live: LiveRig, most_poses: int, carry: Carrier = lambda _: True) -> int:
+def walk(live: LiveRig, most_poses: int, carry: Carrier = lambda _: True, sets_the_world: bool = False) -> int:
     """Until every projector has settled, there are so many poses, or the operator finishes. Returns the exit code."""
     with Run(live) as run:
         remote, narrator, lines, failures = run.remote, _Narrator(), Lines(), 0
-        print(*_movies(live.rig), _KEYS, sep="\n", flush=True)
+        world = ["The first place becomes the world."] * (sets_the_world and not remote.status.poses)
+        print(_FLASHING, *_movies(live.rig), _KEYS, *world, sep="\n", flush=True)
 
         def is_over() -> bool:
             if not (guidance := remote.guidance):

@@ -8,6 +8,7 @@ from embcal_core.decoding.results import DecodedPose, Finding
 from embcal_core.walking.places import linked_projectors
 
 UNREAD = frozenset({"unread", "untimed"})  # the findings of a spot that showed no whole loop
+_OF_STRAY_LIGHT = UNREAD | {"dim", "blurred"}  # if they name no projector, and none is missing
 _REMEMBERED = 3  # decodings; a notice goes when it was in none of them
 Subject = tuple[str, str]  # the kind of a finding, and the projector that it names, if any
 
@@ -19,7 +20,10 @@ def without_pose(finding: Finding) -> str:
 
 
 class Notices:
-    """A finding lasts if the same camera has it twice running. A passing shadow is not worth a word."""
+    """A finding lasts if the same camera has it twice running. A passing shadow is not worth a word.
+
+    Nor is a movie blamed that other cameras have read.
+    """
 
     def __init__(self, projectors: Collection[str]) -> None:
         self._projectors = set(projectors)
@@ -41,8 +45,9 @@ class Notices:
         for finding in pose.findings:
             text = without_pose(finding)
             for name in self._projectors.intersection(re.findall(r"\w+", _first_sentence(text))) or [""]:
-                if finding.kind in UNREAD and (name in read or read == self._projectors):
-                    continue  # so its movie is right
+                is_read = name in read if name else read == self._projectors
+                if is_read and finding.kind in (UNREAD if name else _OF_STRAY_LIGHT):
+                    continue
                 found.add(entry := (finding.camera, (finding.kind, name)))
                 if entry in self._found[-1]:
                     self._texts.setdefault(entry[1], text)

@@ -1,0 +1,117 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+from support.live import walking_scene
+
+from embcal_core.calibration import Verdict
+from embcal_core.decoding import findings
+from embcal_core.decoding.loop.clips import Clip
+from embcal_core.decoding.results import DecodedPose, Spot
+from embcal_core.geometry import Transform
+from embcal_core.walking.exposure import doubts, loop_exposure_s
+from embcal_core.walking.notices import Notices
+from embcal_core.walking.places import same_place
+from embcal_core.walking.settling import Settling
+from embcal_sim.truth import true_observations
+
+SCENE = walking_scene(poses=1)
+RIG = SCENE.rig
+
+
+def pose_at(name, turn_deg=(0, 0, 0), shift_m=(0, 0, 0), without=""):
+    board = Transform(Rotation.from_rotvec(turn_deg, degrees=True).as_matrix(), np.array(shift_m, float))
+    return DecodedPose(name, [seen for seen in true_observations(SCENE, 0, board) if seen.projector != without], [], [])
+
+
+@pytest.mark.parametrize(
+    ("pose", "repeats"),
+    [
+        (pose_at("swayed", (0.5, 1, 0), (0.005, 0, 0.01)), "first"),
+        (pose_at("shadowed", without="left"), "first"),
+        (pose_at("tilted", (7, 0, 0)), ""),
+        (pose_at("moved, and still facing the light", (0, -2.4, 0), (0.1, 0, 0)), ""),
+    ],
+)
+def test_only_a_repeat_is_the_same_place(pose, repeats):
+    assert same_place(RIG, pose, [pose_at("other", (0, 20, 0)), pose_at("first")]) == repeats
+
+
+def test_a_place_is_new_for_a_projector_that_it_lacked():
+    assert not same_place(RIG, pose_at("again"), [pose_at("first", without="left")])
+
+
+def settles_at(grades, counts=None):
+    settling = Settling(least=4, further=2)
+    for solve, (grade, count) in enumerate(zip(grades, counts or range(1, 99), strict=False), 1):
+        settling.update({"a": Verdict("good" if grade == "g" else "weak")}, {"a": count})
+        if settling.settled:
+            return solve
+    return None
+
+
+def test_a_projector_settles_only_by_staying_good_through_poses_of_its_own():
+    assert settles_at("gggggg") == 4
+    assert settles_at("wwwwggg") == 7
+    assert settles_at("wwggwggg") == 8  # the early good was luck
+    assert settles_at("wwwgggg", [1, 2, 3, 4, 4, 4, 5]) is None  # the board was in other projectors' light
+    assert settles_at("wgg", [3, 4, 9]) == 3  # solves that took several poses at once
+
+
+def with_fault(status, projector, camera="cam0", without=None):
+    found = findings.of_spots("pose_07", camera, [Spot((9, 9), projector, status, 0.5, False, 1)], RIG.projector_names)
+    return replace(pose_at("pose_07", without=projector if without is None else without), findings=found)
+
+
+def test_a_lasting_fault_is_given_once_and_goes_when_it_is_mended():
+    notices = Notices(RIG.projector_names)
+    notices.add(with_fault("unread", "left"))
+    assert not notices.texts
+    for camera in ("cam0", "cam1", "cam1"):
+        notices.add(with_fault("unread", "left", camera))
+    [text] = notices.texts
+    assert text.startswith("Camera cam0: left ") and "pose_07" not in text
+    for _ in range(2):
+        notices.add(with_fault("unread", "right"))
+    assert [each.split()[2] for each in notices.texts] == ["left", "right"]
+    for _ in range(3):
+        notices.add(pose_at("sound"))
+    assert not notices.texts
+
+
+def test_no_movie_is_blamed_that_other_cameras_read():
+    notices = Notices(RIG.projector_names)
+    for _ in range(3):
+        notices.add(with_fault("unread", "left", without=""))
+    assert not notices.texts
+
+
+def rig_at(*rates_hz):
+    return replace(RIG, projectors=tuple(replace(RIG.projectors[0], name=f"p{hz}", refresh_hz=hz) for hz in rates_hz))
+
+
+@pytest.mark.parametrize(
+    ("rates_hz", "halvings", "exposure_s", "flickering"),
+    [
+        ((60, 59.94), 0, 1 / 60, ""),
+        ((60,), 3, 1 / 60, ""),
+        ((50,), 0, 1 / 50, ""),
+        ((120, 60), 1, 1 / 60, ""),
+        ((240,), 0, 4 / 240, ""),
+        ((240,), 1, 2 / 240, ""),
+        ((50, 60, 60), 0, 1 / 60, "p50"),
+        ((30,), 0, 1 / 50, "p30"),
+    ],
+)
+def test_the_exposure_is_whole_refreshes_or_says_why_not(rates_hz, halvings, exposure_s, flickering):
+    rig = rig_at(*rates_hz)
+    assert loop_exposure_s(rig, rig.cameras[0], halvings) == pytest.approx(exposure_s, rel=0.002)
+    found = doubts(rig, "cam0", exposure_s, Clip((1, 1), np.arange(9) / 50, None, None, None))
+    assert [*found] == ["flicker"] * bool(flickering)
+    assert flickering in found.get("flicker", "")
+
+
+def test_a_slow_camera_and_a_long_exposure_are_named():
+    found = doubts(rig_at(60), "cam0", 1 / 30, Clip((1, 1), np.arange(9) / 30, None, None, None))
+    assert "cam0 gives 30 frames a second" in found["slow"] and "33.3 ms" in found["long"]

@@ -1,0 +1,81 @@
+"""Rest is judged on rendered clips of a board that is carried, held in the hands, and carried on."""
+
+import numpy as np
+import pytest
+from support.live import walking_scene
+
+from embcal_core.decoding.loop.clips import CLIP_S, cut_clips
+from embcal_core.decoding.loop.decoder import decode_loop
+from embcal_core.walking.rests import Watch, board_rest, clock_offsets
+from embcal_sim.loop.motion import Sway, swaying, through
+from embcal_sim.loop.stage import Shadow, Stage
+
+SCENE = walking_scene(poses=3)
+ARRIVES_S, LEAVES_S, ENDS_S = 1.6, 6.2, 8.0
+CLOCKS_S = {"cam0": 0.0, "cam1": 1.7e9, "cam2": -40.0, "cam3": 0.4}
+STARTS_S = {"cam0": 0.0, "cam1": 0.01, "cam2": 0.2, "cam3": 0.45}  # so their clips end at different times
+
+
+@pytest.fixture(scope="module")
+def stage():
+    first, second, third = SCENE.poses
+    carried = through([-0.5, ARRIVES_S, LEAVES_S, ENDS_S + 0.5], [first, second, second, third])
+    motion = swaying(carried, Sway().times(1.5), np.random.default_rng(0))
+    return Stage(SCENE, motion, pose_index=1, shadows=[Shadow(2.5, 4.0, camera="cam3")])
+
+
+@pytest.fixture(scope="module")
+def rests(stage):
+    """The board's rest after each clip, by the true time of the last moment that all cameras have told of."""
+    clips = []
+    for name, start_s in STARTS_S.items():
+        times_s = np.arange(start_s, ENDS_S, 1 / 56)
+        timed = zip(times_s + CLOCKS_S[name], stage.frames(name, times_s), strict=True)
+        clips += [(clip.times_s[-1] - CLOCKS_S[name], name, clip) for clip in cut_clips(timed, 56, 2)]
+    watches, found = {spec.name: Watch(spec, 6.0) for spec in SCENE.rig.cameras}, {}
+    for _, name, clip in sorted(clips, key=lambda each: each[0]):
+        watches[name].add(clip)
+        if all(watch.clips for watch in watches.values()):
+            rest = board_rest(watches, {name: -clock_s for name, clock_s in CLOCKS_S.items()})
+            found[-rest.offsets_s["cam0"]] = rest
+    return found
+
+
+def test_a_rest_lasts_from_arriving_to_leaving_though_one_camera_is_covered(rests):
+    for now_s, rest in rests.items():
+        if now_s < ARRIVES_S or now_s > LEAVES_S + 2 * CLIP_S:
+            assert rest.lasted_s < 2 * CLIP_S
+        elif ARRIVES_S + 2 * CLIP_S < now_s < LEAVES_S:
+            assert now_s - rest.lasted_s == pytest.approx(ARRIVES_S, abs=1.1 * CLIP_S)
+
+
+def test_the_first_rest_that_is_long_enough_gives_a_true_pose(stage, rests):
+    span_s = 1.15 * stage.sequence.loop_s
+    now_s, rest = next((now_s, rest) for now_s, rest in rests.items() if rest.lasted_s >= span_s)
+    clips = {
+        name: [clip.shifted(rest.offsets_s[name]) for clip in own] for name, own in rest.last_clips(span_s).items()
+    }
+    for own in clips.values():
+        assert span_s - 0.02 <= own[-1].times_s[-1] - own[0].times_s[0] < span_s + 2 * CLIP_S
+        assert own[0].times_s[0] < 0.1 - span_s and own[-1].times_s[-1] > -0.12
+    pose = decode_loop("pose", SCENE.rig, stage.sequence, clips)
+    truth = {(seen.camera, seen.projector): seen for seen in stage.truth(np.linspace(now_s - span_s, now_s))}
+    assert len(pose.observations) >= 6
+    for seen in pose.observations:
+        assert seen.projector_px == pytest.approx(truth[seen.camera, seen.projector].projector_px, abs=0.5)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_beats_put_clocks_together_though_some_are_lost_or_late(seed):
+    rng = np.random.default_rng(seed)
+    sent_s = np.cumsum(rng.uniform(0.05, 0.2, 30))  # at any pace
+    heard_s = {
+        name: {
+            beat: at_s + clock_s + rng.uniform(0, 0.02) + rng.choice([0, 2], p=[0.9, 0.1])
+            for beat, at_s in enumerate(sent_s)
+            if rng.random() > 0.2
+        }
+        for name, clock_s in CLOCKS_S.items()
+    }
+    assert clock_offsets(heard_s) == pytest.approx({name: -clock_s for name, clock_s in CLOCKS_S.items()}, abs=0.02)
+    assert clock_offsets(heard_s | {"cam2": {99: 0.0}}) is None
