@@ -66,25 +66,26 @@ def with_fault(status, projector, camera="cam0", without=None):
 
 def test_a_lasting_fault_is_given_once_and_goes_when_it_is_mended():
     notices = Notices(RIG.projector_names)
-    notices.add(with_fault("unread", "left"))
+    notices.add(with_fault("duplicate", "left"))
     assert not notices.texts
     for camera in ("cam0", "cam1", "cam1"):
-        notices.add(with_fault("unread", "left", camera))
+        notices.add(with_fault("duplicate", "left", camera))
     [text] = notices.texts
     assert text.startswith("Camera cam0: left ") and "pose_07" not in text
     for _ in range(2):
-        notices.add(with_fault("unread", "right"))
+        notices.add(with_fault("duplicate", "right"))
     assert [each.split()[2] for each in notices.texts] == ["left", "right"]
     for _ in range(3):
         notices.add(pose_at("sound"))
     assert not notices.texts
 
 
-def test_no_movie_is_blamed_that_other_cameras_read():
+@pytest.mark.parametrize(("missing", "told"), [("", 0), ("left", 1)])
+def test_a_dim_light_is_worth_a_word_only_if_a_projector_is_missing(missing, told):
     notices = Notices(RIG.projector_names)
     for _ in range(3):
-        notices.add(with_fault("unread", "left", without=""))
-    assert not notices.texts
+        notices.add(with_fault("dim", "", without=missing))
+    assert len(notices.texts) == told
 
 
 def rig_at(*rates_hz):
@@ -112,6 +113,6 @@ def test_the_exposure_is_whole_refreshes_or_says_why_not(rates_hz, halvings, exp
     assert flickering in found.get("flicker", "")
 
 
-def test_a_slow_camera_and_a_long_exposure_are_named():
-    found = doubts(rig_at(60), "cam0", 1 / 30, Clip((1, 1), np.arange(9) / 30, None, None, None))
-    assert "cam0 gives 30 frames a second" in found["slow"] and "33.3 ms" in found["long"]
+def test_dropped_frames_and_a_long_exposure_are_named():
+    found = doubts(rig_at(60), "cam0", 1 / 30, Clip((1, 1), np.array([0, 1, 2, 4, 5, 6, 8]) / 56, None, None, None))
+    assert "cam0 drops 25% of its frames" in found["dropping"] and "33.3 ms" in found["long"]

@@ -1,14 +1,20 @@
 """Rest is judged on rendered clips of a board that is carried, held in the hands, and carried on."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from support.live import walking_scene
 
 from embcal_core.decoding.loop.clips import CLIP_S, cut_clips
 from embcal_core.decoding.loop.decoder import decode_loop
-from embcal_core.walking.rests import Watch, board_rest, clock_offsets
+from embcal_core.geometry import Transform
+from embcal_core.walking.rests import RESTING_DEG, Watch, board_rest, clock_offsets, glimpse, shift_deg
+from embcal_sim.faults import imperfect
 from embcal_sim.loop.motion import Sway, swaying, through
 from embcal_sim.loop.stage import Shadow, Stage
+from embcal_sim.scenes import in_sun
 
 SCENE = walking_scene(poses=3)
 ARRIVES_S, LEAVES_S, ENDS_S = 1.6, 6.2, 8.0
@@ -63,6 +69,21 @@ def test_the_first_rest_that_is_long_enough_gives_a_true_pose(stage, rests):
     assert len(pose.observations) >= 6
     for seen in pose.observations:
         assert seen.projector_px == pytest.approx(truth[seen.camera, seen.projector].projector_px, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [in_sun(SCENE).with_light(level=0.03), SCENE.with_light(level=40.0), imperfect(SCENE, "gamma")],
+    ids=["dim, with the sun and hot pixels", "clipped", "gamma"],
+)
+def test_a_rest_and_a_turn_are_told_apart_in_any_light(scene):
+    """Hot pixels never move, and the sun's rim never rests."""
+    turned = Transform(Rotation.from_rotvec([0, 3, 0], degrees=True).as_matrix())
+    motion = swaying(through([2.0, 2.01], [Transform(), turned]), Sway(), np.random.default_rng(0))
+    times_s = np.r_[0:111, 115:152] / 56
+    clips = cut_clips(zip(times_s, Stage(scene, motion).frames("cam0", times_s), strict=True), 56, 2)
+    *resting, turn = (shift_deg(scene.rig.cameras[0], *pair) for pair in pairwise(map(glimpse, clips)))
+    assert len(resting) == 2 and max(resting) < RESTING_DEG < turn < 4
 
 
 @pytest.mark.parametrize("seed", range(5))

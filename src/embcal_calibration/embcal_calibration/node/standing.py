@@ -13,6 +13,7 @@ from embcal_core.rig import ProjectorSpec, Rig
 from embcal_msgs.msg import ProjectorStanding, Standing
 
 _URGENCY = ("good", "failed", "weak", "collecting")  # a pose seldom mends one that has failed
+_TO_CONFIRM = "Good so far. Hold the board in a new place in its light, to confirm that."
 _ANYWHERE = "Hold the board in another part of the light, tilted another way."
 
 
@@ -65,4 +66,4 @@ def _next(unsettled: list[ProjectorStanding]) -> tuple[str, str]:
     if not unsettled:
         return "", "Every projector is good."
     worst = max(unsettled, key=lambda each: (_URGENCY.index(each.grade), np.nan_to_num(each.volume_px, nan=math.inf)))
-    return worst.name, f"{worst.name}: {worst.advice or _ANYWHERE}"
+    return worst.name, f"{worst.name}: {worst.advice or _TO_CONFIRM}"

@@ -7,11 +7,10 @@ import numpy as np
 
 from embcal_core.decoding.loop.clips import Clip
 from embcal_core.errors import name_some
-from embcal_core.patterns.sequence import LOOP_STEP_MS
 from embcal_core.rig import CameraSpec, Rig
 
 LONGEST_S = 1 / 50  # with a longer one, some steps of the loop would have no frame to themselves
-_LEAST_FPS = 2.2e3 / LOOP_STEP_MS
+_MOST_DROPPED = 0.1
 _WHOLE = 0.02  # of a refresh period
 
 
@@ -39,11 +38,9 @@ def doubts(rig: Rig, camera: str, exposure_s: float, clip: Clip) -> dict[str, st
             f"{camera} exposes for {1e3 * exposure_s:.1f} ms, which is not whole refreshes of {name_some(names)}. "
             "A DLP projector may flicker. Run all at one rate, of 50 Hz or more."
         )
-    if len(clip.times_s) > 1 and (fps := 1 / np.median(np.diff(clip.times_s))) < _LEAST_FPS:
-        found["slow"] = (
-            f"{camera} gives {fps:.0f} frames a second, and the loop needs {_LEAST_FPS:.0f}. "
-            "Raise its 'fps', lower its resolution, or stop other work on its host."
-        )
+    gaps_s = np.diff(clip.times_s)
+    if len(gaps_s) and (share := 1 - np.median(gaps_s) / gaps_s.mean()) > _MOST_DROPPED:
+        found["dropping"] = f"{camera} drops {share:.0%} of its frames. Stop other work on its host."
     return found
 
 

@@ -8,7 +8,7 @@ from embcal_core.decoding.results import DecodedPose, Finding
 from embcal_core.walking.places import linked_projectors
 
 UNREAD = frozenset({"unread", "untimed"})  # the findings of a spot that showed no whole loop
-_OF_STRAY_LIGHT = UNREAD | {"dim", "blurred"}  # if they name no projector, and none is missing
+_OF_STRAY_LIGHT = ("dim", "blurred")  # if they name no projector, and none is missing
 _REMEMBERED = 3  # decodings; a notice goes when it was in none of them
 Subject = tuple[str, str]  # the kind of a finding, and the projector that it names, if any
 
@@ -20,10 +20,7 @@ def without_pose(finding: Finding) -> str:
 
 
 class Notices:
-    """A finding lasts if the same camera has it twice running. A passing shadow is not worth a word.
-
-    Nor is a movie blamed that other cameras have read.
-    """
+    """A finding lasts if the same camera has it twice running. A passing shadow is not worth a word."""
 
     def __init__(self, projectors: Collection[str]) -> None:
         self._projectors = set(projectors)
@@ -41,12 +38,11 @@ class Notices:
     def add(self, pose: DecodedPose) -> None:
         if pose.needs_retake:  # nothing else was looked at
             return
-        found, read = set(), linked_projectors(pose)
+        found, all_read = set(), linked_projectors(pose) == self._projectors
         for finding in pose.findings:
             text = without_pose(finding)
             for name in self._projectors.intersection(re.findall(r"\w+", _first_sentence(text))) or [""]:
-                is_read = name in read if name else read == self._projectors
-                if is_read and finding.kind in (UNREAD if name else _OF_STRAY_LIGHT):
+                if all_read and not name and finding.kind in _OF_STRAY_LIGHT:
                     continue
                 found.add(entry := (finding.camera, (finding.kind, name)))
                 if entry in self._found[-1]:

@@ -22,17 +22,21 @@ class Glimpse:
     """The spots of one clip, to the nearest pixel."""
 
     centres_px: Array
-    contrasts: Array  # between each one's darkest and its brightest, as shares of the range
-    peaks: Array  # each one's brightest, likewise
+    contrasts: Array  # between each window's mean at its darkest and at its brightest, as shares of the range
+    peaks: Array  # each one's middle at its brightest, likewise
 
     def bright_px(self, share: float = _BRIGHT) -> Array:
         return self.centres_px[self.contrasts > share * self.contrasts.max(initial=0)]
 
 
 def glimpse(clip: Clip) -> Glimpse:
-    middle = clip.pixels.shape[-1] // 2
-    traces = clip.pixels[:, :, middle, middle] / np.iinfo(clip.pixels.dtype).max
-    return Glimpse(clip.corners + middle, np.ptp(traces, axis=0), traces.max(axis=0))
+    """Hot pixels and the sun get windows too, for their flicker. But unlike a projector, they never go half dark."""
+    _, count, side, _ = clip.pixels.shape
+    top, light = np.iinfo(clip.pixels.dtype).max, clip.pixels.mean(axis=(2, 3))  # a clipped middle would not blink
+    darkest = clip.pixels[light.argmin(axis=0), np.arange(count)].reshape(count, side * side)
+    contrasts, lasting = np.ptp(light, axis=0), light.min(axis=0) - np.median(darkest, axis=1)
+    blinks, peaks = contrasts > lasting, clip.pixels[:, :, side // 2, side // 2].max(axis=0)
+    return Glimpse(clip.corners[blinks] + side // 2, contrasts[blinks] / top, peaks[blinks] / top)
 
 
 def shift_deg(camera: CameraSpec, before: Glimpse, after: Glimpse) -> float:
