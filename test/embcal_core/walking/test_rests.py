@@ -10,11 +10,20 @@ from support.live import walking_scene
 from embcal_core.decoding.loop.clips import CLIP_S, cut_clips
 from embcal_core.decoding.loop.decoder import decode_loop
 from embcal_core.geometry import Transform
-from embcal_core.walking.rests import RESTING_DEG, Watch, board_rest, clock_offsets, glimpse, shift_deg
+from embcal_core.walking.rests import (
+    RESTING_DEG,
+    Glimpse,
+    Watch,
+    board_rest,
+    clock_offsets,
+    glimpse,
+    has_moved,
+    shift_deg,
+)
 from embcal_sim.faults import imperfect
 from embcal_sim.loop.motion import Sway, swaying, through
 from embcal_sim.loop.stage import Shadow, Stage
-from embcal_sim.scenes import in_sun
+from embcal_sim.scenes import in_sun, make_scene
 
 SCENE = walking_scene(poses=3)
 ARRIVES_S, LEAVES_S, ENDS_S = 1.6, 6.2, 8.0
@@ -84,6 +93,17 @@ def test_a_rest_and_a_turn_are_told_apart_in_any_light(scene):
     clips = cut_clips(zip(times_s, Stage(scene, motion).frames("cam0", times_s), strict=True), 56, 2)
     *resting, turn = (shift_deg(scene.rig.cameras[0], *pair) for pair in pairwise(map(glimpse, clips)))
     assert len(resting) == 2 and max(resting) < RESTING_DEG < turn < 4
+
+
+def test_a_move_shows_among_250_spots_that_are_2_degrees_apart():
+    rng, camera = np.random.default_rng(0), make_scene("trio", poses=1).rig.cameras[0]
+    lattice = np.mgrid[0:16, 0:16].reshape(2, -1).T * 15.0 + rng.normal(0, 0.5, (256, 2))
+
+    def moved_by(shift_px):
+        return has_moved(camera, *(Glimpse(at.round(), np.ones(256), None) for at in (lattice, lattice + shift_px)))
+
+    assert not any(map(moved_by, rng.normal(0, 1, (20, 2))))  # a hand's sway
+    assert np.mean([*map(moved_by, rng.uniform(10, 60, (100, 2)))]) > 0.7
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -1,6 +1,7 @@
 """Decodes a pose from the clips of a rest. A try that fails costs only a clip: the next slides on by one."""
 
 import dataclasses
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from embcal_calibration.handshake.timing import Progress
 from embcal_calibration.loop.feed import Feed
 from embcal_core.decoding.loop.clips import CLIP_S, Clip
 from embcal_core.decoding.loop.decoder import LOOPS_A_POSE, decode_loop
-from embcal_core.decoding.results import DecodedPose
+from embcal_core.decoding.results import DecodedPose, Finding
 from embcal_core.patterns.sequence import make_sequence
 from embcal_core.rig import Rig
 from embcal_core.walking.notices import UNREAD, Notices, without_pose
@@ -77,7 +78,11 @@ class LoopTaker:
         tried = rest.last_clips(self.needed_s)
         clips = {camera: [clip.shifted(rest.offsets_s[camera]) for clip in own] for camera, own in tried.items()}
         present = dataclasses.replace(self._rig, cameras=tuple(map(self._rig.camera, clips)))
-        pose = decode_loop(name, present, self._sequence, clips)
+        try:
+            pose = decode_loop(name, present, self._sequence, clips)
+        except (ArithmeticError, IndexError, ValueError) as error:  # a walk meets any light, and must outlive it
+            self.feed.node.get_logger().error(traceback.format_exc(), throttle_duration_sec=60)
+            pose = DecodedPose(name, [], [], [Finding("unsteady", "", f"The decoder failed here ({error!r}).")])
         self.notices.add(pose)
         for camera in {finding.camera for finding in pose.findings if finding.kind == "clipped"}:
             self.feed.halvings[camera] += 1

@@ -15,7 +15,6 @@ from embcal_ros.images import image_message
 from embcal_ros.topics import GUIDANCE, VIEW
 
 _SCATTERED = ("ghost", "glow")
-_FAINT = 0.05  # of the brightest spot
 _IDLE = "Ready to take a pose."
 
 
@@ -62,11 +61,7 @@ class Guide:
 
     def show_clip(self, camera: str, clip: Clip, glimpse: Glimpse) -> None:
         if self._views[camera].get_subscription_count():
-            shown = glimpse.contrasts > _FAINT * glimpse.contrasts.max(initial=0)
-            spots = [
-                (*centre, peak, "")
-                for centre, peak in zip(glimpse.centres_px[shown], glimpse.peaks[shown], strict=True)
-            ]
+            spots = [(*centre, peak, "") for centre, peak in zip(glimpse.centres_px, glimpse.peaks, strict=True)]
             self._show(camera, clip.resolution, clip.preview[1], spots)
 
     def show_pose(self, pose: DecodedPose) -> None:

@@ -12,7 +12,7 @@ from embcal_calibration.bags.messages import read_journal
 from embcal_calibration.node.server import Server
 from embcal_core.formats.sequence_yaml import parse_sequence
 from embcal_core.patterns.sequence import make_sequence
-from embcal_msgs.msg import Journal
+from embcal_msgs.msg import Journal, PoseClip
 from embcal_ros.images import image_array
 from embcal_ros.process import Ros
 from embcal_ros.topics import FRAME, JOURNAL, POSE_CLIP
@@ -20,6 +20,7 @@ from embcal_ros.topics import FRAME, JOURNAL, POSE_CLIP
 BACKLOG = 400  # frames that may wait to be decoded
 FRAMES = dataclasses.replace(FRAME, qos=QoSProfile(depth=BACKLOG))
 POSE_CLIPS = dataclasses.replace(POSE_CLIP, qos=FRAMES.qos)
+_PATIENCE_S = 3600.0  # for a solve that was asked for meanwhile
 
 
 class Listener:
@@ -34,7 +35,7 @@ class Listener:
         JOURNAL.subscribe(node, self._on_journal)
         for camera in rig.camera_names:
             FRAMES.subscribe(node, lambda frame: self._hear(self._collector.add, frame), camera)
-            POSE_CLIPS.subscribe(node, lambda clip: self._hear(self._collector.add_clip, clip), camera)
+            POSE_CLIPS.subscribe(node, self._on_clip, camera)
         ros.spin_in_background(node)
 
     def _on_journal(self, message: Journal) -> None:
@@ -42,6 +43,10 @@ class Listener:
         with self._session.lock:
             self._session.follow(read_journal(message))
         self._server.frames_heard += 1
+
+    def _on_clip(self, clip: PoseClip) -> None:
+        with self._server.working(_PATIENCE_S):  # so that the player waits, however long the decoding takes
+            self._hear(self._collector.add_clip, clip)
 
     def _hear(self, add: Callable[[Any], None], message: Any) -> None:
         with suppress(ValueError):  # its sizes disagree, so it counts as missing

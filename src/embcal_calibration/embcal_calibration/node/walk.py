@@ -95,7 +95,11 @@ class Walk:
         elif self._failures <= _QUIET_TRIES:
             self._say(Guidance.HOLD_STILL, "Hold still.", min(share, 1))
         if share >= 1:
-            self._judge(rest, self._taker.decode(self._session.new_pose_name(""), rest))
+            try:
+                self._judge(rest, self._taker.decode(self._session.new_pose_name(""), rest))
+            except EmbcalError as error:  # such as a full disk, which another try here would not mend
+                self._done_at = rest.glimpses
+                self._guide.refuse(str(error))
 
     def _has_left(self, rest: Rest) -> bool:
         """Too slowly to end the rest."""
@@ -117,14 +121,8 @@ class Walk:
                 self._guide.refuse(f"The board was here at {earlier}. Move it on, or tilt it another way.")
             elif tried.pose.name.lower() not in map(str.lower, self._session.pose_names):  # as after an undo
                 self._done_at = rest.glimpses
-                self._keep(tried)
-
-    def _keep(self, tried: Try) -> None:
-        try:
-            self._session.keep(self._taker.record(tried, self._session.start_attempt), tried.pose)
-            self._guide.took(tried.pose)
-        except EmbcalError as error:
-            self._guide.refuse(str(error))
+                self._session.keep(self._taker.record(tried, self._session.start_attempt), tried.pose)
+                self._guide.took(tried.pose)
 
     def _say(self, state: int, text: str, progress: float = 0.0) -> None:
         with self._session.lock:

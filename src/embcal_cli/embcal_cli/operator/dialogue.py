@@ -1,5 +1,6 @@
 """Walks the operator through the poses, and shows the verdicts as they come."""
 
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from embcal_calibration.failures import Fault
 from embcal_calibration.progress import ticking
 from embcal_calibration.results.summary import Commentary
 from embcal_cli.operator import prompts
-from embcal_cli.operator.client import START_S, LiveRig, progress_bar
+from embcal_cli.operator.client import LiveRig, progress_bar
 from embcal_cli.operator.remote import Remote
 from embcal_core.calibration import Verdict
 from embcal_core.errors import EmbcalError, name_some
@@ -39,7 +40,7 @@ class Run:
         self._attached = not any("calibration" in process.names for process in live.supervisor.children)
         self._commentary, self._has_result = Commentary(), False
         self._commented: tuple[list[str], list[str]] = [], []  # the poses and the grades
-        self.remote.connect(3 * live.rig.capture.timeout_s if self._attached else START_S)  # it may be starting
+        self.remote.connect(3 * live.rig.capture.timeout_s if self._attached else math.inf)  # it may be starting
         print(_EYES, flush=True)
 
     def __enter__(self) -> "Run":
@@ -51,8 +52,8 @@ class Run:
             print(f"\nThe finished poses are safe. {_way_on(status.folder, self._attached)}", file=sys.stderr)
 
     def connect(self) -> list[str]:
-        """The poses so far."""
-        return self.remote.connect(0 if self._attached else START_S).poses
+        """The poses so far. A node started here is waited for while it lives, since resuming decodes every pose."""
+        return self.remote.connect(0 if self._attached else math.inf).poses
 
     def all_good(self, poses: list[str]) -> bool:
         """False until those poses have been solved."""

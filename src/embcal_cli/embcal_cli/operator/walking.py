@@ -30,7 +30,7 @@ def simulated_carrier(room: Room) -> Carrier:
             since_s = clock.now_s
         if index < 0:  # a run that is resumed goes on to a new place
             index = max(room.pose_index, len(guidance.poses))
-        elif guidance.taken > taken or clock.now_s > since_s + _SIMULATED_PATIENCE_S:
+        elif guidance.taken != taken or clock.now_s > since_s + _SIMULATED_PATIENCE_S:
             index += 1
         else:
             return True
@@ -88,16 +88,20 @@ class _Narrator:
     """Prints each thing once."""
 
     def __init__(self) -> None:
-        self._text, self._taken = "", 0
+        self._text = ""
+        self._taken: int | None = None
         self._notices: set[str] = set()
         self._solved: list[str] = []
 
     def tell(self, guidance: Guidance, standing: Standing | None) -> None:
-        is_from_before = not self._text and guidance.state == Guidance.IDLE
+        if self._taken is not None and guidance.taken > self._taken:
+            print("\a" * sys.stdout.isatty(), end="")  # the operator is looking at the board
+            if guidance.state != Guidance.GOT_IT and guidance.poses:  # it has moved on already
+                print(f"Got it: {guidance.poses[-1]}.")
+        is_from_before = self._taken is None and guidance.state in (Guidance.IDLE, Guidance.FINISHED)
         if guidance.text != self._text and guidance.state != Guidance.FINISHED and not is_from_before:
-            bell = "\a" * (guidance.taken > self._taken and sys.stdout.isatty())  # the operator looks at the board
-            print(f"{bell}{guidance.text}", flush=True)
-            self._text, self._taken = guidance.text, guidance.taken
+            print(guidance.text, flush=True)
+        self._text, self._taken = guidance.text, guidance.taken
         for notice in guidance.notices:
             if notice not in self._notices:
                 self._notices.add(notice)

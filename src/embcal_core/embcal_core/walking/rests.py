@@ -13,7 +13,9 @@ from embcal_core.geometry import Array
 from embcal_core.rig import CameraSpec
 
 RESTING_DEG = 1.0  # from one clip to the next: well above a hand's sway, and well below a move
-_BRIGHT = 0.15  # of the brightest spot; fainter ones come and go
+_FAINT = 0.05  # of the brightest spot
+_MOST = 0.6  # of the spots
+_CROWD = 30  # spots
 _SLACK_S = 0.1  # cameras that started together end their clips this close
 
 
@@ -25,9 +27,6 @@ class Glimpse:
     contrasts: Array  # between each window's mean at its darkest and at its brightest, as shares of the range
     peaks: Array  # each one's middle at its brightest, likewise
 
-    def bright_px(self, share: float = _BRIGHT) -> Array:
-        return self.centres_px[self.contrasts > share * self.contrasts.max(initial=0)]
-
 
 def glimpse(clip: Clip) -> Glimpse:
     """Hot pixels and the sun get windows too, for their flicker. But unlike a projector, they never go half dark."""
@@ -35,18 +34,35 @@ def glimpse(clip: Clip) -> Glimpse:
     top, light = np.iinfo(clip.pixels.dtype).max, clip.pixels.mean(axis=(2, 3))  # a clipped middle would not blink
     darkest = clip.pixels[light.argmin(axis=0), np.arange(count)].reshape(count, side * side)
     contrasts, lasting = np.ptp(light, axis=0), light.min(axis=0) - np.median(darkest, axis=1)
-    blinks, peaks = contrasts > lasting, clip.pixels[:, :, side // 2, side // 2].max(axis=0)
+    blinks = contrasts > np.maximum(lasting, _FAINT * contrasts[contrasts > lasting].max(initial=0))
+    peaks = clip.pixels[:, :, side // 2, side // 2].max(axis=0)
     return Glimpse(clip.corners[blinks] + side // 2, contrasts[blinks] / top, peaks[blinks] / top)
 
 
 def shift_deg(camera: CameraSpec, before: Glimpse, after: Glimpse) -> float:
-    """How far most spots of each lie from any of the other. So the streaks of a move match no rest, even at its end."""
-    if not (len(before.bright_px()) and len(after.bright_px())):
+    """How far the spots of each lie from the other's. So the streaks of a move match no rest, even at its end."""
+    if not (len(before.centres_px) and len(after.centres_px)):
         return math.inf
-    pairs = (before, after), (after, before)
-    gaps_px = [cKDTree(other.bright_px(_BRIGHT / 2)).query(own.bright_px())[0] for own, other in pairs]
-    gap_px = max(np.quantile(gaps, 0.6, method="lower") for gaps in gaps_px)
+    gap_px = max(_usual_gap_px(before, after), _usual_gap_px(after, before))
     return math.degrees(max(gap_px - 1, 0) / camera.focal_px)  # a pixel of it may be rounding
+
+
+def has_moved(camera: CameraSpec, before: Glimpse, after: Glimpse) -> bool:
+    """Among crowded spots each has a near match wherever the board points, so a smaller shift must count."""
+    spacing_deg = math.inf
+    if len(after.centres_px) > _CROWD:
+        spacing_deg = math.degrees(
+            np.median(cKDTree(after.centres_px).query(after.centres_px, [5])[0]) / camera.focal_px
+        )
+    return shift_deg(camera, before, after) > np.clip(spacing_deg / 5, RESTING_DEG / 3, RESTING_DEG)
+
+
+def _usual_gap_px(own: Glimpse, other: Glimpse) -> float:
+    """Bright spots count for most, since faint ones come and go."""
+    gaps_px = cKDTree(other.centres_px).query(own.centres_px)[0]
+    order = np.argsort(gaps_px)
+    weights = np.cumsum(own.contrasts[order] ** 2)
+    return float(gaps_px[order][np.searchsorted(weights, _MOST * weights[-1])])
 
 
 class Watch:
@@ -60,13 +76,13 @@ class Watch:
 
     @property
     def is_lit(self) -> bool:
-        return bool(len(self.glimpse.bright_px()))
+        return bool(len(self.glimpse.centres_px))
 
     def add(self, clip: Clip) -> None:
         if self.clips and not 0 < clip.times_s[0] - self.clips[-1].times_s[-1] < CLIP_S / 2:
             self.clips.clear()  # some were lost
         before, self.glimpse = self.glimpse, glimpse(clip)
-        if not self.clips or shift_deg(self.camera, before, self.glimpse) > RESTING_DEG:
+        if not self.clips or has_moved(self.camera, before, self.glimpse):
             self.resting_since_s = clip.times_s[0]
         self.clips.append(clip)
 
