@@ -61,7 +61,7 @@ def test_a_phone_starts_and_pauses_a_walk(browser, tmp_path):
             site.room.move_board(0)
             phone.tap("#go")
             phone.expect("#drop:enabled", "pose_00")
-            phone.expect("#cameras", "spots")
+            phone.expect("#cameras", "2 spots")
             phone.expect("#tally", "2 collecting")
             phone.tap("#go")
             phone.expect("h1", "Paused")
