@@ -1,8 +1,10 @@
 """A bad day on site, with real processes. Every test leaves the shared site in working order."""
 
 import dataclasses
+import os
 import resource
 import signal
+from pathlib import Path
 
 import pytest
 from support.live import PATIENCE_S, assert_right, in_domain, listen, quick, running_site, small_scene, wait_until
@@ -19,7 +21,7 @@ pytest.importorskip("rclpy")
 from embcal_cli.processes.supervisor import Supervisor
 from embcal_msgs.action import CapturePose
 from embcal_ros.images import image_message
-from embcal_ros.topics import IMAGE, STATUS
+from embcal_ros.topics import IMAGE, STANDING, STATUS
 
 pytestmark = pytest.mark.ros
 Result = CapturePose.Result
@@ -165,6 +167,27 @@ def test_a_host_with_another_rig_is_refused(site, tmp_path):
         result = first_refusal(site)
     assert result.error_code == Result.CONFLICT
     assert "has a different rig file" in result.error_msg
+
+
+def test_a_solve_that_hangs_holds_up_no_pose_and_one_that_dies_is_made_again(site):
+    def solver():
+        threads = Path(f"/proc/{site.child('calibration').pid}/task").glob("*/children")
+        return next((int(number) for thread in threads for number in thread.read_text().split()), None)
+
+    def is_solved():
+        return standings and standings[-1].solved_poses == site.remote.connect(PATIENCE_S).poses
+
+    assert_works_on(site)
+    standings = listen(site.live.ros, STANDING)  # for a listener, every pose is solved
+    os.kill(stopped := wait_until(solver, "the solver's process"), signal.SIGSTOP)
+    try:
+        assert not site.capture(0).error_msg
+        assert site.remote.drop().success and site.remote.undo_drop().success
+        assert not is_solved()
+    finally:
+        os.kill(stopped, signal.SIGKILL)
+    assert not site.capture(0).error_msg
+    wait_until(is_solved, "the verdicts")
 
 
 def test_whoever_falls_silent_is_named(tmp_path):

@@ -33,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from embcal_cli.operator.bag_player import play
     from embcal_cli.operator.client import START_S, start_rig
-    from embcal_cli.operator.dialogue import conclude
+    from embcal_cli.operator.following import conclude
     from embcal_cli.operator.remote import Remote
 
     rig, journal = read_rig(args.rig), recorded_journal(args.bag)

@@ -1,99 +1,23 @@
 """Walks the operator through the poses, and shows the verdicts as they come."""
 
-import math
 import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
-from shlex import quote
 
 from embcal_calibration.failures import Fault
-from embcal_calibration.progress import ticking
-from embcal_calibration.results.summary import Commentary
 from embcal_cli.operator import prompts
 from embcal_cli.operator.client import LiveRig, progress_bar
+from embcal_cli.operator.following import CHOICES, MOST_FAILURES, Run
 from embcal_cli.operator.remote import Remote
-from embcal_core.calibration import Verdict
-from embcal_core.errors import EmbcalError, name_some
+from embcal_core.errors import EmbcalError
 from embcal_core.patterns.steps import NAME
-from embcal_msgs.msg import Calibration
-from embcal_msgs.srv import Solve
 from embcal_sim.live.room import Room
-
-CHOICES = {"d": "drop", "drop": "drop", "u": "undo", "undo": "undo"} | dict.fromkeys(prompts.FINISH_WORDS, "finish")
-MOST_FAILURES = 3  # in a row, with nobody there to mend them
-_EYES = "Eyes: never look into a projector's lens. If it is risk group 3, keep everyone beyond its hazard distance."
 
 
 class _PoseFailed(EmbcalError):
     """The calibration node answered, so a person can mend the cause and try again."""
-
-
-class Run:
-    """The terminal's side of a run of any scheme. If the block fails, it says how to go on."""
-
-    def __init__(self, live: LiveRig) -> None:
-        self.remote = Remote(live.ros, live.rig, live.supervisor.check)
-        self.remote.follow()
-        self._attached = not any("calibration" in process.names for process in live.supervisor.children)
-        self._commentary, self._has_result = Commentary(), False
-        self._commented: tuple[list[str], list[str]] = [], []  # the poses and the grades
-        self.remote.connect(3 * live.rig.capture.timeout_s if self._attached else math.inf)  # it may be starting
-        print(_EYES, flush=True)
-
-    def __enter__(self) -> "Run":
-        return self
-
-    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
-        status = self.remote.status
-        if isinstance(error, EmbcalError | KeyboardInterrupt) and status.poses and not self._has_result:
-            print(f"\nThe finished poses are safe. {_way_on(status.folder, self._attached)}", file=sys.stderr)
-
-    def connect(self) -> list[str]:
-        """The poses so far. A node started here is waited for while it lives, since resuming decodes every pose."""
-        return self.remote.connect(0 if self._attached else math.inf).poses
-
-    def all_good(self, poses: list[str]) -> bool:
-        """False until those poses have been solved."""
-        standing = self.remote.standing
-        return bool(standing and standing.solved_poses == poses and {p.grade for p in standing.projectors} == {"good"})
-
-    def comment(self) -> bool:
-        """Prints the verdicts, if new ones have come."""
-        standing = self.remote.standing
-        if not standing or not standing.solved_poses or standing.solved_poses == self._commented[0]:
-            return False
-        return self._print_verdicts(standing.solved_poses, standing.summary, standing.calibration)
-
-    def obey(self, choice: str, typed: str = "") -> bool:
-        """Whether the choice is to finish."""
-        if choice in ("drop", "undo"):
-            self.connect()
-            print((self.remote.drop() if choice == "drop" else self.remote.undo_drop()).message, flush=True)
-        elif not choice:
-            print(f"'{typed}' is none of those, so nothing was done.", flush=True)
-        return choice == "finish"
-
-    def finish(self) -> int:
-        """Returns the exit code."""
-        self.connect()
-        with ticking("Solving"):
-            self.remote.finish()
-            solved = self.remote.solve() if (poses := self.connect()) else None
-        if solved and solved.success:
-            self._has_result = True
-            self._print_verdicts(poses, solved.message, solved.calibration)
-        return conclude(solved, Path(self.remote.status.folder))
-
-    def _print_verdicts(self, poses: list[str], summary: str, calibration: Calibration) -> bool:
-        verdicts = {r.name: Verdict(r.grade, r.cause, r.reason, r.advice) for r in calibration.projectors}
-        if (now := (poses, [result.grade for result in calibration.projectors])) != self._commented:
-            notes, self._commented = list(calibration.notes), now
-            text = self._commentary.after(len(poses), summary, verdicts, notes) if verdicts else summary
-            print(f"\nAfter {poses[-1]}:\n{text}", flush=True)
-        return True
 
 
 @dataclass(frozen=True)
@@ -189,23 +113,6 @@ def operate(live: LiveRig, operator: Operator) -> int:
                 with suppress(EmbcalError):
                     live.conductor.release()
         return run.finish()
-
-
-def conclude(solved: Solve.Response | None, folder: Path) -> int:
-    if not (solved and solved.success):
-        raise EmbcalError(solved.message if solved else "No pose was captured, so there is no calibration.")
-    print(f"\nWrote {folder / 'calibration.yaml'}, with report.html beside it.")
-    if failed := [result.name for result in solved.calibration.projectors if result.grade == "failed"]:
-        raise EmbcalError(f"Not calibrated: {name_some(failed)}. The report says why, and what to do.")
-    return 0
-
-
-def _way_on(folder: str, attached: bool) -> str:
-    if attached:
-        return (
-            f"To go on, run this command again. If the nodes have stopped, first launch them with out:={quote(folder)}"
-        )
-    return f"To go on, add: --resume --out {quote(folder)}"
 
 
 def _capture(remote: Remote) -> None:

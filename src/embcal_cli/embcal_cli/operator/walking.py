@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from embcal_calibration.failures import Fault
 from embcal_cli.operator.client import LiveRig
-from embcal_cli.operator.dialogue import CHOICES, MOST_FAILURES, Run
+from embcal_cli.operator.following import CHOICES, MOST_FAILURES, Run
 from embcal_cli.operator.prompts import Lines
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.rig import Rig
