@@ -20,6 +20,8 @@ OPTIONS = {
     "mesh": "a glTF, GLB, OBJ, PLY or STL file, in place of a plane",
     "unit": "of the mesh: m, cm, mm, in or ft",
     "image": "the picture (default: the mesh's own materials, or a line grid)",
+    "video": "a file to play round and round, in place of the picture",
+    "topic": "of images to show, in place of the picture",
     "frame": "the TF frame that holds the surface (default: the calibration's root)",
     "position": "x y z of its origin, in metres",
     "rotation": "degrees about the fixed x, y and z axes",
@@ -33,7 +35,7 @@ def nodes(context: LaunchContext) -> list[Node]:
         raise EmbcalError("Give one surface: plane:=1.6x0.9, or mesh:=statue.obj.")
     arguments = []
     for name in filter(given.get, OPTIONS):
-        value = given_path(context, name) if name in ("mesh", "image") else given[name]
+        value = given_path(context, name) if name in ("mesh", "image", "video") else given[name]
         arguments += [f"--{name}", *(value.split() if name in ("position", "rotation") else [value])]
     viewers = [rviz(context)] if IfCondition(LaunchConfiguration("rviz")).evaluate(context) else []
     return [rig_node(context, "embcal_mapping", "mapping_node", arguments), *viewers]

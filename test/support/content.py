@@ -2,6 +2,7 @@
 
 import time
 
+import av
 import cv2
 import numpy as np
 
@@ -19,6 +20,16 @@ def write_dots(path, sigma_m):
     cv2.imwrite(str(path), np.uint8(np.round(GREY + 190 * picture)))
 
 
+def write_video(path, frames, rate=30):
+    """As H.264, from BGR frames."""
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream("libx264", rate, options={"crf": "16", "preset": "veryfast"})
+        stream.height, stream.width = frames[0].shape[:2]
+        for frame in frames:
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame, "bgr24")))
+        container.mux(stream.encode())
+
+
 def displayed(room):
     shown = ScreenLog(room.folder).during([time.monotonic_ns() - 1] * len(room.scene.projectors), 1)
     return {name: np.array(screens[0][1].pixels) for name, screens in zip(room.scene.projectors, shown, strict=True)}
@@ -30,10 +41,14 @@ def greys(room):
 
 
 def landing_errors(room, sigma_m, world_from_content):
+    return errors_in(displayed(room), room.scene, sigma_m, world_from_content)
+
+
+def errors_in(images, scene, sigma_m, world_from_content):
     """For each projector, how many pixels each dot is from the one that truly lights its place."""
     errors = {}
-    for name, image in displayed(room).items():
-        projector, places = room.scene.projectors[name], world_from_content.apply(np.c_[DOTS, np.zeros(len(DOTS))])
+    for name, image in images.items():
+        projector, places = scene.projectors[name], world_from_content.apply(np.c_[DOTS, np.zeros(len(DOTS))])
         reach = int(4.5 * sigma_m * projector.lens.K[0, 0] / np.linalg.norm(places[0] - projector.position))
         pixels = projector.project(places)
         pixels = pixels[projector.lens.contains(pixels, margin=3 * reach)]

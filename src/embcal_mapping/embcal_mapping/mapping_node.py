@@ -1,13 +1,12 @@
-"""Gives each calibrated projector its image of a textured plane or mesh, and renews it when TF or a lens changes."""
+"""Gives each calibrated projector its image or its warp of a surface, and renews it when TF or a lens changes."""
 
 import argparse
+import importlib
 import sys
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
-from rclpy.duration import Duration
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
@@ -15,54 +14,58 @@ from embcal_core.errors import EmbcalError, name_some
 from embcal_core.formats.calibration_yaml import parse_calibration
 from embcal_core.geometry import Array, Lens, Transform
 from embcal_core.mapping.accuracy import describe_errors, surface_errors
-from embcal_core.mapping.rendering import render_images
+from embcal_core.mapping.rendering import Placed, light
 from embcal_core.mapping.surface import Surface
 from embcal_mapping.frames import listen_to_tf
 from embcal_mapping.lenses import FramedLens, Lenses
 from embcal_mapping.markers import rig_markers
 from embcal_mapping.options import add_content, load_content
+from embcal_mapping.outlets import Outlets
+from embcal_mapping.video import VideoPlayer
 from embcal_msgs.msg import Calibration
 from embcal_ros.diagnostics import OK, WARN, report, status
-from embcal_ros.images import image_message
 from embcal_ros.parameters import WORLD_FRAME
 from embcal_ros.process import POLL_S, Ros, run_nodes
-from embcal_ros.topics import CALIBRATION, CALIBRATION_TEXT, IMAGE, LATCHED, Topic, header_now
+from embcal_ros.topics import CALIBRATION, CALIBRATION_TEXT, LATCHED, VIDEO, Topic
+from embcal_ros.warps import picture_topic
 
 MARKERS = Topic("markers", MarkerArray, LATCHED)
 _PATIENCE_S = 3.0  # for discovery, before saying what is missing
-_FAREWELL_S = 3.0
 _PROGRESS_S = 5.0
 
-Placed = dict[str, tuple[Lens, Transform]]  # each projector's lens and surface_from_projector
 
-
-def serve(ros: Ros, surface: Surface, frame: str, gamma: float, check: Callable[[], None] = lambda: None) -> None:
-    """Runs until the process is stopped, and then blanks the projectors. `check` is called often.
-
-    With no `frame`, the surface is in the root frame of the calibration.
-    """
+def serve(ros: Ros, surface: Surface, args: argparse.Namespace, check: Callable[[], None] = lambda: None) -> None:
+    """Runs until the process is stopped, and then blanks the projectors. `check` is called often."""
+    importlib.import_module("embcal_core.mapping.casting")  # if it is missing, say so before waiting for anything
     node = ros.node("mapping")
-    mapper = _Mapper(node, surface, frame.lstrip("/"), gamma)
+    player = VideoPlayer(node, args.video) if args.video else None
+    pictures = node.resolve_topic_name(topic) if (topic := VIDEO.name if player else args.topic) else ""
+    mapper = _Mapper(node, surface, args.frame.lstrip("/"), args.gamma, pictures)
     ros.spin_in_background(node)  # so that TF keeps arriving while this thread renders
     try:
         while ros.running():
             time.sleep(POLL_S)
             check()
             mapper.update(ros.running)
+            if player and mapper.is_showing:
+                player.keep_playing()
     finally:
+        if player:
+            player.close()
         mapper.blank_all()
 
 
 class _Mapper:
-    def __init__(self, node: Node, surface: Surface, frame: str, gamma: float) -> None:
+    def __init__(self, node: Node, surface: Surface, frame: str, gamma: float, pictures: str) -> None:
+        """With no `frame`, the surface is in the calibration's root. With no topic of `pictures`, it has its own."""
         self._node, self._surface, self._frame, self._gamma = node, surface, frame, gamma
+        self._pictures, self._outlets = pictures, Outlets(node, pictures)
         self._lookup, self._lenses = listen_to_tf(node), Lenses(node)
         self._markers = MARKERS.publisher(node)
-        self._publishers: dict[str, Any] = {}
         self._shown: Placed = {}
         self._optical_frames: dict[str, str] = {}
         self._finished = True
-        self._stated = "", ""
+        self._stated, self._outcome = ("", ""), ("", OK)
         self._calibration = Calibration()  # only for its root frame, and the markers of the board's poses
         self._marked: tuple[dict[str, FramedLens], Calibration] | None = None
         self._said, self._level, self._whole_at = "", OK, time.monotonic()
@@ -70,6 +73,10 @@ class _Mapper:
         CALIBRATION.subscribe(node, lambda message: setattr(self, "_calibration", message))
         self._text = self._assessed_text = ""  # of calibration.yaml, which alone has the predicted errors
         CALIBRATION_TEXT.subscribe(node, lambda message: setattr(self, "_text", message.data))
+
+    @property
+    def is_showing(self) -> bool:
+        return self._finished and bool(self._shown)
 
     def update(self, running: Callable[[], bool]) -> None:
         lenses, calibration = self._lenses.calibrated(), self._calibration
@@ -82,48 +89,52 @@ class _Mapper:
         if not (self._finished and _alike(placed, self._shown)):
             # Many projectors take a while, and are not all found at once: start again when another turns up.
             self._render(placed, lambda: running() and self._lenses.calibrated().keys() == lenses.keys())
-        if self._finished and self._shown and self._text != self._assessed_text:
+        if self.is_showing and self._text != self._assessed_text:
             self._state_errors()
-        if lenses and len(placed) == len(lenses):
+        if not (awaited := self._awaited(lenses, placed, holder)):
             self._whole_at = time.monotonic()
+            if self.is_showing:
+                self._say(*self._outcome)
         elif time.monotonic() > self._whole_at + _PATIENCE_S:
-            unplaced = name_some(lenses[name].frame for name in lenses if name not in placed)
-            self._say(
-                f"Waiting for TF to join '{holder}' to {unplaced}. Publish that link, or check --frame."
-                if lenses
-                else "Waiting for a calibration. Solve one, or run 'embcal publish'.",
-                WARN,
-            )
+            self._say(awaited, WARN)
 
     def blank_all(self) -> None:
-        self._blank(set(self._shown))
-        deadline = time.monotonic() + _FAREWELL_S
-        for publisher in self._publishers.values():
-            publisher.wait_for_all_acked(Duration(seconds=max(deadline - time.monotonic(), 0)))
+        self._blank(self._shown)
+        self._outlets.await_delivery()
+
+    def _awaited(self, lenses: dict[str, FramedLens], placed: Placed, holder: str) -> str:
+        if not lenses:
+            return "Waiting for a calibration. Solve one, or run 'embcal publish'."
+        if unplaced := name_some(lenses[name].frame for name in lenses if name not in placed):
+            return f"Waiting for TF to join '{holder}' to {unplaced}. Publish that link, or check --frame."
+        if self._pictures and not picture_topic(self._node, self._pictures):
+            return f"Waiting for images on {self._pictures}. Start their publisher, or check --topic."
+        return ""
 
     def _render(self, placed: Placed, still_wanted: Callable[[], bool]) -> None:
         self._blank(self._shown.keys() - placed.keys())
         self._shown, self._finished, self._assessed_text, dark = placed, True, "", []
         told_at = time.monotonic()
-        for done, (name, image) in enumerate(render_images(self._surface, placed, self._gamma), 1):
+        for done, lit in enumerate(light(self._surface, placed, self._gamma), 1):
             if not still_wanted():
                 self._finished = False
                 return
-            self._publish(name, image)
-            dark += [] if image.any() else [name]
+            self._outlets.send(lit, self._optical_frames[lit.name])
+            dark += [] if lit.gain.any() else [lit.name]
             if done < len(placed) and time.monotonic() > told_at + _PROGRESS_S:
                 told_at = time.monotonic()
                 self._say(f"Rendered {done} of {len(placed)} projectors.")
         if placed:
             missing = f" Nothing lands in {name_some(dark)}: check the surface's place and unit." if dark else ""
-            self._say(f"Mapping with {name_some(placed)}.{missing}", WARN if dark else OK)
+            self._outcome = f"Mapping with {name_some(placed)}.{missing}", WARN if dark else OK
+            self._say(*self._outcome)
 
     def _state_errors(self) -> None:
         self._assessed_text = self._text
         try:
             calibration = parse_calibration(self._assessed_text, CALIBRATION_TEXT.name)
         except EmbcalError as error:
-            self._say(f"The error on this surface is unknown: {error}", WARN)
+            self._outcome = f"The error on this surface is unknown: {error}", WARN
             return
         known = calibration.projectors
         poses = {
@@ -138,16 +149,9 @@ class _Mapper:
             if warning:
                 self._node.get_logger().warning(warning)
 
-    def _blank(self, names: set[str]) -> None:
+    def _blank(self, names: Iterable[str]) -> None:
         for name in names:
-            self._publish(name, np.zeros(self._shown[name][0].resolution[::-1], np.uint8))
-
-    def _publish(self, name: str, image: Array) -> None:
-        if name not in self._publishers:
-            self._publishers[name] = IMAGE.publisher(self._node, name)
-        message = image_message(image)
-        message.header = header_now(self._node, self._optical_frames[name])
-        self._publishers[name].publish(message)
+            self._outlets.blank(name, self._optical_frames[name], self._shown[name][0])
 
     def _say(self, state: str, level: bytes = OK) -> None:
         if state != self._said:
@@ -165,7 +169,7 @@ def _alike(a: Placed, b: Placed) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     add_content(parser)
-    return run_nodes(parser, lambda ros, args: serve(ros, load_content(args), args.frame, args.gamma))
+    return run_nodes(parser, lambda ros, args: serve(ros, load_content(args), args))
 
 
 if __name__ == "__main__":

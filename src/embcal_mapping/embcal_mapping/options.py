@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +10,15 @@ from scipy.spatial.transform import Rotation
 
 from embcal_core.errors import EmbcalError
 from embcal_core.files.images import read_texture
+from embcal_core.files.playback import timed_frames
 from embcal_core.files.text import parse_number
 from embcal_core.formats.meshes import read_mesh
 from embcal_core.geometry import METRES_IN, Array, Transform
 from embcal_core.limits import MAX_COORDINATE
 from embcal_core.mapping.surface import Surface, line_grid, plane
 from embcal_core.mapping.warp import GAMMA
+
+_LONGEST_TOPIC = 200  # DDS takes 255 characters, with the namespace
 
 
 def add_surface(parser: argparse.ArgumentParser, required: bool) -> None:
@@ -37,9 +41,23 @@ def add_content(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--frame", default="", help="the TF frame that holds the surface (default: the calibration's root)"
     )
+    moving = parser.add_argument_group("moving pictures, in place of --image").add_mutually_exclusive_group()
+    moving.add_argument("--video", type=Path, metavar="FILE", help="play this file, round and round")
+    moving.add_argument("--topic", type=_topic, metavar="NAME", help="show this Image or CompressedImage topic")
 
 
 def load_content(args: argparse.Namespace) -> Surface:
+    if not (args.video or args.topic):
+        return load_pictured(args)
+    if args.image:
+        raise EmbcalError("--image is a still picture. Leave it out, or leave out --video and --topic.")
+    if args.video:
+        with closing(timed_frames(args.video)) as frames:
+            next(frames)  # so that a bad file is refused before anything starts
+    return load_surface(args, line_grid())
+
+
+def load_pictured(args: argparse.Namespace) -> Surface:
     return load_surface(args, read_texture(args.image, upright=not args.mesh) if args.image else None)
 
 
@@ -66,6 +84,12 @@ def _positive(text: str) -> float:
     if (value := _number(text)) <= 0:
         raise argparse.ArgumentTypeError(f"'{text}' is not over 0")
     return value
+
+
+def _topic(text: str) -> str:
+    if not re.fullmatch(r"/?[^\W\d]\w*(/[^\W\d]\w*)*", text, re.ASCII) or len(text) > _LONGEST_TOPIC:
+        raise argparse.ArgumentTypeError(f"'{text}' is no name of a topic. Write one such as /camera/image_raw")
+    return text
 
 
 def _size(text: str) -> tuple[float, float]:

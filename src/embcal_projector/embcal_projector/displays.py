@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from embcal_core.geometry import Array
+from embcal_core.mapping.warp import Warp
 
 
 class Displays(Protocol):
@@ -15,6 +16,9 @@ class Displays(Protocol):
         Images are uint8 at the projector's resolution: grey (height, width) or BGR (height, width, 3).
         Stripe patterns come as broadcast views, with a stride of zero along the stripes.
         """
+
+    def show_warped(self, stream: str, picture: Array, warps: Mapping[str, Warp]) -> None:
+        """Likewise, for a stream's next BGR picture, of any size. Only a warp that is new costs time."""
 
     def poll(self) -> None:
         """Keeps the windows responsive while nothing new is shown."""

@@ -1,5 +1,7 @@
 """One full-screen OpenGL window that shows the images of an output's projectors pixel for pixel."""
 
+from __future__ import annotations
+
 import os
 import time
 from collections.abc import Sequence
@@ -11,7 +13,9 @@ from OpenGL import GL
 
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
+from embcal_core.mapping.warp import Warp
 from embcal_core.rig import ProjectorSpec
+from embcal_projector.gl_warping import Picture, load_warp
 from embcal_projector.keyboard import decline_keyboard
 from embcal_projector.outputs import NO_DESKTOP, Output, on_wayland
 
@@ -35,9 +39,11 @@ def handle_events() -> None:
 
 
 class Window:
-    def __init__(self, output: Output, specs: Sequence[ProjectorSpec]) -> None:
+    def __init__(self, output: Output, specs: Sequence[ProjectorSpec], sharing: Window | None) -> None:
+        """It shares its textures with another window, so that a picture is loaded once for all."""
         self._name, self._output, self._specs = specs[0].name, output, {spec.name: spec for spec in specs}
-        self._window = self._create()
+        self._window: Any = self._create(sharing._window if sharing else None)
+        self._warped: dict[str, tuple[Warp, Picture]] = {}  # the projectors whose texture is a warp, not an image
         self._synchronised: bool | None = None
         self.damaged = False
         glfw.set_window_refresh_callback(self._window, lambda _: setattr(self, "damaged", True))
@@ -69,6 +75,14 @@ class Window:
         height, width = texels.shape[:2]
         GL.glBindTexture(GL.GL_TEXTURE_2D, self._textures[name])
         GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, kept_as, width, height, 0, layout, GL.GL_UNSIGNED_BYTE, texels)
+        self._warped.pop(name, None)
+
+    def load_warp(self, name: str, warp: Warp, picture: Picture) -> None:
+        if self._warped.get(name) != (warp, picture):
+            glfw.make_context_current(self._window)
+            GL.glBindTexture(GL.GL_TEXTURE_2D, self._textures[name])
+            load_warp(warp)
+            self._warped[name] = warp, picture
 
     def swap(self, at_refresh: bool) -> None:
         """Draws the loaded images, and returns once they have been swapped in: at once, or at the next refresh."""
@@ -83,11 +97,16 @@ class Window:
             (x, y), (width, height) = spec.region or (0, 0), spec.resolution
             GL.glViewport(x, self._output.resolution[1] - y - height, width, height)  # OpenGL counts rows upwards
             GL.glBindTexture(GL.GL_TEXTURE_2D, self._textures[spec.name])
+            if spec.name in self._warped:
+                warp, picture = self._warped[spec.name]
+                picture.use(warp)
             GL.glBegin(GL.GL_QUADS)
             for u, v in ((0, 0), (1, 0), (1, 1), (0, 1)):
                 GL.glTexCoord2f(u, v)
                 GL.glVertex2f(2 * u - 1, 1 - 2 * v)
             GL.glEnd()
+            if spec.name in self._warped:
+                GL.glUseProgram(0)
         glfw.swap_buffers(self._window)
         GL.glFinish()
 
@@ -118,7 +137,7 @@ class Window:
             raise EmbcalError(f"{self._name}: nothing is connected to {self._output.name}. Check the cable.")
         return found[0]
 
-    def _create(self) -> Any:
+    def _create(self, sharing: Any) -> Any:
         monitor = self._monitor()
         for hint in (glfw.VISIBLE, glfw.AUTO_ICONIFY, glfw.FOCUSED, glfw.FOCUS_ON_SHOW, glfw.DECORATED):
             glfw.window_hint(hint, False)
@@ -128,7 +147,7 @@ class Window:
         for unused in (glfw.DEPTH_BITS, glfw.STENCIL_BITS):
             glfw.window_hint(unused, 0)
         size, title = self._output.resolution, f"embcal {self._name}"
-        if not (window := glfw.create_window(*size, title, monitor if on_wayland() else None, None)):
+        if not (window := glfw.create_window(*size, title, monitor if on_wayland() else None, sharing)):
             raise EmbcalError(f"{self._name}: no OpenGL window can be made. Install the graphics driver, or Mesa.")
         if not on_wayland():
             decline_keyboard(glfw.get_x11_display(), glfw.get_x11_window(window))

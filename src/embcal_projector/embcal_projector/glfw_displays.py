@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
+from embcal_core.mapping.warp import Warp
 from embcal_core.rig import ProjectorSpec
 from embcal_projector.displays import Displays
 from embcal_projector.outputs import Output, assign_outputs, find_outputs, on_wayland
@@ -34,12 +35,13 @@ class _GlfwDisplays:
         self._gl, self._outputs, self._told_of_keyboard = gl_window, outputs, False
         self._finder = ThreadPoolExecutor(1)
         self._finding: Future[list[Output]] | None = None
+        self._windows: dict[Output, gl_window.Window] = {}
+        self._pictures: dict[str, gl_window.Picture] = {}
         gl_window.start()
         try:
-            self._windows = {
-                output: gl_window.Window(output, [spec for spec in specs if outputs[spec.name] == output])
-                for output in dict.fromkeys(outputs.values())
-            }
+            for output in dict.fromkeys(outputs.values()):
+                own = [spec for spec in specs if outputs[spec.name] == output]
+                self._windows[output] = gl_window.Window(output, own, next(iter(self._windows.values()), None))
             self._check(find_outputs())
             self._swap(outputs.values())
         except BaseException:
@@ -52,6 +54,16 @@ class _GlfwDisplays:
         for name, image in images.items():
             self._windows[self._outputs[name]].load(name, image)
         self._swap(self._outputs[name] for name in images)
+
+    def show_warped(self, stream: str, picture: Array, warps: Mapping[str, Warp]) -> None:
+        self._gl.handle_events()
+        self._recheck()
+        if stream not in self._pictures:
+            self._pictures[stream] = self._gl.Picture()
+        self._pictures[stream].load(picture)
+        for name, warp in warps.items():
+            self._windows[self._outputs[name]].load_warp(name, warp, self._pictures[stream])
+        self._swap(self._outputs[name] for name in warps)
 
     def poll(self) -> None:
         self._gl.handle_events()

@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_msgs.msg import Header, String
 from tf2_msgs.msg import TFMessage
 
@@ -55,6 +55,8 @@ IMAGE_RAW = Topic("{}/image_raw", Image, QoSProfile(depth=3))
 VIEW_INFO = Topic("{}/camera_info", CameraInfo, QoSProfile(depth=5))  # of a camera: one with each image
 CAMERA_LENS = Topic("{}/lens", CameraInfo, LATCHED)  # from the calibration node, for that
 IMAGE = Topic("{}/image", Image, LATCHED)
+WARP = Topic("{}/warp", msg.Warp, LATCHED)
+VIDEO = Topic("video/compressed", CompressedImage, QoSProfile(depth=4))
 JOURNAL = Topic("journal", Journal, LATCHED)
 CAMERA_INFO = Topic("{}/camera_info", CameraInfo, LATCHED)
 CALIBRATION = Topic("calibration", Calibration, LATCHED)

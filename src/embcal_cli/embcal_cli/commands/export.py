@@ -27,7 +27,7 @@ from embcal_core.files.writing import writing_folder
 from embcal_core.mapping.accuracy import describe_errors, surface_errors
 from embcal_core.mapping.rendering import Lit
 from embcal_core.mapping.surface import Surface, line_grid
-from embcal_mapping.options import add_surface, load_content, load_surface
+from embcal_mapping.options import add_surface, load_pictured, load_surface
 
 _FOR_FISHEYES = "Use ros or opencv, or with a surface maps or mpcdi-2d."
 
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     calibration = _read(args.calibration)
     surface = None
     if has_surface:  # the maps alone need none of the mesh's own pictures
-        surface = load_content(args) if args.image or "images" in formats else load_surface(args, line_grid())
+        surface = load_pictured(args) if args.image or "images" in formats else load_surface(args, line_grid())
 
     left_out = {name: cannot_hold(name, calibration) for name in formats}
     empty = [name for name in formats if len(left_out[name]) == len(calibration.projectors)]

@@ -1,10 +1,12 @@
-"""Projects a textured plane or mesh, blended across all calibrated projectors, until Ctrl-C.
+"""Projects a picture or a video onto a plane or mesh, blended across all calibrated projectors, until Ctrl-C.
 
 It follows whatever calibration is published, and a surface whose TF frame moves.
 
 examples:
   embcal map --plane 1.6x0.9 --rig rig.yaml --calibration stage/calibration.yaml
   embcal map --plane 1.6x0.9 --image poster.png --position 0 0.5 0
+  embcal map --plane 1.6x0.9 --video film.mp4
+  embcal map --plane 1.6x0.9 --topic /camera/image_raw
   embcal map --mesh statue.obj --unit mm --frame turntable
 """
 
@@ -43,5 +45,5 @@ def run(args: argparse.Namespace) -> int:
         ros.stop_on_signals()
         if calibration:
             publish_saved(ros, calibration)
-        serve(ros, surface, args.frame, args.gamma, supervisor.check)
+        serve(ros, surface, args, supervisor.check)
     return 0

@@ -8,6 +8,7 @@ import numpy as np
 
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
+from embcal_core.mapping.warp import Warp
 from embcal_sim.faults import Fault
 from embcal_sim.live.screen_log import ScreenLog
 from embcal_sim.live.walk import Walk
@@ -38,6 +39,9 @@ class RoomDisplays:
                 )
             screens[number] = screen_of(image)
         self._log.add(screens)
+
+    def show_warped(self, stream: str, picture: Array, warps: Mapping[str, Warp]) -> None:
+        self.show({name: warp.apply(picture) for name, warp in warps.items()})
 
     def poll(self) -> None:
         """There are no windows to tend."""

@@ -1,0 +1,66 @@
+"""Warps, and the streams of pictures that are shown through them, across the ROS boundary."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import CompressedImage, Image
+
+from embcal_core.errors import EmbcalError
+from embcal_core.geometry import Array
+from embcal_core.mapping.warp import Warp
+from embcal_msgs import msg
+from embcal_ros.images import image_array, image_message
+from embcal_ros.topics import VIDEO, Topic
+
+_MAP_ENCODING = "32FC3"
+_PICTURE_TYPES = {"sensor_msgs/msg/Image": Image, "sensor_msgs/msg/CompressedImage": CompressedImage}
+
+
+class Feed(NamedTuple):
+    """What a projector shows: the pictures of a topic, through a warp."""
+
+    topic: str
+    warp: Warp
+
+
+def warp_message(feed: Feed) -> msg.Warp:
+    warp = feed.warp
+    return msg.Warp(topic=feed.topic, map=image_message(np.dstack([warp.uv, warp.gain])), repeats=warp.repeats)
+
+
+def read_feed(message: msg.Warp) -> Feed:
+    if message.map.encoding != _MAP_ENCODING:
+        raise EmbcalError(f"its map is encoded as '{message.map.encoding}'. Send {_MAP_ENCODING}")
+    values = image_array(message.map)
+    if not np.isfinite(values).all():
+        raise EmbcalError("its map holds NaN or infinity. Give a pixel that shows nothing a gain of 0")
+    return Feed(message.topic, Warp(values[..., :2], values[..., 2], message.repeats))
+
+
+def picture_topic(node: Node, name: str) -> Topic | None:
+    """How to listen to all who now publish pictures there, as reliably as they allow. None if nobody does."""
+    publishers = [each for each in node.get_publishers_info_by_topic(name) if each.topic_type in _PICTURE_TYPES]
+    if not publishers:
+        return None
+    reliable = all(each.qos_profile.reliability == ReliabilityPolicy.RELIABLE for each in publishers)
+    latched = all(each.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL for each in publishers)
+    qos = QoSProfile(
+        depth=VIDEO.qos.depth,  # with 1, a picture that lacks a packet is pushed out before it can be mended
+        reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+        durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
+    )
+    return Topic(name, _PICTURE_TYPES[publishers[0].topic_type], qos)
+
+
+def read_picture(message: Image | CompressedImage) -> Array:
+    """As BGR."""
+    if not len(message.data):
+        raise EmbcalError("it is empty")
+    if isinstance(message, Image):
+        return image_array(message, "passthrough" if message.encoding == "bgr8" else "bgr8")
+    if (picture := cv2.imdecode(np.frombuffer(message.data, np.uint8), cv2.IMREAD_COLOR)) is None:
+        raise EmbcalError(f"'{message.format}' cannot be decoded. Send JPEG or PNG")
+    return picture
