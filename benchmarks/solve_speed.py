@@ -1,8 +1,10 @@
 """Time and error of the solve alone, on simulated observations, beside OpenCV's and SciPy's solvers.
 
 python benchmarks/solve_speed.py ours        each size in a process of its own, for its peak memory
-python benchmarks/solve_speed.py opencv      calibrateMultiview needs OpenCV 5
+python benchmarks/solve_speed.py opencv      ours in turns with calibrateMultiview, which needs OpenCV 5
 python benchmarks/solve_speed.py scipy       least_squares against our iteration, on the very same problem
+
+The solve always fits its site model. The room is still, unless --site is given.
 """
 
 import argparse
@@ -19,45 +21,59 @@ from embcal_core.calibration import Calibration, ProjectorCalibration, Verdict
 from embcal_core.geometry import Lens, Transform
 from embcal_core.measuring.board_fit import fit_board
 from embcal_core.solving.adjustment.bundle import with_ripple
+from embcal_core.solving.adjustment.layout import POSES
 from embcal_core.solving.adjustment.least_squares import Problem
 from embcal_core.solving.adjustment.noise import rough_noise
 from embcal_core.solving.initialisation.seeds import find_start
 from embcal_core.solving.model.compensation import face_crossings
-from embcal_core.solving.model.reprojection import jacobian
+from embcal_core.solving.model.reprojection import Prediction, jacobian
 from embcal_core.solving.model.rows import make_rows, order_poses
 from embcal_core.solving.solve import solve
 from embcal_sim.scenes import make_scene
+from embcal_sim.site import on_site
 from embcal_sim.truth import measure_pairs, observe, volume_errors
 
+TURNS, LARGE = 9, 256
 CONVERGED = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 200, 1e-12)
 PINHOLE = (
     cv2.CALIB_USE_INTRINSIC_GUESS | cv2.CALIB_ZERO_TANGENT_DIST | cv2.CALIB_FIX_K1 | cv2.CALIB_FIX_K2 | cv2.CALIB_FIX_K3
 )
 
 
-def simulate(count):
+def simulate(count, site):
     scene, rng = make_scene(f"array{count}"), np.random.default_rng(0)
+    scene = on_site(scene) if site else scene
     return scene, observe(scene, rng), fit_board(scene.rig, measure_pairs(scene, rng))
 
 
-def timed(label, scene, solver):
-    start, cpu = time.perf_counter(), time.process_time()
-    calibration = solver()
-    seconds = f"{time.perf_counter() - start:.2f} s ({time.process_time() - cpu:.2f} s of CPU)"
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    error = np.sqrt(np.mean(np.square(list(volume_errors(scene, calibration).values()))))
-    print(f"{len(scene.projectors):4} projectors, {label}: {seconds}, {peak_mb:.0f} MB, {error:.3f} px", flush=True)
+def timed(scene, solvers, turns=1):
+    """Prints and returns the median CPU seconds of each. They take turns, so that a busy machine slows all alike."""
+    seconds, results = {label: [] for label in solvers}, {}
+    for _ in range(turns):
+        for label, solver in solvers.items():
+            start = time.process_time()
+            results[label] = solver()
+            seconds[label].append(time.process_time() - start)
+    peak_mb, medians = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, {}
+    for label, calibration in results.items():
+        error = np.sqrt(np.mean(np.square(list(volume_errors(scene, calibration).values()))))
+        medians[label] = np.median(seconds[label])
+        print(
+            f"{len(scene.projectors):4} projectors, {label}: {medians[label]:.2f} s, {peak_mb:.0f} MB, {error:.3f} px",
+            flush=True,
+        )
+    return medians
 
 
-def ours(count):
-    scene, observations, board = simulate(count)
-    timed("joint", scene, lambda: solve(scene.rig, observations, board).calibration)
-    timed("zhang", scene, lambda: solve(scene.rig, observations, board, "zhang").calibration)
+def ours(count, site):
+    scene, observations, board = simulate(count, site)
+    timed(scene, {"joint": lambda: solve(scene.rig, observations, board).calibration}, 3)
+    timed(scene, {"zhang": lambda: solve(scene.rig, observations, board, "zhang").calibration})
 
 
-def opencv(count):
+def opencv(count, site):
     """OpenCV is handed the true K to start from, and calibrateMultiview the true camera centres."""
-    scene, observations, board = simulate(count)
+    scene, observations, board = simulate(count, site)
     views = {name: {} for name in scene.projectors}
     for each in observations:
         crossing = face_crossings(scene.rig, board, each.camera, each.camera_px)[0] / 1e3
@@ -104,43 +120,63 @@ def opencv(count):
         )
         return calibration(Ks, turns, shifts)
 
-    timed("calibrateCamera", scene, lambda: calibration(*each_alone()))
-    if hasattr(cv2, "calibrateMultiview"):
-        timed("calibrateMultiview", scene, multiview)
+    cv2.setNumThreads(1)  # as ours has; waiting threads would count as its time
+    solvers = {"joint": lambda: solve(scene.rig, observations, board).calibration}
+    solvers["calibrateCamera"] = lambda: calibration(*each_alone())
+    if not hasattr(cv2, "calibrateMultiview"):
+        timed(scene, solvers, TURNS)
+        print(f"OpenCV {cv2.__version__} has no calibrateMultiview. Run this in the environment of 'make test-newest'.")
+        return
+    seconds = timed(scene, solvers | {"calibrateMultiview": multiview}, TURNS)
+    large, *measured = simulate(LARGE, site)
+    seconds["large"] = timed(large, {"joint": lambda: solve(large.rig, *measured).calibration}, 3)["joint"]
+    small, large, peer = (seconds[label] for label in ("joint", "large", "calibrateMultiview"))
+    print(f"times calibrateMultiview's for {count}: {small / peer:.2f} for {count}, and {large / peer:.1f} for {LARGE}")
 
 
-def scipy(count):
+def scipy(count, site):
     """One minimisation with fixed noise from our start; a solve takes several. SciPy gets the sparse Jacobian."""
-    scene, observations, board = simulate(count)
+    scene, observations, board = simulate(count, site)
     poses = order_poses(observations)
     rows = make_rows(scene.rig, observations, poses)
     state = with_ripple(board, find_start(scene.rig, None, rows, len(poses))[0].anchored(0))
-    problem = Problem(scene.rig, board, rows, rough_noise(state, rows), state)
-    layout, own_size = problem.layout, state.projectors.size
+    problem = Problem(scene.rig, board, rows, rough_noise(Prediction(state, rows)), state)
+    layout, sizes = problem.layout, [np.prod(shape) for shape in problem.layout.shapes]
 
     def at(x):
-        return layout.stepped(state, (x[:own_size].reshape(state.projectors.shape), x[own_size:]))
+        parts = np.split(x, np.cumsum(sizes)[:-1])
+        return Prediction(layout.stepped(state, list(map(np.reshape, parts, layout.shapes))), rows)
 
     def residuals(x):
         misfits = problem.misfits(at(x))
-        return np.concatenate([misfits.rows.ravel(), misfits.projectors.ravel(), misfits.cameras])
+        return np.concatenate(
+            [*(side.ravel() for side in np.hsplit(misfits.rows, 2)), misfits.projectors.ravel(), misfits.cameras]
+        )
+
+    def spread(part, kind, side):
+        columns = (layout.numbers[kind][:, None] * layout.shapes[kind][1] + layout.columns[side][kind]).repeat(
+            2, axis=0
+        )
+        values = np.vstack(part / problem.sigmas[:, 2 * side, None, None])
+        values[columns < 6 * (kind == POSES)] = 0  # the first pose is fixed
+        starts = np.arange(len(values) + 1) * values.shape[1]
+        return sparse.csr_matrix((values.ravel(), columns.ravel(), starts), (len(values), sizes[kind]))
 
     def derivatives(x):
-        parts = jacobian(at(x), rows).scaled(1 / problem.sigmas)
-        own = sparse.block_diag([np.vstack(parts.projector[rows.of(m)]) for m in rows.projectors])
-        shared = np.vstack(layout.times_shared(parts, np.arange(len(rows)), np.eye(layout.shared_size)))
-        shared[:, layout.camera_size : layout.camera_size + 6] = 0  # the first pose is fixed
-        cameras = np.pad(problem.camera_prior.A, ((0, 0), (0, 6 * len(poses))))
-        blocks = [[own, shared], [sparse.diags(1 / problem.prior_sigma.ravel()), None], [None, cameras]]
+        sides = enumerate(jacobian(at(x).state, rows))
+        blocks = [[spread(part, kind, side) for kind, part in enumerate(parts)] for side, parts in sides]
+        blocks += [[sparse.diags(1 / problem.prior_sigma.ravel()), None, None], [None, None, problem.camera_prior.A]]
         matrix = sparse.bmat(blocks, "csr")
         matrix.eliminate_zeros()
         return matrix
 
     def by_scipy():
-        start = np.zeros(own_size + layout.shared_size)
-        return at(least_squares(residuals, start, derivatives, x_scale="jac", max_nfev=20).x)
+        return at(least_squares(residuals, np.zeros(sum(sizes)), derivatives, x_scale="jac", max_nfev=20).x)
 
-    for label, minimise in (("ours", lambda: problem.minimise(state, 20, 0.0, 1.0)[0]), ("SciPy", by_scipy)):
+    def by_ours():
+        return problem.minimise(Prediction(state, rows), 20, 0.0, 1.0).prediction
+
+    for label, minimise in (("ours", by_ours), ("SciPy", by_scipy)):
         cpu = time.process_time()
         cost = problem.misfits(minimise()).cost
         print(f"{count:4} projectors, {label}: cost {cost:.1f} in {time.process_time() - cpu:.2f} s of CPU", flush=True)
@@ -151,10 +187,13 @@ def main() -> None:
     solvers = {"ours": (ours, (25, 100, 256)), "opencv": (opencv, (25,)), "scipy": (scipy, (25,))}
     parser.add_argument("solver", choices=solvers)
     parser.add_argument("counts", type=int, nargs="*", help="of projectors")
+    parser.add_argument(
+        "--site", action="store_true", help="projectors drift, lenses sag, and the board bends and sways"
+    )
     args = parser.parse_args()
     run, counts = solvers[args.solver]
     for count in args.counts or counts:
-        process = multiprocessing.Process(target=run, args=(count,))
+        process = multiprocessing.Process(target=run, args=(count, args.site))
         process.start()
         process.join()
 

@@ -3,15 +3,24 @@
 import ctypes
 import sys
 from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
     """Our matrices are small, and threads only slow them down."""
+    pools = _thread_pools()
+    return pools.limit(limits=1, user_api="blas") if pools else nullcontext()
+
+
+@cache
+def _thread_pools() -> Any:
+    """Looking for them takes as long as a small solve."""
     try:
-        from threadpoolctl import threadpool_limits
+        from threadpoolctl import ThreadpoolController
     except ImportError:  # rosdep has no key for it, so a ROS installation may lack it
-        return nullcontext()
-    return threadpool_limits(1, "blas")
+        return None
+    return ThreadpoolController()
 
 
 def return_freed_memory() -> None:

@@ -3,32 +3,37 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 from support.solving import board_points, measured_board, scene_of, seen
 
 from embcal_core.geometry import rays_at
+from embcal_core.solving.adjustment import layout
 from embcal_core.solving.adjustment.bundle import with_ripple
+from embcal_core.solving.adjustment.covariance import covariance_of
 from embcal_core.solving.adjustment.least_squares import Problem
 from embcal_core.solving.adjustment.noise import rough_noise
+from embcal_core.solving.diagnosis import bump_scores
 from embcal_core.solving.initialisation.bearings import first_state, guess_cameras
 from embcal_core.solving.model import optics as op
+from embcal_core.solving.model import reprojection
 from embcal_core.solving.model.placements import Bump, count_to_come
-from embcal_core.solving.model.reprojection import errors, jacobian
+from embcal_core.solving.model.reprojection import Prediction, errors, jacobian, touched_columns
 from embcal_core.solving.model.rows import make_rows, order_poses, resolutions
 from embcal_core.solving.model.site_terms import lay_out_site
 
 
-def rough_problem(name, points=False, site=False):
+def rough_problem(name, points=False, site=False, poses=3):
     """A state with every parameter away from zero."""
-    scene, rng = scene_of(name, poses=3), np.random.default_rng(0)
+    scene, rng = scene_of(name, poses=poses), np.random.default_rng(0)
     rows = make_rows(scene.rig, seen(scene), order_poses(seen(scene)))
-    state = with_ripple(None, first_state(scene.rig, guess_cameras(scene.rig, None, rows)[0], rows, 3))
+    state = with_ripple(None, first_state(scene.rig, guess_cameras(scene.rig, None, rows)[0], rows, poses))
     state = replace(state, **{key: rng.normal(getattr(state, key), 3e-3) for key in ("projectors", "poses", "cameras")})
     if points:
         rows = make_rows(scene.rig, board_points(scene), order_poses(seen(scene)))
         state = replace(state, cameras=state.cameras[:0], faces=state.faces[:0])
     if site:
-        to_come = count_to_come([Bump(0, 1, 0), Bump(0, 2, 0), Bump(2, 2, 0)], 3, 3)
+        to_come = count_to_come([Bump(0, 1, 0), Bump(0, 2, 0), Bump(2, 2, 0)], 3, poses)
         state = replace(state, site=lay_out_site(state, rows, resolutions(scene.rig), to_come, cameras_known=True))
         state = state.with_unknowns(*(rng.normal(values, 0.01) for values in state.unknowns))
     return scene, rows, state
@@ -40,38 +45,107 @@ def nudged(state, block, column, step):
     return state.with_unknowns(*unknowns)
 
 
+def derivatives(state, rows):
+    """By kind: (rows, 2 × sides, all unknowns of the row's own projector, pose or camera)."""
+    parts = [
+        np.zeros((len(rows), 2 * rows.pixels.shape[1], each.shape[1] * bool(len(each)))) for each in state.unknowns
+    ]
+    for side, (found, touched) in enumerate(zip(jacobian(state, rows), touched_columns(state, rows), strict=True)):
+        for part, values, columns in zip(parts, found, touched, strict=True):
+            part[:, 2 * side : 2 * side + 2, columns] = values
+    return parts
+
+
 @pytest.mark.parametrize("site", [False, True])
 @pytest.mark.parametrize(("name", "points"), [("corner", False), ("trio", True)])
 def test_every_derivative_matches_finite_differences(name, points, site):
     _, rows, state = rough_problem(name, points, site)
-    analytic = jacobian(state, rows)
-    for block, part in enumerate((analytic.projector, analytic.pose, analytic.camera)):
+    for block, part in enumerate(derivatives(state, rows)):
         for column in range(part.shape[2]):
             ahead, behind = (errors(nudged(state, block, column, step), rows) for step in (1e-6, -1e-6))
             np.testing.assert_allclose(part[:, :, column], (ahead - behind) / 2e-6, rtol=1e-5, atol=1e-4)
 
 
-def test_block_elimination_gives_the_dense_step_and_covariance():
-    scene, rows, state = rough_problem("trio")
-    rows = rows[np.arange(len(rows)) % 7 != 3]  # so that the groups differ in size
-    problem = Problem(scene.rig, measured_board(scene), rows, rough_noise(state, rows), state)
-    misfits = problem.misfits(state)
-    unweighted = replace(misfits, rows=0 * misfits.rows, projectors=0 * misfits.projectors, cameras=0 * misfits.cameras)
-    weighted, normal = problem.linearise(state, misfits, unweighted)
+def dense_system(problem, misfits):
+    """The Jacobian of all misfits by all unknowns, kind after kind, and those misfits."""
+    state, shapes = misfits.prediction.state, problem.layout.shapes
+    of_rows = [
+        np.einsum("nm,nik->nimk", np.eye(count)[number], part / problem.sigmas[..., None]).reshape(
+            misfits.rows.size, -1
+        )
+        for part, number, (count, _) in zip(
+            derivatives(state, problem.rows), problem.layout.numbers, shapes, strict=True
+        )
+    ]
+    cameras, split = np.eye(np.prod(shapes[2])).reshape(*shapes[2], np.prod(shapes[2])), state.cameras.shape[1]
+    priors = block_diag(
+        np.diag(1 / problem.prior_sigma.ravel()),
+        np.kron(np.eye(shapes[1][0]), np.eye(shapes[1][1])[6:] / problem.passing_sigma[:, None]),
+        np.vstack(
+            [
+                prior.A @ cameras[:, columns].reshape(prior.A.shape[1], cameras.shape[2])
+                for prior, columns in (
+                    (problem.camera_prior, slice(split)),
+                    (problem.lasting_prior, slice(split, None)),
+                )
+            ]
+        ),
+    )
+    every = misfits.rows, misfits.projectors, misfits.passing, misfits.cameras, misfits.lasting
+    return np.vstack([np.hstack(of_rows), priors]), np.concatenate([each.ravel() for each in every])
 
-    own = np.einsum("nm,nik->nimk", np.eye(3)[rows.projector], weighted.projector).reshape(4 * len(rows), -1)
-    shared = np.vstack(problem.layout.times_shared(weighted, np.arange(len(rows)), np.eye(problem.layout.shared_size)))
-    priors = np.zeros((own.shape[1] + len(misfits.cameras), own.shape[1] + shared.shape[1]))
-    priors[: own.shape[1], : own.shape[1]] = np.diag(1 / problem.prior_sigma.ravel())
-    priors[own.shape[1] :, own.shape[1] : own.shape[1] + state.cameras.size] = problem.camera_prior.A
-    free = np.delete(np.arange(priors.shape[1]), own.shape[1] + state.cameras.size + np.arange(6))
-    inverse = np.linalg.pinv(np.vstack([np.hstack([own, shared]), priors])[:, free], 1e-14)
 
-    factors = normal.factors()
-    sigmas = np.linalg.norm(inverse, axis=1)
-    wanted = -inverse @ np.concatenate([misfits.rows.ravel(), misfits.projectors.ravel(), misfits.cameras])
-    assert np.abs((np.append(*factors.step())[free] - wanted) / sigmas).max() < 1e-3
-    np.testing.assert_allclose(factors.covariance().projector_variances.ravel(), sigmas[: own.shape[1]] ** 2, rtol=1e-3)
+@pytest.mark.parametrize("batch_rows", [16_000, 30])
+@pytest.mark.parametrize(
+    ("points", "site", "poses", "eliminated"),
+    [
+        (False, True, 4, layout.PROJECTORS),
+        (False, True, 16, layout.POSES),
+        (True, True, 4, layout.PROJECTORS),
+        (True, False, 29, layout.POSES),
+    ],
+)
+def test_block_elimination_agrees_with_dense_algebra(monkeypatch, points, site, poses, eliminated, batch_rows):
+    for module in (layout, reprojection, bump_scores):
+        monkeypatch.setattr(module, "BATCH_ROWS", batch_rows)
+    scene, rows, state = rough_problem("trio", points, site, poses)
+    rows = rows[
+        (np.arange(len(rows)) % 7 % (3 if poses > 20 else 7) < (1 if poses > 20 else 6)) & (rows.view % 11 != 5)
+    ]  # so that the groups differ in size
+    prediction = Prediction(state, rows)
+    problem = Problem(scene.rig, None if points else measured_board(scene), rows, rough_noise(prediction), state)
+    assert problem.layout.eliminated == eliminated and (len(problem.layout.batches) > 1) == (batch_rows == 30)
+    misfits = problem.misfits(prediction)
+    none = {key: 0 * getattr(misfits, key) for key in ("rows", "projectors", "cameras", "lasting", "passing")}
+    factors = problem.linearise(misfits, weigh_by=replace(misfits, **none))
+
+    J, residuals = dense_system(problem, misfits)
+    own_size = np.prod(problem.layout.shapes[0])
+    free = np.delete(np.arange(J.shape[1]), own_size + np.arange(6))
+    Q, R = np.linalg.qr(J[:, free])
+    root, covariance = np.linalg.inv(R), covariance_of(factors)
+    step, sigmas = np.concatenate([each.ravel() for each in factors.step]), np.linalg.norm(root, axis=1)
+    assert np.abs((step[free] + root @ (residuals @ Q)) / sigmas).max() < 1e-2
+    variances = (
+        covariance.projector_variances,
+        np.einsum("pii->pi", covariance.poses),
+        np.sum(covariance.camera_root**2, 2),
+    )
+    np.testing.assert_allclose(np.concatenate([each.ravel() for each in variances])[free], sigmas**2, rtol=1e-3)
+    redundancy = 1 - np.sum(Q[: misfits.rows.size] ** 2, axis=1)
+    np.testing.assert_allclose(covariance.redundancy.ravel(), redundancy, atol=2e-4)
+
+    # The score of a move is the fall in the cost, were its six unknowns added.
+    residuals -= Q @ (residuals @ Q)
+    by_move = derivatives(state, rows)[0][:, :, op.POSE] / problem.sigmas[..., None]
+    for m, score in enumerate(bump_scores.score_moves(factors, poses)):
+        gains = {}
+        for pose in np.unique(rows.pose[rows.of(m)])[1:]:
+            B = np.zeros((len(J), 6))
+            B[: misfits.rows.size] = np.vstack(by_move * ((rows.projector == m) & (rows.pose >= pose))[:, None, None])
+            information = B.T @ B * (1 + 1e-7 * np.eye(6)) + np.eye(6) - (B.T @ Q) @ (Q.T @ B)
+            gains[pose] = residuals @ B @ np.linalg.solve(information, residuals @ B)
+        assert score.gain == pytest.approx(max(gains.values()), rel=1e-2) == gains[score.pose]
 
 
 def test_projection_is_opencvs_and_unprojection_undoes_it():
@@ -95,7 +169,7 @@ def test_a_fisheye_is_opencvs_and_its_derivatives_hold_beyond_a_right_angle():
     np.testing.assert_allclose(lens.unproject(pixels), rays, atol=1e-9)
     np.testing.assert_allclose(op.unproject(each, pixels, True), rays, atol=1e-5)
     steps = [op.project(each, rays + step, True) - op.project(each, rays - step, True) for step in 1e-6 * np.eye(3)]
-    np.testing.assert_allclose(op.project_derivatives(each, rays, pixels, True)[0], np.dstack(steps) / 2e-6, atol=1e-4)
+    np.testing.assert_allclose(op.Projection(each, rays, True).by_point(), np.dstack(steps) / 2e-6, atol=1e-4)
     assert not ahead.all()
 
 

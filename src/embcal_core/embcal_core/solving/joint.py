@@ -8,12 +8,13 @@ from embcal_core.board import Board
 from embcal_core.calibration import Verdict
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.known_board import at_half_weight, holds_these_poses, refined_board
+from embcal_core.solving.diagnosis.board_checks import contradiction
 from embcal_core.solving.diagnosis.bump_search import find_bumps
 from embcal_core.solving.diagnosis.bumps import confirmed, unplaced_since_bump
 from embcal_core.solving.diagnosis.coverage import Coverage
 from embcal_core.solving.diagnosis.grading import USELESS, grade_projectors, with_motion
 from embcal_core.solving.diagnosis.projector_checks import Verdicts, faults_of_fit, keeps_moving, left_out
-from embcal_core.solving.diagnosis.rig_checks import too_few_poses
+from embcal_core.solving.diagnosis.rig_checks import camera_faults, too_few_poses
 from embcal_core.solving.diagnosis.uncertainty import reduce_and_assess, scale_sigma
 from embcal_core.solving.joint_fit import JointFit, fit_model, fit_unless_board_changed, linked_groups
 from embcal_core.solving.model.connectivity import MIN_POSES
@@ -21,6 +22,7 @@ from embcal_core.solving.model.placements import Bump
 from embcal_core.solving.model.priors import scale_source
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.result import Outcome, poses_of, residuals_of
+from embcal_core.solving.warm_start import WarmStart, fit_from, renumbered, warm_start
 
 _FEW = 4  # projectors; among more, the rest outweigh one that was bumped
 _MOST_BUMPS = 2  # of one projector. With more it is loose, and may well move again.
@@ -28,8 +30,7 @@ _MOST_BUMPS = 2  # of one projector. With more it is loose, and may well move ag
 
 def solve_jointly(rig: Rig, board: Board | None, rows: Rows, pose_names: list[str], doubt: Verdict | None) -> Outcome:
     """Fits the largest linked group of projectors, again and again, until it finds no new bump and no fault."""
-    repeated = holds_these_poses(board, rows)
-    prior = at_half_weight(board) if board and repeated else board
+    prior = _as_prior(board, rows)
     failed: Verdicts = {}
     bumps: list[Bump] = []
     tried: set[tuple[int, int]] = set()
@@ -42,6 +43,7 @@ def solve_jointly(rig: Rig, board: Board | None, rows: Rows, pose_names: list[st
         if len(group.poses) < (1 if prior and prior.solved else MIN_POSES):
             failed |= dict.fromkeys(group.projectors.tolist(), too_few_poses(group))
             return Outcome(left_out(rig, rows, others) | failed, board=board)
+        joint = None  # the next needs the memory
         joint = fit_unless_board_changed(rig, prior, group, bumps, len(pose_names))
 
         # Refit with each newly suspected bump, and without each that this fit did not bear out.
@@ -60,15 +62,55 @@ def solve_jointly(rig: Rig, board: Board | None, rows: Rows, pose_names: list[st
         else:
             break
 
-    outcome = _conclude(rig, replace(joint, doubt=joint.doubt or doubt, bumps=bumps), pose_names)
+    joint = replace(joint, doubt=joint.doubt or doubt, bumps=bumps)
+    return _outcome(rig, board, rows, pose_names, joint, failed, others, None)
+
+
+def update_jointly(start: WarmStart, board: Board | None, rows: Rows, pose_names: list[str]) -> Outcome | None:
+    """One fit, from that of fewer poses. None if that cannot serve or shows anything new, which takes a whole solve."""
+    if not (found := renumbered(start, board, rows, pose_names)):
+        return None
+    rig, prior, (was, bumps) = start.rig, _as_prior(board, rows), found
+    group, *others = linked_groups(rig, rows[~np.isin(rows.projector, list(start.failed))], bumps, len(pose_names))
+    if not (fit := fit_from(start, prior, group, was, bumps)):
+        return None
+    joint = JointFit(fit, prior, None, confirmed(fit, bumps))
+    if len(joint.bumps) < len(bumps) or camera_faults(rig, fit) or (prior and contradiction(rig, prior, fit)):
+        return None
+    if _is_degenerate(joint) or faults_of_fit(rig, fit):
+        return None
+    known = {(bump.projector, bump.pose) for bump in bumps}
+    if any((bump.projector, bump.pose) not in known for bump in find_bumps(rig, prior, fit)):
+        return None
+    return _outcome(rig, board, rows, pose_names, joint, start.failed, others, start)
+
+
+def _as_prior(board: Board | None, rows: Rows) -> Board | None:
+    return at_half_weight(board) if board and holds_these_poses(board, rows) else board
+
+
+def _outcome(
+    rig: Rig,
+    board: Board | None,
+    rows: Rows,
+    pose_names: list[str],
+    joint: JointFit,
+    failed: Verdicts,
+    others: list[Rows],
+    start: WarmStart | None,
+) -> Outcome:
+    """From the final fit. `others` are the groups that are not linked to it."""
+    outcome = _conclude(rig, joint, pose_names)
     trusted = any(each.grade != "failed" and each.cause != "degenerate_poses" for each in outcome.verdicts.values())
     outcome.verdicts, outcome.board = left_out(rig, rows, others) | failed | outcome.verdicts, board
-    if repeated and joint.board:
+    if joint.board and holds_these_poses(board, rows):
         outcome.notes.append(
             "The board file was made from these same poses. It was given half its weight, and is not updated."
         )
     elif rows.has_bearings and trusted:
         outcome.board = refined_board(rig, joint.board, joint.fit, rows)
+    if trusted and not joint.doubt:
+        outcome.warm_start = warm_start(rig, board, rows, pose_names, joint.fit, joint.bumps, failed, start)
     return outcome
 
 

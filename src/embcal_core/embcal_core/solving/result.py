@@ -11,10 +11,10 @@ from embcal_core.geometry import Transform
 from embcal_core.observations import XY, Observation
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit
-from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.reprojection import errors
 from embcal_core.solving.model.rows import Measurements, Rows
 from embcal_core.solving.model.state import State
+from embcal_core.solving.warm_start import WarmStart
 
 
 @dataclass
@@ -29,26 +29,25 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     world_error: WorldError | None = None
     changes: dict[int, Change] = field(default_factory=dict)
+    warm_start: WarmStart | None = None
 
 
 def residuals_of(fit: Fit, published: State) -> dict[int, tuple[XY, str]]:
     """Each measurement's error in the published model, and why it was dropped, by its place in the input."""
-    rows = fit.given
-    misses = errors(fit.state, rows).reshape(len(rows), -1, 2)
-    lengths, sigmas = np.linalg.norm(misses, axis=2), fit.problem.noise.of(rows)[:, ::2]
-    reasons = [""] * len(rows)
-    for n in np.flatnonzero(~fit.kept):
-        side = int(np.argmax(lengths[n] / sigmas[n]))
-        where = ("projector pixel", "spot in the camera")[side]
-        reasons[n] = f"its {where} is {lengths[n, side]:.2f} px off, where {sigmas[n, side]:.2g} px is usual"
-        if rows.pose[n] not in fit.rows.poses:
-            reasons[n] = "too little of its pose fitted"
+    rows, reasons = fit.given, [""] * len(fit.given)
+    if len(dropped := rows[~fit.kept]):
+        lengths = np.linalg.norm(errors(fit.state, dropped).reshape(len(dropped), -1, 2), axis=2)
+        sigmas, of_used_pose = fit.problem.noise.of(dropped)[:, ::2], np.isin(dropped.pose, fit.rows.poses)
+        for k, (n, side) in enumerate(zip(np.flatnonzero(~fit.kept), np.argmax(lengths / sigmas, axis=1), strict=True)):
+            where = ("projector pixel", "spot in the camera")[side]
+            reason = f"its {where} is {lengths[k, side]:.2f} px off, where {sigmas[k, side]:.2g} px is usual"
+            reasons[n] = reason if of_used_pose[k] else "too little of its pose fitted"
     errors_px = np.nan_to_num(errors(published, rows)[:, :2]).tolist()
     return {n: ((u, v), why) for n, (u, v), why in zip(rows.source.tolist(), errors_px, reasons, strict=True)}
 
 
 def poses_of(state: State, rows: Rows) -> dict[int, Transform]:
-    return {pose: op.as_transform(state.poses[pose]) for pose in rows.poses.tolist()}
+    return {p: Transform(state.board_axes[p].copy(), state.poses[p, :3].copy()) for p in rows.poses.tolist()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +55,7 @@ class Solution:
     calibration: Calibration
     board: Board | None  # for the next calibration; none from Zhang's method or from points
     residuals: list[Residual]  # of the published projectors
+    warm_starts: tuple[WarmStart, ...] = field(default=(), repr=False)  # private: for a solve that starts from this
 
 
 def world_note(used: str, pose_names: list[str], first_pose: str | None) -> str:

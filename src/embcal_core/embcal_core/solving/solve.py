@@ -5,7 +5,7 @@ them (adjustment/), and grades the result (diagnosis/). joint.py is our method, 
 """
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,10 +25,11 @@ from embcal_core.solving.diagnosis.rig_checks import with_camera_hint
 from embcal_core.solving.diagnosis.screening import (
     screen_measurements,
 )
-from embcal_core.solving.joint import solve_jointly
+from embcal_core.solving.joint import solve_jointly, update_jointly
 from embcal_core.solving.model.rows import Measurements, make_rows, order_poses
 from embcal_core.solving.recalibration.recalibrate import recalibrate
 from embcal_core.solving.result import Outcome, Solution, named_solution, world_note
+from embcal_core.solving.warm_start import WarmStart
 from embcal_core.solving.zhang import solve_each_alone
 
 METHODS = ("joint", "zhang")
@@ -42,33 +43,53 @@ def solve(
     *,
     earlier: Calibration | None = None,
     first_pose: str | None = None,
+    start: Solution | None = None,
 ) -> Solution:
     """Poor data raise no error: projectors fail, each with its verdict. The same input always gives the same result.
 
     An `earlier` calibration keeps its world and its unchanged projectors. Otherwise the world is the first usable pose,
     with a warning if that is not `first_pose`, which may have given no measurement at all.
+
+    `start` is a solution of the same run with other poses, usually one fewer. Where it can serve, it saves most of the
+    work, and the result differs from a whole solve's by a fraction of its predicted error. It is not changed.
     """
     if method not in METHODS:
         raise EmbcalError(f"No method is called '{method}'. {suggest(method, METHODS)}")
     if earlier and method != "joint":
         raise EmbcalError("Only the joint method can go on from an earlier calibration. Leave out --method or --from.")
     pose_names = order_poses(measurements)
+    warm_starts: list[WarmStart] = []
+
+    def solve_for(declared: Rig) -> Outcome:
+        starts = (each for each in start.warm_starts if each.rig == declared) if start and method == "joint" else ()
+        outcome = _solve(declared, measurements, pose_names, board, method, next(iter(starts), None))
+        warm_starts.extend(filter(None, [outcome.warm_start]))
+        return outcome
+
     with one_blas_thread(), np.errstate(all="ignore"):  # wild trial steps overflow, and are then turned down
         if earlier:
             return recalibrate(rig, measurements, pose_names, board, earlier)
-        outcome = _without_undeclared_fisheyes(rig, partial(_solve, measurements, pose_names, board, method))
+        outcome = _without_undeclared_fisheyes(rig, solve_for)
     if outcome.poses and any(verdict.grade != "failed" for verdict in outcome.verdicts.values()):
         outcome.notes.append(world_note(pose_names[min(outcome.poses)], pose_names, first_pose))
-    return named_solution(rig, measurements, pose_names, method, outcome)
+    return replace(named_solution(rig, measurements, pose_names, method, outcome), warm_starts=tuple(warm_starts))
 
 
-def _solve(measurements: Measurements, pose_names: list[str], board: Board | None, method: str, rig: Rig) -> Outcome:
+def _solve(
+    rig: Rig,
+    measurements: Measurements,
+    pose_names: list[str],
+    board: Board | None,
+    method: str,
+    start: WarmStart | None,
+) -> Outcome:
     rows = make_rows(rig, measurements, pose_names)
     # A doubt is a verdict on the whole rig, which keeps every projector from being good.
     failed, doubt = screen_measurements(rig, board, rows)
     rows = rows[~np.isin(rows.projector, list(failed))]
     by_method = solve_jointly if method == "joint" else solve_each_alone
-    outcome = by_method(rig, board if rows.has_bearings else None, rows, pose_names, doubt)
+    updated = update_jointly(start, board, rows, pose_names) if start and len(rows) and not doubt else None
+    outcome = updated or by_method(rig, board if rows.has_bearings else None, rows, pose_names, doubt)
     outcome.verdicts |= failed
     if rows.has_bearings:
         outcome.verdicts = with_camera_hint(outcome.verdicts)

@@ -1,34 +1,40 @@
 """Bundle adjustment: roughly from a poor start, then finely, learning the noise and dropping outliers on the way."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from embcal_core.board import Board
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
+from embcal_core.solving.adjustment.covariance import Covariance, covariance_of
 from embcal_core.solving.adjustment.least_squares import Noise, Problem
-from embcal_core.solving.adjustment.noise import ROUGH_FLOOR_PX, learn_noise, rough_noise
-from embcal_core.solving.adjustment.normal_equations import Covariance
+from embcal_core.solving.adjustment.noise import ROUGH_FLOOR_PX, hastened, learn_noise, rough_noise
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.connectivity import placeable
-from embcal_core.solving.model.reprojection import Jacobian, errors
+from embcal_core.solving.model.reprojection import Prediction
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.state import State
 
 _MAX_RIPPLED_CAMERAS = 16  # beyond this the shared unknowns, and board.yaml, would grow too large
 _OUTLIER = 5.5  # deviations, which noise passes once in 26 million
 _LOST_PX = 10.0  # of median noise: the fit has failed, and more rounds will not save it
+_SAME_RIPPLE_PX = 1.0  # over this distance, even a warp shifts the image all but alike
 _HARMLESS_PX = 0.25  # a smaller error is left to the robust loss
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    state: State
-    problem: Problem  # of the rows that were kept
+    prediction: Prediction  # of the rows that were kept
+    problem: Problem
     covariance: Covariance
-    redundancy: Array  # (kept, 2 × sides): the share of an error in each coordinate that would show in its residual
     given: Rows  # with the outliers
+    next_noise: Noise  # as learnt from this fit
+
+    @property
+    def state(self) -> State:
+        return self.prediction.state
 
     @property
     def rows(self) -> Rows:
@@ -37,9 +43,10 @@ class Fit:
     @property
     def camera_root(self) -> Array:
         """Times its transpose, the covariance of the cameras' flattened optics."""
-        return self.covariance.shared[self.problem.layout.camera_optics]
+        root = self.covariance.camera_root
+        return root[:, : self.state.cameras.shape[1]].reshape(-1, root.shape[2])
 
-    @property
+    @cached_property
     def kept(self) -> Array:
         return np.isin(self.given.source, self.rows.source)
 
@@ -52,14 +59,16 @@ def adjust_roughly(
     Also returns a score, twice a negative log likelihood. Gives up when the `rival` score is out of reach.
     """
     previous, enough = np.inf, 1 + 0.02 * len(rows)
+    prediction, problem = Prediction(state, rows), None
     for _ in range(25):
-        problem = Problem(rig, board, rows, rough_noise(state, rows), state, rough=True)
-        score = problem.misfits(state).cost + 2 * np.log(problem.sigmas / ROUGH_FLOOR_PX).sum()
+        problem = Problem(rig, board, rows, rough_noise(prediction), prediction.state, True, problem)
+        score = problem.misfits(prediction).cost + 2 * np.log(problem.sigmas / ROUGH_FLOOR_PX).sum()
         if previous - score < max(enough, (score - rival) / 10):
             break
         previous = score
-        state, damping = problem.minimise(state, 3, min(damping, 1e-5), enough / 2)
-    return state, score
+        minimum = problem.minimise(prediction, 3, min(damping, 1e-5), enough / 2)
+        prediction, damping = minimum.prediction, minimum.damping
+    return prediction.state, score
 
 
 def with_ripple(board: Board | None, state: State) -> State:
@@ -69,52 +78,72 @@ def with_ripple(board: Board | None, state: State) -> State:
     return replace(state, projectors=op.with_ripple(state.projectors), cameras=cameras)
 
 
-def adjust_finely(rig: Rig, board: Board | None, given: Rows, state: State) -> Fit:
-    """Minimises, learns the noise and drops outliers, in turn, until no level changes by over 15 %."""
-    state = state.anchored(given.poses[0])
-    rows, noise, damping = given, rough_noise(state, given), 0.0
-    for attempt in range(12):
-        # At the measured pixels, the ripple could follow their noise. With many rows, it would then replace the lens.
-        rows = rows.with_ripple_at(rows.pixels + errors(state, rows).reshape(rows.pixels.shape))
-        problem = Problem(rig, board, rows, noise, state)
-        state, damping = problem.minimise(state, 8, min(damping, 1e-10), 1 + 0.02 * len(rows))
-        fit = _linearised(problem, state, given)
+def adjust_finely(
+    rig: Rig, board: Board | None, given: Rows, state: State, noise: Noise | None = None, rows: Rows | None = None
+) -> Fit:
+    """Minimises, learns the noise and drops outliers, in turn, until no level changes by over 15 %.
 
-        noise = learn_noise(board, problem, state, fit.covariance, fit.redundancy)
-        change = np.abs(np.log(noise.of(rows) / problem.sigmas)).max()
-        ripples = np.log(noise.projector_ripple / problem.noise.projector_ripple)[rows.projectors]
-        levels = [np.abs(np.log(new / problem.noise.site[effect])).mean() for effect, new in noise.site.items()]
-        outliers = _outliers(rows, errors(state, rows), noise.of(rows), fit.redundancy) & (change < 0.5 or attempt > 3)
+    It can go on from the `noise` of an earlier fit, and from the `rows` that this kept.
+    """
+    rows = rows or given
+    prediction = Prediction(state.anchored(rows.poses[0]), rows)
+    noise, damping, problem, rippled_at, last_step = (
+        noise or rough_noise(prediction),
+        0.0,
+        None,
+        prediction.errors,
+        None,
+    )
+    for attempt in range(12):
+        if not problem or not np.abs(prediction.errors - rippled_at).max() < _SAME_RIPPLE_PX:
+            prediction, rippled_at = _with_predicted_ripple(prediction), prediction.errors
+        problem = Problem(rig, board, prediction.rows, noise, prediction.state, like=problem)
+        fit = None  # the next needs the memory
+        fit, damping = _fit(problem, board, prediction, given, min(damping, 1e-10))
+
+        prediction, rows, learnt = fit.prediction, fit.rows, fit.next_noise
+        change = np.abs(np.log(learnt.of(rows) / problem.sigmas)).max()
+        ripples = np.log(learnt.projector_ripple / noise.projector_ripple)[rows.projectors]
+        levels = [np.abs(np.log(new / noise.site[effect])).mean() for effect, new in learnt.site.items()]
+        outliers = _outliers(rows, prediction.errors, learnt.of(rows), fit.covariance.redundancy)
+        outliers &= change < 0.5 or attempt > 3
         if not outliers.any() and max(change, np.abs(ripples).max(), *levels) < 0.15:
             break
-        if attempt and np.median(noise.projector[rows.projectors]) > _LOST_PX:
+        if attempt and np.median(learnt.projector[rows.projectors]) > _LOST_PX:
             break
-        if len(kept := placeable(rows[~outliers])):
-            rows, state = kept, state.anchored(kept.poses[0])
+        noise, last_step = hastened(*last_step, noise, learnt) if last_step else learnt, (noise, learnt)
+        if outliers.any() and len(kept := placeable(rows[~outliers])):
+            prediction, problem = Prediction(prediction.state.anchored(kept.poses[0]), kept), None
+    assert fit
     return fit
+
+
+def _with_predicted_ripple(prediction: Prediction) -> Prediction:
+    """At the measured pixels, the ripple could follow their noise. With many rows, it would then replace the lens."""
+    rows = prediction.rows
+    return Prediction(prediction.state, rows.with_ripple_at(rows.pixels + prediction.errors.reshape(rows.pixels.shape)))
+
+
+def _fit(problem: Problem, board: Board | None, start: Prediction, given: Rows, damping: float) -> tuple[Fit, float]:
+    minimum = problem.minimise(start, 8, damping, 1 + 0.02 * len(start.rows))
+    misfits = problem.misfits(minimum.prediction)
+    covariance = covariance_of(minimum.factors or problem.linearise(misfits))
+    learnt = learn_noise(board, problem, misfits, covariance)
+    return Fit(minimum.prediction, problem, covariance, given, learnt), minimum.damping
 
 
 def fit_at(rig: Rig, board: Board | None, rows: Rows, noise: Noise, state: State, given: Rows) -> Fit:
     """For a state that is already at the minimum."""
-    return _linearised(Problem(rig, board, rows, noise, state), state, given)
+    problem, prediction = Problem(rig, board, rows, noise, state), Prediction(state, rows)
+    return Fit(prediction, problem, covariance_of(problem.linearise(problem.misfits(prediction))), given, noise)
 
 
-def _linearised(problem: Problem, state: State, given: Rows) -> Fit:
-    weighted, normal = problem.linearise(state, problem.misfits(state))
-    covariance = normal.factors().covariance()
-    return Fit(state, problem, covariance, _redundancy(problem, weighted, covariance), given)
-
-
-def _redundancy(problem: Problem, weighted: Jacobian, covariance: Covariance) -> Array:
-    leverages = []
-    for m, projector in enumerate(problem.rows.projectors):
-        root = problem.layout.prediction_root(weighted, covariance, m, problem.rows.of(projector))
-        leverages.append(np.einsum("nij,nij->ni", root, root))
-    return np.clip(1 - np.concatenate(leverages), 1e-4, 1)
+def far_off(errors_px: Array, sigmas: Array) -> Array:
+    return (np.abs(errors_px) > np.maximum(_OUTLIER * sigmas, _HARMLESS_PX)).any(axis=1)
 
 
 def _outliers(rows: Rows, errors_px: Array, sigmas: Array, redundancy: Array) -> Array:
-    outliers = (np.abs(errors_px) > np.maximum(_OUTLIER * sigmas, _HARMLESS_PX)).any(axis=1)
+    outliers = far_off(errors_px, sigmas)
     # A fit can bend to a bad row, hiding its error and making its neighbours look bad, so those go one at a time.
     shown = np.maximum(redundancy, 0.01)
     surprises = (np.abs(errors_px) / sigmas / np.sqrt(shown) * (np.abs(errors_px) > _HARMLESS_PX * shown)).max(axis=1)

@@ -8,15 +8,25 @@ import numpy as np
 from embcal_core.board import Board
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.normal_equations import Layout, Normal
-from embcal_core.solving.model.priors import Equations, Levels, board_site_prior, camera_prior, projector_prior
-from embcal_core.solving.model.reprojection import Jacobian, errors, jacobian
+from embcal_core.solving.adjustment.layout import POSES, PROJECTORS, Layout
+from embcal_core.solving.adjustment.normal_equations import LEAST_DAMPING, Factors, Normal, WeightedRows, factorise
+from embcal_core.solving.model.priors import (
+    Equations,
+    Levels,
+    board_prior,
+    board_site_prior,
+    camera_prior,
+    projector_prior,
+)
+from embcal_core.solving.model.reprojection import Prediction
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.state import State
 
 # The loss is a square up to this many deviations and a logarithm beyond, so that good rows lose no weight, bad rows
 # lose nearly all, and data can overrule a prior that does not hold.
 _ROW_BEND, _PRIOR_BEND = 3.5, 3.0
+_UNDAMPED = 1e-9  # as good as none
+_PINNED = 1e20  # a weight that holds the first pose fixed as the world frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +47,17 @@ class Noise:
 
 @dataclass(frozen=True, eq=False)
 class Misfits:
-    """Residuals, each divided by its standard deviation."""
+    """A prediction's residuals, each divided by its standard deviation."""
 
+    prediction: Prediction
     rows: Array  # (n, 2 × sides)
     projectors: Array  # (projectors, size), from their priors
     cameras: Array  # from each equation of their prior
-    board_site: Array  # likewise, of the site's effects on the board and its cameras
+    lasting: Array  # likewise, of the site's lasting effects on them
+    passing: Array  # (poses, terms), of its passing effects
     known: float  # the squared misfits of the projectors from an earlier calibration
 
-    @property
+    @cached_property
     def squares(self) -> Array:
         """(n, sides)."""
         return self.rows[:, ::2] ** 2 + self.rows[:, 1::2] ** 2
@@ -57,79 +69,127 @@ class Misfits:
 
     @cached_property
     def cost(self) -> float:
-        priors = np.concatenate([self.projectors.ravel(), self.cameras, self.board_site])
+        priors = np.concatenate([self.projectors.ravel(), self.cameras, self.lasting, self.passing.ravel()])
         return _loss(self.squares, _ROW_BEND) + _loss(priors**2, _PRIOR_BEND) + self.known
 
 
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    prediction: Prediction
+    damping: float  # to go on with
+    factors: Factors | None  # of the last step, if they hold here too
+
+
 class Problem:
-    """The cost, at fixed noise levels. The priors are set up at `state`, on which they depend only slightly."""
+    """The cost, at fixed noise levels. The priors are set up at `state`, on which they depend only slightly.
+
+    One `like` it, of the same rows and a state nearby, saves work.
+    """
 
     def __init__(
-        self, rig: Rig, board: Board | None, rows: Rows, noise: Noise, state: State, rough: bool = False
+        self,
+        rig: Rig,
+        board: Board | None,
+        rows: Rows,
+        noise: Noise,
+        state: State,
+        rough: bool = False,
+        like: "Problem | None" = None,
     ) -> None:
         self.rows, self.noise, self.sigmas = rows, noise, noise.of(rows)
-        self.layout = Layout(state, rows)
+        self.layout: Layout = like.layout if like else Layout(state, rows)
         mean, sigma = projector_prior(rig, state, noise.projector_ripple, noise.site, rough)
         self.prior_mean, self.prior_sigma = mean[rows.projectors], sigma[rows.projectors]
         self.camera_prior = Equations(np.zeros((0, 0)), np.zeros(0))
+        # A rough step can turn the cameras too far for their old equations to hold.
+        self._from_board: Equations | None = (
+            like._from_board if like and not rough else board_prior(rig, board, state.cameras)
+        )
         if rows.has_bearings:
-            self.camera_prior = camera_prior(rig, board, state.cameras, noise.camera_ripple)
-        self.board_site_prior, self.board_site_effects = board_site_prior(state.site, len(rows.poses), noise.site)
+            self.camera_prior = camera_prior(rig, board, state.cameras, noise.camera_ripple, self._from_board)
+        self.lasting_prior, self.passing_sigma = board_site_prior(state.site, noise.site)
 
-    def misfits(self, state: State) -> Misfits:
+    def misfits(self, prediction: Prediction) -> Misfits:
+        state = prediction.state
+        projectors, poses, cameras = state.unknowns
         return Misfits(
-            errors(state, self.rows) / self.sigmas,
-            (state.unknowns[0][self.rows.projectors] - self.prior_mean) / self.prior_sigma,
+            prediction,
+            prediction.errors / self.sigmas,
+            (projectors[self.rows.projectors] - self.prior_mean) / self.prior_sigma,
             self.camera_prior.misfit(state.cameras),
-            self.board_site_prior.misfit(self.layout.shared_unknowns(state)[self.layout.board_site]),
+            self.lasting_prior.misfit(cameras[:, state.cameras.shape[1] :]),
+            poses[self.rows.poses, 6:] / self.passing_sigma,
             sum(float(offset @ information @ offset) for _, offset, information in self._from_known(state)),
         )
 
-    def linearise(self, state: State, misfits: Misfits, weigh_by: Misfits | None = None) -> tuple[Jacobian, Normal]:
-        """The Jacobian comes divided by the noise, and weighted as the loss would weigh the misfits, or `weigh_by`."""
-        weigh_by = weigh_by or misfits
-        roots = weigh_by.row_roots
-        weighted = jacobian(state, self.rows).scaled(roots / self.sigmas)
-        normal = self.layout.normal(weighted, misfits.rows * roots)
+    def linearise(self, misfits: Misfits, damping: float = 0.0, weigh_by: Misfits | None = None) -> Factors:
+        """Weighted as the loss would weigh the misfits, or `weigh_by`."""
+        weigh_by, damping = weigh_by or misfits, max(damping, LEAST_DAMPING)
+        rows = WeightedRows(misfits.prediction, weigh_by.row_roots / self.sigmas)
+        while True:
+            try:
+                return factorise(self.layout, self._priors(misfits, weigh_by), rows, damping)
+            except np.linalg.LinAlgError:
+                if damping > 1:
+                    raise
+                damping *= 100
 
-        weights = _weights(weigh_by.projectors**2, _PRIOR_BEND) / self.prior_sigma
-        np.einsum("mii->mi", normal.own)[:] += weights / self.prior_sigma
-        normal.own_gradient[:] += weights * misfits.projectors
-
-        for m, offset, information in self._from_known(state):
-            normal.own[m, : len(offset), : len(offset)] += information
-            normal.own_gradient[m, : len(offset)] += information @ offset
-
-        for prior, columns, misfit, weighed in (
-            (self.camera_prior, self.layout.camera_optics, misfits.cameras, weigh_by.cameras),
-            (self.board_site_prior, self.layout.board_site, misfits.board_site, weigh_by.board_site),
-        ):
-            roots = np.sqrt(_weights(weighed**2, _PRIOR_BEND))
-            A = prior.A * roots[:, None]
-            normal.shared[np.ix_(columns, columns)] += A.T @ A
-            normal.shared_gradient[columns] += (roots * misfit) @ A
-        return weighted, normal
-
-    def minimise(self, state: State, most_steps: int, damping: float, enough: float) -> tuple[State, float]:
-        """Levenberg-Marquardt, until a nearly undamped step gains less than `enough`. Also returns the damping."""
-        misfits = self.misfits(state)
+    def minimise(self, start: Prediction, most_steps: int, damping: float, enough: float) -> Minimum:
+        """Levenberg-Marquardt, until another step would gain less than `enough`."""
+        misfits = self.misfits(start)
         for _ in range(most_steps):
-            normal, cost = self.linearise(state, misfits)[1], misfits.cost
+            cost = misfits.cost
             for _ in range(6):
-                trial, after = self._advance(state, normal, damping, cost + enough / 100)
+                factors = self.linearise(misfits, damping)
+                after, gain = self._stepped(misfits, factors), factors.gain
+                # If the cost fell as foretold, it is a parabola this far, and the step went to its very bottom.
+                if damping < _UNDAMPED and abs(cost - after.cost - gain) < min(enough, gain + enough / 100):
+                    return Minimum(after.prediction, damping / 30, factors if damping <= LEAST_DAMPING else None)
+                del factors  # the next need the memory
+                after = self._corrected(after, damping, cost + enough / 100)
                 if after.cost < cost + enough / 100:
                     break
                 damping = max(30 * damping, 1e-11)
             else:
                 break
-            state, misfits, damping = trial, after, damping / 30
-            if cost - after.cost < enough and damping < 1e-9:
+            misfits, damping = after, damping / 30
+            if cost - after.cost < enough and damping < _UNDAMPED:
                 break
-        return state, damping
+        return Minimum(misfits.prediction, damping, None)
+
+    def _priors(self, misfits: Misfits, weigh_by: Misfits) -> Normal:
+        state, shapes = misfits.prediction.state, self.layout.shapes
+        blocks, gradient = [np.zeros((*shape, shape[1])) for shape in shapes], [np.zeros(shape) for shape in shapes]
+        diagonals = [np.einsum("mii->mi", each) for each in blocks]
+        for kind, first, sigma, misfit, weighed in (
+            (PROJECTORS, 0, self.prior_sigma, misfits.projectors, weigh_by.projectors),
+            (POSES, 6, self.passing_sigma, misfits.passing, weigh_by.passing),
+        ):
+            weights = _weights(weighed**2, _PRIOR_BEND) / sigma
+            diagonals[kind][:, first:], gradient[kind][:, first:] = weights / sigma, weights * misfit
+        diagonals[POSES] += 1e-6
+        diagonals[POSES][0, :6] += _PINNED * self.layout.pinned
+
+        for m, offset, information in self._from_known(state):
+            blocks[PROJECTORS][m, : len(offset), : len(offset)] += information
+            gradient[PROJECTORS][m, : len(offset)] += information @ offset
+
+        cameras, count, split = np.zeros(2 * shapes[-1]), len(state.cameras), state.cameras.shape[1]
+        for prior, columns, misfit, weighed in (
+            (self.camera_prior, slice(split), misfits.cameras, weigh_by.cameras),
+            (self.lasting_prior, slice(split, None), misfits.lasting, weigh_by.lasting),
+        ):
+            if len(misfit):
+                weights, size = _weights(weighed**2, _PRIOR_BEND), prior.A.shape[1] // count
+                cameras[:, columns, :, columns] = prior.information(weights).reshape(count, size, count, size)
+                gradient[-1][:, columns] = ((weights * misfit) @ prior.A).reshape(count, size)
+        return Normal(blocks, gradient, cameras.reshape(gradient[-1].size, gradient[-1].size))
 
     def _from_known(self, state: State) -> list[tuple[int, Array, Array]]:
         """For each projector of an earlier calibration: its place in the layout, its offset, and the information."""
-        priors = state.known.priors if state.known else {}
+        if not state.known:
+            return []
+        priors = state.known.priors
         known = (
             (m, projector, *priors[projector])
             for m, projector in enumerate(self.rows.projectors)
@@ -137,20 +197,20 @@ class Problem:
         )
         return [(m, state.projectors[projector] - optics, information) for m, projector, optics, information in known]
 
-    def _advance(self, state: State, normal: Normal, damping: float, wanted_cost: float) -> tuple[State, Misfits]:
-        """One step, and up to two corrections of it.
+    def _corrected(self, misfits: Misfits, damping: float, wanted_cost: float) -> Misfits:
+        """Up to two corrections of a step that failed.
 
         Lens offset trades against turn, and focal length against distance, along narrow curved valleys of the cost.
         A long step climbs the valley's side, and the corrections come back down before it counts as a failure.
         """
-        state = self.layout.stepped(state, normal.factors(damping).step())
-        misfits = self.misfits(state)
         for _ in range(2):
             if not wanted_cost < misfits.cost < wanted_cost + 300 * len(self.rows):
                 break
-            state = self.layout.stepped(state, self.linearise(state, misfits)[1].factors(10 * damping).step())
-            misfits = self.misfits(state)
-        return state, misfits
+            misfits = self._stepped(misfits, self.linearise(misfits, 10 * damping))
+        return misfits
+
+    def _stepped(self, misfits: Misfits, factors: Factors) -> Misfits:
+        return self.misfits(Prediction(self.layout.stepped(misfits.prediction.state, factors.step), self.rows))
 
 
 def _loss(squares: Array, bend: float) -> float:

@@ -1,16 +1,17 @@
 """Estimates, from the residuals, how noisy each projector and camera is and how far its lens is from the polynomial."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from embcal_core.board import Board
 from embcal_core.geometry import Array
-from embcal_core.solving.adjustment.least_squares import Noise, Problem
-from embcal_core.solving.adjustment.normal_equations import Covariance
+from embcal_core.solving.adjustment.covariance import Covariance
+from embcal_core.solving.adjustment.least_squares import Misfits, Noise, Problem
 from embcal_core.solving.adjustment.site_levels import first_levels, learn_levels
 from embcal_core.solving.model import optics as op
-from embcal_core.solving.model.reprojection import errors
-from embcal_core.solving.model.rows import Rows, median_by, sum_by
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.reprojection import Prediction
+from embcal_core.solving.model.rows import median_by, sum_by
 
 ROUGH_FLOOR_PX = 0.05  # a rough fit has no ripple, so it cannot be expected to fit better
 _FLOOR_PX = 0.003  # about the least noise that the decoder reaches
@@ -18,12 +19,14 @@ _FLOOR_PX = 0.003  # about the least noise that the decoder reaches
 _USUAL_NOISE_PX, _USUAL_RIPPLE_PX, _USUAL_WEIGHT = 0.05, 0.1, 1.0
 _MOST_RIPPLE_PX = 2.0  # as a first value: more could absorb a bump
 _BOARD_FILE_WEIGHT, _PEER_WEIGHT = 10.0, 8.0  # degrees of freedom, for an earlier solve's level and the other devices'
+_MOST_STRETCH, _MOST_HASTE = 2.5, 2.0  # of a step towards a level: times its length, and as a further factor
 _MEDIAN_OF_2D = 1.177  # the median length of a unit normal vector in the plane
 
 
-def rough_noise(state: State, rows: Rows) -> Noise:
+def rough_noise(prediction: Prediction) -> Noise:
     """Noise levels from median errors. No device counts as quieter than the median: it may just have few rows."""
-    lengths = np.linalg.norm(errors(state, rows).reshape(len(rows), -1, 2), axis=2)
+    state, rows = prediction.state, prediction.rows
+    lengths = np.linalg.norm(prediction.errors.reshape(len(rows), -1, 2), axis=2)
     unknowns = 6 * len(rows.poses) + 6 * len(rows.projectors)
     lengths /= _MEDIAN_OF_2D * np.sqrt(max(1 - unknowns / (2 * lengths.size), 0.1))
 
@@ -37,19 +40,17 @@ def rough_noise(state: State, rows: Rows) -> Noise:
     return Noise(projectors, cameras, ripples, np.full_like(cameras, _USUAL_RIPPLE_PX), first_levels(state))
 
 
-def learn_noise(
-    board: Board | None, problem: Problem, state: State, covariance: Covariance, redundancy: Array
-) -> Noise:
+def learn_noise(board: Board | None, problem: Problem, misfits: Misfits, covariance: Covariance) -> Noise:
     """One step towards the likeliest levels: each is its squared residuals over their degrees of freedom."""
-    rows, old = problem.rows, problem.noise
-    residuals = errors(state, rows)
+    state, rows, old = misfits.prediction.state, problem.rows, problem.noise
+    residuals, redundancy = misfits.prediction.errors.copy(), covariance.redundancy
     residuals[:, :2] /= rows.spread[:, None]
     projector = _white(
         rows.projector, residuals[:, :2], redundancy[:, :2], old.projector, _USUAL_NOISE_PX, _USUAL_WEIGHT
     )
     variances = np.tile(old.projector_ripple[:, None] ** 2, (1, state.projectors.shape[1]))
     variances[rows.projectors] = covariance.projector_variances[:, : state.projectors.shape[1]]
-    site = learn_levels(problem, state, covariance)
+    site = learn_levels(problem, misfits, covariance)
     variances[list(state.known.priors) if state.known else []] = np.inf  # their ripple has another prior
     projector_ripple = _ripple(state.projectors, variances, old.projector_ripple)
     if not rows.has_bearings:
@@ -58,9 +59,26 @@ def learn_noise(
     solved = board and board.solved
     usual = (solved.noise_px, _BOARD_FILE_WEIGHT) if solved else (_USUAL_NOISE_PX, _USUAL_WEIGHT)
     camera = _white(rows.camera, residuals[:, 2:], redundancy[:, 2:], old.camera, *usual)
-    variances = np.sum(covariance.shared[problem.layout.camera_optics] ** 2, axis=1).reshape(state.cameras.shape)
+    variances = np.sum(covariance.camera_root[:, : state.cameras.shape[1]] ** 2, axis=2)
     camera_ripple = old.camera_ripple if solved else _ripple(state.cameras, variances, old.camera_ripple)
     return Noise(projector, camera, projector_ripple, camera_ripple, site)
+
+
+def hastened(before: Noise, learnt_before: Noise, now: Noise, learnt: Noise) -> Noise:
+    """Levels that the data say little of creep to their values. From two such steps, this aims at where they end."""
+
+    def secant(before: Array, learnt_before: Array, now: Array, learnt: Array) -> Array:
+        last_step, step = np.log(learnt_before / before), np.log(learnt / now)
+        slowing = (last_step * step > 0) & (np.abs(step) < np.abs(last_step))
+        stretch = np.clip(np.log(now / before) / np.where(slowing, last_step - step, np.inf), 1, _MOST_STRETCH)
+        return learnt * np.clip(np.exp((stretch - 1) * step), 1 / _MOST_HASTE, _MOST_HASTE)
+
+    four = before, learnt_before, now, learnt
+    return replace(
+        learnt,
+        projector_ripple=secant(*(each.projector_ripple for each in four)),
+        site={effect: secant(*(each.site[effect] for each in four)) for effect in learnt.site},
+    )
 
 
 def _white(keys: Array, residuals: Array, redundancy: Array, old: Array, usual: float, weight: float) -> Array:

@@ -1,180 +1,248 @@
-"""The normal equations, by blocks. Projectors touch only the shared unknowns (cameras, then poses), never each other,
-so each is eliminated alone and the work grows in step with their number."""
+"""The normal equations, factorised by blocks as the batches of rows come in. layout.py explains the words."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_solve, qr, solve_triangular
+from scipy.linalg import blas, lapack, qr
 
 from embcal_core.geometry import Array
-from embcal_core.solving.model.reprojection import Jacobian
-from embcal_core.solving.model.rows import Rows
-from embcal_core.solving.model.state import State
+from embcal_core.solving.adjustment.layout import CAMERAS, POSES, PROJECTORS, Batch, Layout, square
+from embcal_core.solving.model.reprojection import Prediction
 
-_LEAST_DAMPING = 1e-14  # outweighs rounding along directions that nothing determines
-_PINNED = 1e20  # a weight that holds the first pose fixed as the world frame
-
-Split = tuple[Array, Array]  # of the projectors (projectors, size), and of the shared unknowns
+LEAST_DAMPING = 1e-14  # outweighs rounding along directions that nothing determines
 
 
 @dataclass(frozen=True, eq=False)
-class Covariance:
-    """The covariance as square roots, by blocks.
+class Weighted:
+    """One side of a batch's rows, divided by their noise. A last row of zeros serves the padding of the groups."""
 
-    With unit normal z and z_m, the shared unknowns err by `shared` z, and projector m by own[m] z_m + link[m] z.
-    """
-
-    own: Array  # (projectors, size, size)
-    link: Array  # (projectors, size, shared)
-    shared: Array  # (shared, shared)
-
-    @property
-    def projector_variances(self) -> Array:
-        return np.einsum("mij,mij->mi", self.own, self.own) + np.einsum("mij,mij->mi", self.link, self.link)
+    parts: list[Array]  # by kind: (rows + 1, 2, touched columns) derivatives
+    misfits: Array  # (rows + 1, 2)
 
 
-@dataclass(frozen=True, eq=False)
-class Factors:
-    own: Array  # roots of the inverses of the projectors' blocks
-    reduced: Array  # their coupling, whitened by those
-    schur: Array  # the lower triangular root of the Schur complement
-    gradient: Split
+class WeightedRows:
+    """A prediction, times (n, 2 × sides) weights. Only the last batch that was asked for is kept."""
 
-    def step(self) -> Split:
-        own = np.einsum("mji,mj->mi", self.own, self.gradient[0])
-        shared = -cho_solve((self.schur, True), self.gradient[1] - np.tensordot(own, self.reduced), check_finite=False)
-        return -np.einsum("mij,mj->mi", self.own, own + self.reduced @ shared), shared
+    def __init__(self, prediction: Prediction, weights: Array) -> None:
+        self._prediction, self._weights = prediction, weights
+        self._last: tuple[Batch, list[Weighted]] | None = None
 
-    def covariance(self) -> Covariance:
-        shared = solve_triangular(self.schur, np.eye(len(self.schur)), lower=True, check_finite=False).T
-        link = -self.own @ (self.reduced.reshape(-1, len(shared)) @ shared).reshape(self.reduced.shape)
-        return Covariance(self.own, link, shared)
+    def of(self, batch: Batch) -> list[Weighted]:
+        if not self._last or self._last[0] is not batch:
+            self._last = batch, self.chosen(batch.rows)
+        return self._last[1]
+
+    def chosen(self, rows: Array | slice) -> list[Weighted]:
+        sides = []
+        for side, parts in enumerate(self._prediction.jacobian(rows)):
+            weights, errors = (each[rows, 2 * side : 2 * side + 2] for each in (self._weights, self._prediction.errors))
+            sides.append(Weighted([_padded(part, weights[:, :1, None]) for part in parts], _padded(errors, weights)))
+        return sides
+
+
+def _padded(values: Array, weights: Array) -> Array:
+    padded = np.empty((len(values) + 1, *values.shape[1:]))
+    np.multiply(values, weights, out=padded[:-1])
+    padded[-1] = 0
+    return padded
 
 
 @dataclass(frozen=True, eq=False)
 class Normal:
-    own: Array  # (projectors, size, size)
-    coupling: Array  # (projectors, size, shared)
-    shared: Array  # (shared, shared)
-    own_gradient: Array
-    shared_gradient: Array
+    """The parts of the equations that do not tie one kind to another."""
 
-    def factors(self, damping: float = 0.0) -> Factors:
-        damping = max(damping, _LEAST_DAMPING)
-        scale = np.einsum("mii->mi", self.own) ** -0.5
-        try:
-            balanced = self.own * scale[:, None] * scale[:, :, None] + damping * np.eye(scale.shape[1])
-            whiten = np.linalg.inv(np.linalg.cholesky(balanced)) * scale[:, None]
-            reduced = whiten @ self.coupling
-            flat = reduced.reshape(-1, len(self.shared))
-            schur = np.linalg.cholesky(self.shared + np.diag(damping * self.shared.diagonal()) - flat.T @ flat)
-        except np.linalg.LinAlgError:
-            if damping > 1:
-                raise
-            return self.factors(100 * damping)
-        return Factors(whiten.transpose(0, 2, 1), reduced, schur, (self.own_gradient, self.shared_gradient))
+    blocks: list[Array]  # by kind: (count, size, size)
+    gradient: list[Array]  # by kind: (count, size)
+    cameras: Array  # (cameras × size, cameras × size), besides their blocks: priors tie them to each other
 
 
-class Layout:
-    """Which unknowns some rows touch, and where each stands. Their first pose is held fixed, if it is the world."""
+@dataclass(frozen=True, eq=False)
+class Eliminated:
+    """A batch's eliminated blocks, and their coupling to the shared unknowns once that is whitened."""
 
-    def __init__(self, state: State, rows: Rows) -> None:
-        self.projectors, self.poses = rows.projectors, rows.poses
-        self._pinned = state.first_pose_is_the_world
-        _, poses, cameras = state.unknowns
-        self.camera_shape = cameras.shape if rows.has_bearings else (1, 0)
-        self.camera_size = cameras.size
-        self.shared_size = self.camera_size + poses[self.poses].size
-        # Where the cameras' optics stand among the shared unknowns, and where the site's coefficients do.
-        of_cameras = np.arange(self.camera_size).reshape(cameras.shape)
-        of_poses = np.arange(self.camera_size, self.shared_size).reshape(len(self.poses), -1)
-        self.camera_optics = of_cameras[:, : state.cameras.shape[1]].ravel()
-        self.board_site = np.append(of_cameras[:, state.cameras.shape[1] :], of_poses[:, 6:])
-        self._numbers = {
-            "m": (np.searchsorted(self.projectors, rows.projector), len(self.projectors)),
-            "p": (np.searchsorted(self.poses, rows.pose), len(self.poses)),
-            "n": (rows.camera * rows.has_bearings, self.camera_shape[0]),
-        }
-        self._groups = {keys: self._group(keys) for keys in ("m", "p", "n", "mp", "mn", "pn")}
+    batch: Batch
+    whiten: Array  # (members, size, size): its transpose times itself is a block's inverse
+    narrow: Array  # (members, size - wide, near)
+    wide: Array  # (members, wide, reach)
 
-    def normal(self, jacobian: Jacobian, residuals: Array) -> Normal:
-        """Of the rows alone, with no prior."""
-        parts = {"m": _padded(jacobian.projector), "p": _padded(jacobian.pose), "n": _padded(jacobian.camera)}
+    def take_from(self, shared: Array, whitened: Array) -> None:
+        """Subtracts the coupling's transpose times (members, size, k) from (shared, k)."""
+        split = self.narrow.shape[1]
+        shared[self.batch.near] -= _flat(self.narrow).T @ _flat(whitened[:, :split])
+        shared[self.batch.reach] -= _flat(self.wide).T @ _flat(whitened[:, split:])
 
-        def products(keys: str) -> Array:
-            """Sums of one part's transpose times the other, over the rows that have those unknowns in common."""
-            groups = self._groups[keys]
-            shape = *groups.shape[:-1], groups.shape[-1] * jacobian.pose.shape[1], -1
-            gathered = [parts[key][groups].reshape(shape) for key in keys]
-            return gathered[0].swapaxes(-1, -2) @ gathered[-1]
-
-        def side_by_side(blocks: Array) -> Array:
-            return blocks.transpose(0, 2, 1, 3).reshape(len(blocks), blocks.shape[2], -1)
-
-        split, shared = self.camera_size, np.zeros((self.shared_size, self.shared_size))
-        poses = products("p") + 1e-6 * np.eye(jacobian.pose.shape[2])
-        poses[0, :6, :6] += _PINNED * self._pinned * np.eye(6)
-        _set_diagonal_blocks(shared[split:, split:], poses)
-        coupling = side_by_side(products("mp"))
-        if split:
-            _set_diagonal_blocks(shared[:split, :split], products("n"))
-            shared[split:, :split] = side_by_side(products("pn")).reshape(-1, split)
-            shared[:split, split:] = shared[split:, :split].T
-            coupling = np.concatenate([side_by_side(products("mn")), coupling], axis=2)
-        gradients = {
-            key: (_padded(residuals)[:, None] @ part)[self._groups[key], 0].sum(axis=1) for key, part in parts.items()
-        }
-        return Normal(products("m"), coupling, shared, gradients["m"], np.append(gradients["n"], gradients["p"]))
-
-    def stepped(self, state: State, step: Split) -> State:
-        projectors, poses, cameras = (values.copy() for values in state.unknowns)
-        projectors[self.projectors] += step[0]
-        poses[self.poses] += step[1][self.camera_size :].reshape(len(self.poses), -1)
-        if self._pinned:
-            poses[self.poses[0], :6] = state.poses[self.poses[0]]
-        cameras += step[1][: self.camera_size].reshape(cameras.shape)
-        return state.with_unknowns(projectors, poses, cameras)
-
-    def shared_unknowns(self, state: State) -> Array:
-        _, poses, cameras = state.unknowns
-        return np.append(cameras, poses[self.poses])
-
-    def times_shared(self, jacobian: Jacobian, chosen: Array, matrix: Array) -> Array:
-        """(chosen, 2 × sides, k): some rows' derivatives by the shared unknowns, times a (shared, k) matrix."""
-        by_camera = matrix[: self.camera_size].reshape(*self.camera_shape, matrix.shape[1])
-        by_pose = matrix[self.camera_size :].reshape(len(self.poses), -1, matrix.shape[1])
-        product = jacobian.pose[chosen] @ by_pose[self._numbers["p"][0][chosen]]
-        for n, block in enumerate(by_camera):
-            own = self._numbers["n"][0][chosen] == n
-            product[own] += np.tensordot(jacobian.camera[chosen[own]], block, 1)
-        return product
-
-    def prediction_root(self, jacobian: Jacobian, covariance: Covariance, m: int, chosen: Array) -> Array:
-        """(chosen, 2 × sides, k): a root of the covariance of the predictions for some rows of the m-th projector."""
-        root = np.tensordot(jacobian.projector[chosen], np.hstack([covariance.own[m], covariance.link[m]]), 1)
-        root[:, :, -self.shared_size :] += self.times_shared(jacobian, chosen, covariance.shared)
-        return root
-
-    def _group(self, keys: str) -> Array:
-        """The rows' numbers for each combination of those unknowns, padded with -1."""
-        numbers, shape = zip(*(self._numbers[key] for key in keys), strict=True)
-        flat = np.ravel_multi_index(numbers, shape)
-        order, sizes = np.argsort(flat, kind="stable"), np.bincount(flat, minlength=np.prod(shape))
-        groups = np.full((len(sizes), sizes.max()), -1)
-        groups[np.arange(sizes.max()) < sizes[:, None]] = order
-        return groups.reshape(*shape, -1)
+    def times(self, shared: Array) -> Array:
+        return np.concatenate([self.narrow @ shared[self.batch.near], self.wide @ shared[self.batch.reach]], axis=1)
 
 
-def _padded(values: Array) -> Array:
-    return np.concatenate([values, np.zeros_like(values[:1])])
+@dataclass(frozen=True, eq=False)
+class Factors:
+    layout: Layout
+    normal: Normal
+    eliminated: list[Eliminated]
+    schur: Array  # the lower triangular root of the Schur complement
+    rows: WeightedRows
+
+    @cached_property
+    def step(self) -> list[Array]:
+        """By kind, to the minimum."""
+        return [-each[..., 0] for each in self.solve([each[..., None] for each in self.normal.gradient])]
+
+    @property
+    def gain(self) -> float:
+        """By how much that step would lower the cost, were all linear. Damping makes it too small."""
+        return -sum(float(np.vdot(*both)) for both in zip(self.step, self.normal.gradient, strict=True))
+
+    @cached_property
+    def whiten_shared(self) -> Array:
+        """Lower triangular. Its transpose times itself is the covariance of the shared unknowns."""
+        return lapack.dtrtri(self.schur, lower=True)[0]
+
+    def solve(self, right: Sequence[Array]) -> list[Array]:
+        """The covariance times a matrix, which is given and returned by kind, as (count, size, k)."""
+        kind, shared = self.layout.eliminated, self._shared(right)
+        whitened = [each.whiten @ right[kind][each.batch.members[kind]] for each in self.eliminated]
+        for each, own in zip(self.eliminated, whitened, strict=True):
+            each.take_from(shared, own)
+        shared = lapack.dpotrs(self.schur, shared, lower=True)[0]
+        solved = {other: shared[places] for other, places in self.layout.places.items()}
+        solved[kind] = np.concatenate(
+            [
+                each.whiten.swapaxes(1, 2) @ (own - each.times(shared))
+                for each, own in zip(self.eliminated, whitened, strict=True)
+            ]
+        )
+        return [solved[PROJECTORS], solved[POSES], solved[CAMERAS]]
+
+    def roots(self, chosen: slice, by_own: Array, by_poses: Array, by_cameras: Array) -> tuple[Array, Array]:
+        """For each of a range of projectors, a root of the covariance of k sums of its unknowns and the board's.
+
+        The weights in those sums are (projectors, size, k), and twice (projectors, count, size, k). The root's two
+        parts are (projectors, k, …), over the eliminated unknowns and over the shared. Unlike entries of the
+        covariance, a root stays exact where large errors cancel.
+        """
+        layout, (count, _, k), own = self.layout, by_own.shape, []
+        shared = np.zeros((count, layout.shared_size, k))
+        shared[:, layout.places[CAMERAS]] = by_cameras
+        if layout.eliminated == POSES:
+            shared[np.arange(count)[:, None], layout.places[PROJECTORS][chosen]] = by_own
+            for each in self.eliminated:
+                own.append(each.whiten @ by_poses[:, each.batch.members[POSES]])
+                for taken, whitened in zip(shared, own[-1], strict=True):
+                    each.take_from(taken, whitened)
+            whitened = np.concatenate(own, axis=1).reshape(count, -1, k)
+        else:
+            shared[:, layout.places[POSES]], whitened, start = by_poses, np.empty_like(by_own), 0
+            for each in self.eliminated:
+                first, last, split = (
+                    max(start, chosen.start),
+                    min(start + len(each.whiten), chosen.stop),
+                    each.narrow.shape[1],
+                )
+                here, there = slice(first - chosen.start, last - chosen.start), slice(first - start, last - start)
+                if first < last:
+                    whitened[here] = each.whiten[there] @ by_own[here]
+                    shared[here, each.batch.near] -= each.narrow[there].swapaxes(1, 2) @ whitened[here, :split]
+                    shared[here, each.batch.reach] -= each.wide[there].swapaxes(1, 2) @ whitened[here, split:]
+                start += len(each.whiten)
+        common = blas.dtrmm(1.0, self.whiten_shared, _flat(shared.swapaxes(1, 2)).T, lower=True, overwrite_b=True)
+        return whitened.swapaxes(1, 2).copy(), common.T.reshape(count, k, -1)
+
+    def _shared(self, by_kind: Sequence[Array]) -> Array:
+        shared = np.empty((self.layout.shared_size, by_kind[0].shape[2]))
+        for kind, places in self.layout.places.items():
+            shared[places] = by_kind[kind]
+        return shared
 
 
-def _set_diagonal_blocks(matrix: Array, blocks: Array) -> None:
-    size = blocks.shape[1]
-    for n, block in enumerate(blocks):
-        matrix[n * size : (n + 1) * size, n * size : (n + 1) * size] = block
+def factorise(layout: Layout, normal: Normal, rows: WeightedRows, damping: float) -> Factors:
+    """Adds the rows to `normal`, which holds the priors. Raises LinAlgError if rounding outweighs the damping."""
+    schur, eliminated = np.zeros((layout.shared_size, layout.shared_size)), []
+    for batch in layout.batches:
+        couplings = [_add_rows(layout, batch, side, each, normal, schur) for side, each in enumerate(rows.of(batch))]
+        own = normal.blocks[layout.eliminated][batch.members[layout.eliminated]]
+        eliminated.append(_eliminate(layout, batch, whitening(own, damping, layout.wide), couplings))
+        for coupling, places in ((eliminated[-1].narrow, batch.near), (eliminated[-1].wide, batch.reach)):
+            if coupling.size:
+                flat = _flat(coupling)
+                schur[square(places)] -= flat.T @ flat
+
+    diagonal, cameras = np.einsum("ii->i", schur), layout.places[CAMERAS].ravel()
+    for kind, places in layout.places.items():
+        schur[places[:, :, None], places[:, None]] += normal.blocks[kind]
+        diagonal[places] += damping * np.einsum("mii->mi", normal.blocks[kind])
+    schur[square(cameras)] += normal.cameras
+    diagonal[cameras] += damping * normal.cameras.diagonal()
+    return Factors(layout, normal, eliminated, _cholesky(schur), rows)
+
+
+def _add_rows(layout: Layout, batch: Batch, side: int, rows: Weighted, normal: Normal, schur: Array) -> Array:
+    """Returns what ties the eliminated blocks to the shared unknowns: (members, their columns, shared columns)."""
+    products = []
+    for (kind, other), group in batch.groups.items():
+        own, columns = gathered(rows.parts[kind], group), layout.columns[side][kind]
+        products.append(own.swapaxes(2, 3) @ gathered(rows.parts[other], group))
+        own = own.reshape(len(group), 2 * group[0].size, len(columns))
+        normal.blocks[kind][block_entries(layout, batch, side, kind)] += own.swapaxes(1, 2) @ own
+        gradient = np.zeros((len(group), layout.shapes[kind][1]))
+        gradient[:, columns] = (rows.misfits[group].reshape(len(group), 1, -1) @ own)[:, 0]
+        normal.gradient[kind][batch.members[kind]] += gradient
+    with_kept, between_shared, with_cameras = products
+    kept, cameras = batch.places[side][layout.kept][:, None, :, None], batch.places[side][CAMERAS][:, None]
+    schur[kept, cameras] += between_shared
+    schur[cameras, kept] += between_shared
+    count, _, size, _ = with_kept.shape
+    ties = with_kept.transpose(0, 2, 1, 3), with_cameras.transpose(1, 3, 0, 2)
+    return np.concatenate([each.reshape(count, size, -1) for each in ties], axis=2)
+
+
+def _eliminate(layout: Layout, batch: Batch, whiten: Array, couplings: list[Array]) -> Eliminated:
+    split = whiten.shape[1] - len(layout.wide)
+    home = couplings[layout.home]
+    wide = np.zeros((len(whiten), len(layout.wide), batch.in_reach[layout.home][-1] + 1))
+    if len(layout.wide):
+        wide[:, :, batch.in_reach[1 - layout.home]] = whiten[:, split:, layout.wide] @ couplings[1 - layout.home]
+        wide[:, :, -home.shape[2] :] += whiten[:, split:] @ home
+    return Eliminated(batch, whiten, whiten[:, :split] @ home, wide)
+
+
+def whitening(blocks: Array, damping: float, last: Array) -> Array:
+    """For each block, W such that W.T @ W is its inverse. The `last` columns are zero but for as many last rows."""
+    order = np.append(np.delete(np.arange(blocks.shape[1]), last), last)
+    ordered = blocks.take(order, axis=1).take(order, axis=2)
+    np.einsum("mii->mi", ordered)[:] *= 1 + damping
+    for block in ordered:
+        block[:] = lapack.dtrtri(_cholesky(block), lower=True, overwrite_c=True)[0]
+    return ordered.take(np.argsort(order), axis=2)
+
+
+def block_entries(layout: Layout, batch: Batch, side: int, kind: int) -> tuple[Array | slice, ...]:
+    """Picks from all (count, size, size) blocks of a kind the entries that one side of a batch touches."""
+    (count, size), columns = layout.shapes[kind], layout.columns[side][kind]
+    if len(columns) == size:
+        return (batch.members[kind],)
+    return np.arange(count)[batch.members[kind], None, None], columns[:, None], columns
+
+
+def gathered(part: Array, group: Array) -> Array:
+    """(members, other members, 2 × rows, columns)."""
+    return part.take(group, axis=0).reshape(*group.shape[:2], 2 * group.shape[2], part.shape[2])
+
+
+def _cholesky(symmetric: Array) -> Array:
+    """In place, which the transpose allows."""
+    root, failure = lapack.dpotrf(symmetric.T, lower=True, overwrite_a=True)
+    if failure and np.isfinite(root).all():
+        raise np.linalg.LinAlgError("not positive definite")
+    return root
+
+
+def _flat(blocks: Array) -> Array:
+    return blocks.reshape(blocks.shape[0] * blocks.shape[1], blocks.shape[2])
 
 
 def triangular_root(root: Array) -> Array:

@@ -1,50 +1,39 @@
 """Reduces a fitted projector to OpenCV's model, which has no ripple, no skew and one pupil."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from embcal_core.calibration import ERROR_GRID
 from embcal_core.expected_error import FIELD_DEPTHS
-from embcal_core.geometry import Array, Lens, cross_matrices, unit
-from embcal_core.rig import ProjectorSpec, Rig
+from embcal_core.geometry import Array, Lens, unit
+from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.model import optics as op
-from embcal_core.solving.model.reprojection import board_points, errors, jacobian
-from embcal_core.solving.model.rows import sum_by
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.reprojection import board_points, world_points
+from embcal_core.solving.model.rows import fisheyes, resolutions
 
 _REFITTED = np.r_[0 : op.SKEW, op.TURN]
 _LEAST_REACH = 0.05  # of the visited volume from its middle, as a share of the projector's distance
 _IMAGE_WEIGHT = 0.05  # against the visited volume, when the ripple is folded into the lens
 _BOX = (np.arange(1, 151)[:, None] * np.array([0.8191725, 0.6710436, 0.5497005]) + 0.5) % 1  # evenly strewn
+_MOST_POSES, _MOST_MEASURED = 32, 16  # of a projector: their corners, and those points, stand for the rest
+_AT_ONCE = 8  # projectors, whose derivatives still fit the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
-    """One projector in OpenCV's model, compared with the fit at points in the visited volume and over its image."""
+    """Some projectors in OpenCV's model, compared with the fit at points in the visited volume and over the image."""
 
-    published: Array  # (CORE,)
-    bias: Array  # (points, 2): the published lens against the fitted one
-    derivatives: Array  # (points, 2, FULL)
-    in_volume: int
-    depth_m: float  # of its error field
-    information: Array  # (FULL, FULL): a change of the optics to its mean square in the volume
-
-
-def with_poses_refitted(fit: Fit, published: State) -> State:
-    """Points let a board pose trade against the ripple, so the poses must follow once the ripple is left out."""
-    rows, weights = fit.rows, 1 / fit.problem.sigmas[:, :, None]
-    for _ in range(3):  # Gauss-Newton, from very near
-        by_pose, misfits = jacobian(published, rows).pose * weights, errors(published, rows)[:, :, None] * weights
-        normal, gradient = (
-            sum_by(rows.pose, by_pose.swapaxes(1, 2) @ each, len(published.poses)) for each in (by_pose, misfits)
-        )
-        published = replace(published, poses=published.poses - (np.linalg.pinv(normal, 1e-12) @ gradient)[:, :, 0])
-    return published.anchored(rows.poses[0])
+    published: Array  # (projectors, CORE)
+    bias: Array  # (projectors, points, 2): the published lens against the fitted one
+    derivatives: Array  # (projectors, points, 2, size)
+    shares: Array  # (projectors, the first points): how much of the visited volume each stands for
+    depths_m: Array  # of their error fields
+    information: Array  # (projectors, size, size): a change of the optics to its mean square in the volume
 
 
-def board_corners(rig: Rig, fit: Fit) -> Array:
+def _board_corners(rig: Rig, fit: Fit) -> Array:
     """(poses, 4, 3) in the world."""
     points = board_points(fit.state, fit.rows)
     low, high = points.min(axis=0), points.max(axis=0)
@@ -55,79 +44,118 @@ def board_corners(rig: Rig, fit: Fit) -> Array:
     return corners @ fit.state.board_axes.swapaxes(1, 2) + fit.state.poses[:, None, :3]
 
 
-def reduce_projector(
-    optics: Array, variances: Array, spec: ProjectorSpec, measured: Array, corners: Array, on_site: bool
+def reduce_projectors(rig: Rig, fit: Fit) -> list[Reduced]:
+    """The fit's projectors in their order, a few at a time."""
+    numbers = fit.rows.projectors
+    optics, sizes, fisheye = fit.state.projectors[numbers], resolutions(rig)[numbers], fisheyes(rig)[numbers]
+    points, shares, depths_m = _sample(rig, fit, optics, sizes[:, None], fisheye[:, None])
+    every = optics, fit.covariance.projector_variances, sizes[:, None], fisheye[:, None], points, shares, depths_m
+    return [
+        _reduce(bool(fit.state.site), *(each[start : start + _AT_ONCE] for each in every))
+        for start in range(0, len(numbers), _AT_ONCE)
+    ]
+
+
+def _reduce(
+    on_site: bool,
+    optics: Array,
+    variances: Array,
+    sizes: Array,
+    fisheye: Array,
+    points: Array,
+    shares: Array,
+    depths_m: Array,
 ) -> Reduced:
-    size, fisheye = np.array(spec.resolution), spec.lens == "fisheye"
-    points, in_volume, depth_m = _sample(optics, size, fisheye, measured, corners)
-    each, local = _seen(optics, points)
-    obliqueness = (1 - unit(local)[:, 2]) * on_site  # only the site model has a travelling pupil
-    local[:, 2] -= optics[op.PUPIL] * obliqueness
-    terms = op.ripple_terms(pixels := op.project(each, local, fisheye), size)
-    fitted, derivatives = pixels + op.ripple(each, terms), _derivatives(optics, local, terms, fisheye)
-    axis = op.rotations(optics[op.TURN])[:, 2]
-    derivatives[:, :, op.PUPIL] = derivatives[:, :, op.POSITION] @ axis * obliqueness[:, None]
+    local, count = _local(optics, points), len(optics)
+    obliqueness = (1 - unit(local)[..., 2]) * on_site  # only the site model has a travelling pupil
+    local[..., 2] -= optics[:, op.PUPIL, None] * obliqueness
+    fitted, derivatives = _with_derivatives(optics, local, sizes, fisheye)
+    axes = op.rotations(optics[:, op.TURN])[:, :, 2]
+    derivatives[..., op.PUPIL] = np.einsum("mnai,mi,mn->mna", derivatives[..., op.POSITION], axes, obliqueness)
 
     # OpenCV's model has no ripple or skew, and one pupil. Put that where it usually is, and
     # take the lens and turn that come closest, above all where the board was.
-    cells = ERROR_GRID[0] * ERROR_GRID[1]
-    weights = np.repeat(
-        [1 / in_volume, _IMAGE_WEIGHT / (2 * cells), 0], [in_volume, 2 * cells, len(FIELD_DEPTHS) * cells]
-    )
-    A = derivatives[:, :, _REFITTED].reshape(-1, len(_REFITTED))
-    weighted, restraint = A.T * np.repeat(weights, 2), 0.003**2 / variances[_REFITTED]
-    published = optics[: op.CORE].copy()
-    published[op.POSITION] += axis * optics[op.PUPIL] * (weights @ obliqueness) / weights.sum()
-    published[[op.SKEW, op.PUPIL]] = 0
+    cells = 2 * ERROR_GRID[0] * ERROR_GRID[1]
+    weights = np.hstack([shares, np.full((count, cells), _IMAGE_WEIGHT / cells)])
+    used = slice(weights.shape[1])
+    A = derivatives[:, used].take(_REFITTED, axis=3).reshape(count, -1, len(_REFITTED))
+    weighted, restraint = (A * weights.repeat(2, axis=1)[..., None]).swapaxes(1, 2), 0.003**2 / variances[:, _REFITTED]
+    normal, published = weighted @ A + restraint[..., None] * np.eye(len(_REFITTED)), optics[:, : op.CORE].copy()
+    travels = optics[:, op.PUPIL] * np.average(obliqueness[:, used], axis=1, weights=weights)
+    published[:, op.POSITION] += axes * travels[:, None]
+    published[:, [op.SKEW, op.PUPIL]] = 0
+
+    def bias(chosen: slice) -> Array:
+        return op.project(published[:, None], _local(published, points[:, chosen]), fisheye) - fitted[:, chosen]
+
     for _ in range(2):
-        gradient = weighted @ (op.project(*_seen(published, points), fisheye) - fitted).ravel()
-        gradient += restraint * (published - optics[: op.CORE])[_REFITTED]
-        published[_REFITTED] -= np.linalg.solve(weighted @ A + np.diag(restraint), gradient)
-    volume = derivatives[:in_volume].reshape(-1, len(optics))
-    bias: Array = op.project(*_seen(published, points), fisheye) - fitted
-    return Reduced(published, bias, derivatives, in_volume, depth_m, volume.T @ volume / in_volume)
+        gradient = weighted @ bias(used).reshape(count, -1, 1)
+        gradient[..., 0] += restraint * (published - optics[:, : op.CORE])[:, _REFITTED]
+        published[:, _REFITTED] -= np.linalg.solve(normal, gradient)[..., 0]
+    volume = (derivatives[:, : shares.shape[1]] * np.sqrt(shares)[..., None, None]).reshape(count, -1, optics.shape[1])
+    return Reduced(published, bias(slice(None)), derivatives, shares, depths_m, volume.swapaxes(1, 2) @ volume)
 
 
-def _sample(optics: Array, size: Array, fisheye: bool, measured: Array, corners: Array) -> tuple[Array, int, float]:
-    """Points in the world, how many of them are of the visited volume, and the depth of its middle.
+def _sample(rig: Rig, fit: Fit, optics: Array, sizes: Array, fisheye: Array) -> tuple[Array, Array, Array]:
+    """For each projector: points in the world, the shares of those in the visited volume, and its middle's depth.
 
-    Those are followed by a grid over the image at the nearest and the farthest depth, and at the FIELD_DEPTHS.
+    They are followed by a grid over the image at the nearest and the farthest depth, and at the FIELD_DEPTHS.
     """
-    pose = op.as_transform(optics[op.POSE])
-    seen = pose.inverse().apply(measured)
-    depths = np.linalg.norm(seen, axis=1) if fisheye else np.abs(seen[:, 2])  # as the rays below are scaled
-    reach = np.maximum(np.ptp(measured, axis=0) / 2, _LEAST_REACH * depths.mean())
-    box = np.vstack([(measured.min(axis=0) + measured.max(axis=0)) / 2 + (2 * _BOX - 1) * reach, corners])
+    rows, axes = fit.rows, op.rotations(optics[:, op.TURN])
+    measured, own = world_points(fit.state, rows), np.searchsorted(rows.projectors, rows.projector)
+    starts, counts = np.searchsorted(rows.projector, rows.projectors), np.bincount(own)
+    away = measured - optics[own, op.POSITION]
+    depths = np.where(rows.fisheye, np.linalg.norm(away, axis=1), np.abs(np.sum(away * axes[own, :, 2], axis=1)))
+    low, high = (extreme.reduceat(measured, starts)[:, None] for extreme in (np.minimum, np.maximum))
+    reach = np.maximum((high - low) / 2, _LEAST_REACH * (np.bincount(own, depths) / counts)[:, None, None])
 
+    views, view_shares = _thinned(np.bincount(own[rows.view_starts]), _MOST_POSES)
+    corners = _board_corners(rig, fit)[rows.pose[rows.view_starts][views]].reshape(len(optics), -1, 3)
+    box = np.hstack([(low + high) / 2 + (2 * _BOX - 1) * reach, corners])
     cells = (np.indices(ERROR_GRID[::-1]).T + 0.5) / ERROR_GRID[::-1]
-    pixels = np.vstack([cells.reshape(-1, 2), [[0, 0], [1, 1]]]) * size - 0.5
-    rays = op.unproject(np.broadcast_to(optics, (len(pixels), len(optics))), pixels, fisheye)
-    local = pose.inverse().apply(box)
-    lit = ((local > rays[-2] * local[:, 2:]) & (local < rays[-1] * local[:, 2:]))[:, :2].all(axis=1)
-    if fisheye:
-        lit = op.as_lens(optics, (size[0], size[1]), fisheye).contains(op.project(*_seen(optics, box), fisheye))
-    volume = np.vstack([box[lit], measured[:: 1 + len(measured) // 16]])
-    middle = float(1 / np.mean(1 / depths))
-    grids = (pose.apply(rays[:-2] * depth) for depth in (depths.min(), depths.max(), *(middle * FIELD_DEPTHS)))
-    return np.vstack([volume, *grids]), len(volume), middle
+    rays = op.unproject(optics[:, None], np.vstack([cells.reshape(-1, 2), [[0, 0], [1, 1]]]) * sizes - 0.5, fisheye)
+    local = _local(optics, box)
+    lit = ((local > rays[:, -2:-1] * local[..., 2:]) & (local < rays[:, -1:] * local[..., 2:]))[..., :2].all(axis=2)
+    if fisheye.any():
+        pixels = op.project(optics[:, None], local, fisheye) + 0.5
+        lit = np.where(fisheye, ((pixels >= 0) & (pixels <= sizes)).all(axis=2), lit)
+
+    chosen, taken = _thinned(counts, _MOST_MEASURED)
+    shares = np.hstack([lit * np.hstack([np.ones((len(box), len(_BOX))), view_shares.repeat(4, axis=1)]), taken > 0])
+    box = np.where(lit[..., None], box, measured[starts, None])  # though it has no share, it must project
+    middles = counts / np.bincount(own, 1 / depths)
+    nearest, farthest = (extreme.reduceat(depths, starts) for extreme in (np.minimum, np.maximum))
+    grid_depths = np.column_stack([nearest, farthest, np.outer(middles, FIELD_DEPTHS)])
+    grids = (rays[:, None, :-2] * grid_depths[..., None, None]).reshape(len(optics), -1, 3)
+    points = np.hstack([box, measured[chosen], grids @ axes.swapaxes(1, 2) + optics[:, None, op.POSITION]])
+    return points, shares / shares.sum(axis=1, keepdims=True), middles
+
+
+def _thinned(counts: Array, most: int) -> tuple[Array, Array]:
+    """Of runs of those lengths, (runs, k) indices spread over each, and how many each stands for: 0 if it pads."""
+    kept, steps = np.minimum(counts, most)[:, None], np.arange(min(counts.max(), most))
+    within = np.minimum(steps * counts[:, None] // kept, counts[:, None] - 1)
+    return (np.cumsum(counts) - counts)[:, None] + within, (steps < kept) * counts[:, None] / kept
 
 
 def pixel_derivatives(optics: Array, lens: Lens, points: Array) -> Array:
     """(n, 2, FULL): of the pixels of (n, 3) points in the world, by the optics."""
-    each, local = _seen(optics, points)
-    terms = op.ripple_terms(op.project(each, local, lens.fisheye), np.array(lens.resolution))
-    return _derivatives(optics, local, terms, lens.fisheye)
+    return _with_derivatives(optics[None], _local(optics[None], points), np.array(lens.resolution), lens.fisheye)[1][0]
 
 
-def _seen(optics: Array, points: Array) -> tuple[Array, Array]:
-    local = (points - optics[op.POSITION]) @ op.rotations(optics[op.TURN])
-    return np.broadcast_to(optics, (len(points), len(optics))), local
+def _local(optics: Array, points: Array) -> Array:
+    """(projectors, n, 3) in each one's frame."""
+    return (points - optics[:, None, op.POSITION]) @ op.rotations(optics[:, op.TURN])
 
 
-def _derivatives(optics: Array, local: Array, terms: Array, fisheye: bool) -> Array:
-    by_local, by_optics = op.project_derivatives(
-        np.broadcast_to(optics, (len(local), len(optics))), local, terms, fisheye
-    )
-    by_optics[:, :, op.POSITION] = -by_local @ op.rotations(optics[op.TURN]).T
-    by_optics[:, :, op.TURN] = by_local @ cross_matrices(local) @ op.turn_rates(optics[op.TURN])
-    return by_optics
+def _with_derivatives(optics: Array, local: Array, sizes: Array, fisheye: op.Fisheye) -> tuple[Array, Array]:
+    """The (projectors, n, 2) pixels with their ripple, and their derivatives by the optics."""
+    projection = op.Projection(optics[:, None], local, fisheye)
+    terms = op.ripple_terms(pixels := projection.pixels, sizes)
+    by_local, by_optics, turns = projection.by_point(), projection.by_optics(terms), optics[:, op.TURN]
+    for columns, by_own_axes, rates in (
+        (op.POSITION, by_local, -op.rotations(turns).swapaxes(1, 2)),
+        (op.TURN, np.cross(by_local, local[:, :, None]), op.turn_rates(turns)),
+    ):
+        by_optics[..., columns] = (by_own_axes.reshape(len(optics), -1, 3) @ rates).reshape(by_local.shape)
+    return pixels + op.ripple(optics[:, None], terms), by_optics

@@ -6,10 +6,10 @@ The fit can settle halfway between them. It then drops sound measurements with t
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from embcal_core.geometry import Array
 from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.poses_alone import refit_poses
 from embcal_core.solving.model.reprojection import errors
 from embcal_core.solving.model.state import State
 
@@ -17,32 +17,28 @@ _DISPUTED = 0.3  # the share of a pose's rows that were dropped
 _MOST_SUSPECTS = 6  # projectors to try leaving out; among more, one has little pull
 
 
+def disputed_poses(fit: Fit) -> Array:
+    return np.flatnonzero(np.bincount(fit.given.pose, ~fit.kept) > _DISPUTED * np.bincount(fit.given.pose))
+
+
 def with_consensus_poses(fit: Fit) -> State | None:
     """Refits each such pose without one projector at a time, and keeps the best fit. None if there is no such pose."""
-    rows, poses = fit.given, fit.state.poses.copy()
-    disputed = np.bincount(rows.pose, ~fit.kept) > _DISPUTED * np.bincount(rows.pose)
-    for pose in np.flatnonzero(disputed):
-        poses[pose] = _most_agreed(fit, pose)
-    return replace(fit.state, poses=poses) if disputed.any() else None
+    if not len(disputed := disputed_poses(fit)):
+        return None
+    rows = fit.given[np.isin(fit.given.pose, disputed) & np.isin(fit.given.projector, fit.rows.projectors)]
+    sigmas, count = fit.problem.noise.of(rows), len(fit.state.poses)
+    seen = np.zeros((len(fit.state.projectors), count), int)
+    seen[rows.projector, rows.pose] = 1
+    rank, witnesses = (seen.cumsum(axis=0) - 1)[rows.projector, rows.pose], seen.sum(axis=0)[rows.pose]
 
+    def disagreement(state: State) -> Array:
+        """For each pose. By whole views, since a fault spoils all of one."""
+        squares = np.bincount(rows.view, np.sum(np.nan_to_num(errors(state, rows) / sigmas) ** 2, axis=1))
+        return np.bincount(rows.pose[rows.view_starts], np.log1p(squares / 30), count)
 
-def _most_agreed(fit: Fit, pose: int) -> Array:
-    rows = fit.given[(fit.given.pose == pose) & np.isin(fit.given.projector, fit.rows.projectors)]
-    sigmas, places = fit.problem.noise.of(rows), [fit.state.poses[pose]]
-    if len(rows.projectors) < 2:
-        return places[0]
-
-    def misfits(place: Array) -> Array:
-        state = replace(fit.state, poses=np.broadcast_to(place, fit.state.poses.shape))
-        return np.nan_to_num(errors(state, rows) / sigmas)
-
-    def without(suspect: int) -> Array:
-        others = rows.projector != suspect
-        return least_squares(lambda place: misfits(place)[others].ravel(), places[0], x_scale="jac", max_nfev=20).x
-
-    def disagreement(place: Array) -> float:
-        """By whole views, since a fault spoils all of one."""
-        return float(np.log1p(np.bincount(rows.view, np.sum(misfits(place) ** 2, axis=1)) / 30).sum())
-
-    places += [without(suspect) for suspect in rows.projectors[:_MOST_SUSPECTS]]
-    return min(places, key=disagreement)
+    states = [fit.state]
+    for suspect in range(min(seen.sum(axis=0).max(), _MOST_SUSPECTS)):
+        if (others := (rank != suspect) & (witnesses > max(suspect, 1))).any():
+            states.append(refit_poses(fit.state, rows[others], sigmas[others], 5))
+    best = np.argmin([disagreement(state) for state in states], axis=0)
+    return replace(fit.state, poses=np.array([state.poses for state in states])[best, np.arange(count)])

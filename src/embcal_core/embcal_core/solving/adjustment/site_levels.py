@@ -3,8 +3,8 @@
 import numpy as np
 
 from embcal_core.geometry import Array
-from embcal_core.solving.adjustment.least_squares import Problem
-from embcal_core.solving.adjustment.normal_equations import Covariance
+from embcal_core.solving.adjustment.covariance import Covariance
+from embcal_core.solving.adjustment.least_squares import Misfits, Problem
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.priors import Levels
 from embcal_core.solving.model.state import State
@@ -25,16 +25,23 @@ def first_levels(state: State) -> Levels:
     return levels | {"bump": np.ones(len(state.projectors))}  # a metre and a radian, which is as good as free
 
 
-def learn_levels(problem: Problem, state: State, covariance: Covariance) -> Levels:
+def learn_levels(problem: Problem, misfits: Misfits, covariance: Covariance) -> Levels:
     """One step towards the likeliest levels, at which each effect's squared misfits equal its degrees of freedom."""
+    state = misfits.prediction.state
     if not state.site:
         return {}
-    levels, misfits, projectors = dict(problem.noise.site), problem.misfits(state), problem.rows.projectors
-    root = problem.board_site_prior.A @ covariance.shared[problem.layout.board_site]
-    freedom = np.clip(1 - np.sum(root**2, axis=1), 0, 1)
-    for effect in np.unique(problem.board_site_effects).tolist():
-        own = problem.board_site_effects == effect
-        levels[effect] = _stepped(levels[effect], np.sum(misfits.board_site[own] ** 2), freedom[own].sum())
+    levels, projectors = dict(problem.noise.site), problem.rows.projectors
+    root = covariance.camera_root[:, state.cameras.shape[1] :].reshape(-1, covariance.camera_root.shape[2])
+    lasting = np.sum((problem.lasting_prior.A @ root) ** 2, axis=1)
+    passing = np.einsum("pii->pi", covariance.poses)[:, 6:] / problem.passing_sigma**2
+    for terms, misfit, variances in (
+        (state.site.lasting_terms, misfits.lasting, lasting),
+        (state.site.passing_terms, misfits.passing, passing),
+    ):
+        effects, freedom = np.resize(terms.effects, misfit.shape), np.clip(1 - variances, 0, 1)
+        for effect in dict.fromkeys(terms.effects.tolist()):
+            own = effects == effect
+            levels[effect] = _stepped(levels[effect], np.sum(misfit[own] ** 2), freedom[own].sum())
 
     freedom = np.clip(1 - covariance.projector_variances / problem.prior_sigma**2, 0, 1)
     freedom[np.isin(projectors, list(state.known.priors) if state.known else []), op.PUPIL] = 0  # it has another prior

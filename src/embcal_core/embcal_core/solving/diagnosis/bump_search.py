@@ -8,7 +8,9 @@ from embcal_core.board import Board
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit
-from embcal_core.solving.adjustment.least_squares import Problem
+from embcal_core.solving.adjustment.layout import PROJECTORS
+from embcal_core.solving.adjustment.least_squares import Noise, Problem
+from embcal_core.solving.diagnosis.bump_scores import score_moves
 from embcal_core.solving.diagnosis.bumps import LEAST_PX, SIGNIFICANT
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.placements import Bump
@@ -16,13 +18,16 @@ from embcal_core.solving.model.reprojection import errors
 from embcal_core.solving.model.rows import Rows
 
 _TIE = 12.0  # chi-squares closer than this do not tell which projector moved
+_MARGIN = 0.8  # of the thresholds, in the quick test
+_TRIED, _TRIED_QUICKLY = 9, 3  # poses of a projector that get an exact score
 
 
 def find_bumps(rig: Rig, board: Board | None, fit: Fit) -> list[Bump]:
     """Needs two projectors or more: a lone one's move cannot be told from the board's."""
     if len(fit.given.projectors) < 2 or not fit.state.site or len(fit.given.poses) < 2:
         return []
-    return [_with_lone_witness(bump, fit.given) for bump in _large_moves(fit) or _small_move(rig, board, fit)]
+    bumps = _large_moves(fit) or (_small_move(rig, board, fit) if _may_have_moved(fit) else [])
+    return [_with_lone_witness(bump, fit.given) for bump in bumps]
 
 
 def _with_lone_witness(bump: Bump, rows: Rows) -> Bump:
@@ -34,6 +39,8 @@ def _with_lone_witness(bump: Bump, rows: Rows) -> Bump:
 
 def _large_moves(fit: Fit) -> list[Bump]:
     """After a large move, the fit keeps the poses on one side of it and drops the other side's views whole."""
+    if fit.kept.all():
+        return []
     rows, starts = fit.given, fit.given.view_starts
     sizes = np.bincount(rows.view)
     lost = np.bincount(rows.view, ~fit.kept) >= 0.75 * sizes
@@ -54,6 +61,17 @@ def _large_moves(fit: Fit) -> list[Bump]:
     return moves
 
 
+def _may_have_moved(fit: Fit) -> bool:
+    """A quick test on the fit's own equations, which allows for all that the stricter noise of the next could add."""
+    projectors, noise = fit.rows.projectors, fit.problem.noise
+    strict = _held_to_the_usual(fit, projectors)
+    own, usual = (np.array([each.projector, each.projector_ripple, each.site["vibration"]]) for each in (noise, strict))
+    scores = score_moves(fit.covariance.factors, _TRIED_QUICKLY)
+    gains, sizes = np.array([(each.gain, each.size) for each in scores]).T
+    significant = gains * np.max(own / usual, axis=0)[projectors] ** 2 > _MARGIN * SIGNIFICANT
+    return bool((significant & (sizes * noise.projector[projectors] > _MARGIN * LEAST_PX)).any())
+
+
 def _small_move(rig: Rig, board: Board | None, fit: Fit) -> list[Bump]:
     """Tests all projectors, and then the suspects alone.
 
@@ -66,35 +84,20 @@ def _small_move(rig: Rig, board: Board | None, fit: Fit) -> list[Bump]:
 
 def _likeliest_move(rig: Rig, board: Board | None, fit: Fit, suspects: Array) -> list[Bump]:
     """A score test: for each projector and each pose, how far the cost would fall had it moved just before."""
-    rows, noise = fit.rows, fit.problem.noise
-    # A move passes for noise or ripple of its projector, so hold each suspect to the standard of the rest.
-    white, ripple = (_capped(levels, rows, suspects) for levels in (noise.projector, noise.projector_ripple))
-    vibration = _capped(noise.site["vibration"], rows, suspects)
-    if len(rows.projectors) == 2:  # they share the blame for a move, so neither is a standard for the other
-        vibration = np.minimum(vibration, 1)
-    site = noise.site | {"vibration": vibration}
-    noise = replace(noise, projector=white, projector_ripple=ripple, site=site)
-    problem = Problem(rig, board, rows, noise, fit.state)
-    misfits = problem.misfits(fit.state)
+    rows, noise = fit.rows, _held_to_the_usual(fit, suspects)
+    problem = Problem(rig, board, rows, noise, fit.state, like=fit.problem)
+    misfits = problem.misfits(fit.prediction)
     # Keep the fit's own robust weights, or the loss would discount the very rows that show the move.
-    lenient = fit.problem.misfits(fit.state)
-    weighted, normal = problem.linearise(fit.state, misfits, weigh_by=lenient)
-    weighted_errors = misfits.rows * lenient.row_roots
-    factors = normal.factors()
-    covariance, (own_step, shared_step) = factors.covariance(), factors.step()
+    factors = problem.linearise(misfits, weigh_by=fit.problem.misfits(fit.prediction))
 
-    gains, spreads, moves = np.zeros(len(rows.projectors)), np.ones(len(rows.projectors)), {}
-    for m, projector in enumerate(rows.projectors):
-        own = rows.of(projector)
-        residuals = weighted_errors[own] + weighted.projector[own] @ own_step[m]
-        residuals += problem.layout.times_shared(weighted, own, shared_step[:, None])[:, :, 0]
-        root = problem.layout.prediction_root(weighted, covariance, m, own)
-        gains[m], pose, px = _best_split(rows[own], weighted.projector[own][:, :, op.POSE], root, residuals)
-        ripple_and_site = (misfits.projectors[m] + own_step[m] / problem.prior_sigma[m])[op.CORE :]
-        unexplained = np.sum(residuals**2) + np.sum(ripple_and_site**2) - gains[m]
-        spreads[m] = max(1, unexplained / max(residuals.size - 20, 4))
-        moves[m] = Bump(projector, pose, px * noise.projector[projector])
-    convincing = (gains > SIGNIFICANT * spreads) & [move.px > LEAST_PX for move in moves.values()]
+    scores = score_moves(factors, _TRIED)
+    gains, squares, counts = np.array([(each.gain, each.squares, each.count) for each in scores]).T
+    ripple_and_site = (misfits.projectors + factors.step[PROJECTORS] / problem.prior_sigma)[:, op.CORE :]
+    spreads = np.fmax(1, (squares + np.sum(ripple_and_site**2, axis=1) - gains) / np.maximum(counts - 20, 4))
+    moves = [
+        Bump(m, each.pose, each.size * noise.projector[m]) for m, each in zip(rows.projectors, scores, strict=True)
+    ]
+    convincing = (gains > SIGNIFICANT * spreads) & [move.px > LEAST_PX for move in moves]
     if not convincing.any():
         return []
     best = int(np.argmax(gains * convincing))
@@ -103,26 +106,18 @@ def _likeliest_move(rig: Rig, board: Board | None, fit: Fit, suspects: Array) ->
     return [replace(moves[best], rivals=tuple(rows.projectors[ties]))]
 
 
+def _held_to_the_usual(fit: Fit, suspects: Array) -> Noise:
+    """A move passes for noise or ripple of its projector, so this holds each suspect to the standard of the rest."""
+    rows, noise = fit.rows, fit.problem.noise
+    white, ripple = (_capped(levels, rows, suspects) for levels in (noise.projector, noise.projector_ripple))
+    vibration = _capped(noise.site["vibration"], rows, suspects)
+    if len(rows.projectors) == 2:  # they share the blame for a move, so neither is a standard for the other
+        vibration = np.minimum(vibration, 1)
+    return replace(noise, projector=white, projector_ripple=ripple, site=noise.site | {"vibration": vibration})
+
+
 def _capped(levels: Array, rows: Rows, suspects: Array) -> Array:
     """The suspects' levels, lowered to the median of all projectors."""
     capped = levels.copy()
     capped[suspects] = np.minimum(levels[suspects], np.quantile(levels[rows.projectors], 0.5, method="lower"))
     return capped
-
-
-def _best_split(rows: Rows, by_move: Array, root: Array, residuals: Array) -> tuple[float, int, float]:
-    """The largest fall in chi-square that one move gives, its pose, and its RMS in units of the noise."""
-    starts = np.flatnonzero(np.diff(rows.pose)) + 1
-    if not len(starts):
-        return 0.0, 0, 0.0
-
-    def after_each_start(values: Array) -> Array:
-        return np.add.reduceat(by_move.swapaxes(1, 2) @ values, starts)[::-1].cumsum(axis=0)[::-1]
-
-    whole, absorbed, gradient = (after_each_start(values) for values in (by_move, root, residuals[:, :, None]))
-    information = whole * (1 + 1e-7 * np.eye(6)) + np.eye(6) - absorbed @ absorbed.swapaxes(1, 2)
-    steps = np.linalg.solve(information, gradient)
-    gains = np.sum(steps * gradient, axis=(1, 2))
-    best = gains.argmax()
-    shifts = by_move[starts[best] :, :2] @ steps[best]
-    return float(gains[best]), int(rows.pose[starts[best]]), float(np.sqrt(2 * np.mean(shifts**2)))

@@ -35,12 +35,10 @@ def _size(fit: Fit, bump: Bump) -> tuple[float, float]:
     if before > 1:
         step -= np.eye(len(unknowns))[of_bumps[before - 2]]
     m, rows = np.searchsorted(fit.rows.projectors, bump.projector), fit.rows[fit.rows.of(bump.projector)]
-    root, motion = step @ np.hstack([fit.covariance.own[m], fit.covariance.link[m]]), step @ unknowns
+    covariance, motion = step @ fit.covariance.projectors[m] @ step.T, step @ unknowns
     rows_before = rows[terms.bumps_to_come[bump.projector, rows.pose] == before]
-    shifts = jacobian(fit.state, rows_before).projector[:, :2, of_bumps[before - 1]] @ motion
-    return float(np.sqrt(np.sum(shifts**2) / max(len(shifts), 1))), float(
-        motion @ np.linalg.solve(root @ root.T, motion)
-    )
+    shifts = jacobian(fit.state, rows_before)[0].projector[:, :, of_bumps[before - 1]] @ motion
+    return float(np.sqrt(np.sum(shifts**2) / max(len(shifts), 1))), float(motion @ np.linalg.solve(covariance, motion))
 
 
 AFTER_A_BUMP = "Fix it firmly, and take two or three more poses in its image."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from embcal_core.calibration import ProjectorCalibration
+from embcal_core.calibration import ERROR_GRID, ProjectorCalibration
 from embcal_core.expected_error import REGIONS
 from embcal_core.geometry import Array
 from embcal_core.solving.adjustment.bundle import Fit
@@ -11,6 +11,8 @@ from embcal_core.solving.model.reprojection import board_points
 
 _SAME_TILT = np.radians(4)  # a smaller change of tilt says next to nothing about a lens
 _SAME_PLACE_M, _SAME_PLACE_SHARE = 0.1, 0.02  # or that share of the distance to the projectors, if less
+# Weights that give the mean over each third of an error grid's rows, and of its columns.
+_THIRDS = [np.array([band.mean(axis=0) for band in np.array_split(np.eye(count), 3)]) for count in ERROR_GRID]
 
 
 class Coverage:
@@ -23,14 +25,14 @@ class Coverage:
         distance = np.median(np.linalg.norm(away, axis=1))
         self._moved = _apart(self._centres) > min(_SAME_PLACE_M, _SAME_PLACE_SHARE * distance)
         self._tilted = _apart(self._normals) > _SAME_TILT
+        self._like_an_earlier = np.tril(~(self._moved | self._tilted), -1)
 
     def poses(self, projector: int) -> Array:
         return np.unique(self._fit.rows.pose[self._fit.rows.of(projector)])
 
     def distinct(self, poses: Array) -> int:
         """How many of the poses differ, in place or tilt, from all before them."""
-        alike = ~(self._moved | self._tilted)[np.ix_(poses, poses)]
-        return int((~np.tril(alike, -1).any(axis=1)).sum())
+        return len(poses) - int(self._like_an_earlier[poses][:, poses].any(axis=1).sum())
 
     def degeneracy(self, needs_tilt: bool) -> str:
         """What is wrong with the poses as a whole, if anything."""
@@ -45,7 +47,7 @@ class Coverage:
         """The next pose: where the predicted error is largest, tilted the way that it has been least."""
         assert solved.uncertainty
         poses, grid = self.poses(projector), solved.uncertainty.image_px
-        thirds = [[part.mean() for part in np.array_split(band, 3, axis=1)] for band in np.array_split(grid, 3)]
+        thirds = _THIRDS[0] @ grid @ _THIRDS[1].T
         row, column = divmod(int(np.argmax(thirds)), 3)
         u, v = (np.array([column, row]) * 0.3 + 0.2) * solved.lens.resolution
         sideways, upwards = np.ptp(self._normals[poses, :2], axis=0)

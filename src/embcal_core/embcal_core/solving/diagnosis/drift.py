@@ -25,10 +25,9 @@ def drift_px(fit: Fit) -> Array:
     shifts = mean_by(fit.rows.view, _shifts_by(fit, "drift"))
     np.maximum.at(farthest, fit.rows.projector[fit.rows.view_starts], np.linalg.norm(shifts, axis=1))
     columns = fit.state.projectors.shape[1] + np.flatnonzero(fit.state.site.projector_terms.effects == "drift")
-    for m, projector in enumerate(fit.rows.projectors):
-        root = np.hstack([fit.covariance.own[m, columns], fit.covariance.link[m, columns]])
-        drift = fit.state.unknowns[0][projector, columns]
-        farthest[projector] *= drift @ np.linalg.solve(root @ root.T, drift) > _SIGNIFICANT
+    drifts = fit.state.unknowns[0][fit.rows.projectors][:, columns, None]
+    weighed = np.linalg.solve(fit.covariance.projectors[:, columns[:, None], columns], drifts)
+    farthest[fit.rows.projectors] *= np.sum(drifts * weighed, axis=(1, 2)) > _SIGNIFICANT
     return farthest
 
 
@@ -52,4 +51,4 @@ def _shifts_by(fit: Fit, effect: str) -> Array:
     site = fit.state.site
     assert site
     without = replace(site, projectors=site.projectors * (site.projector_terms.effects != effect))
-    return (errors(fit.state, fit.rows) - errors(replace(fit.state, site=without), fit.rows))[:, :2]
+    return (fit.prediction.errors - errors(replace(fit.state, site=without), fit.rows))[:, :2]

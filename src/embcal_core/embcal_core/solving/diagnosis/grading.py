@@ -81,7 +81,7 @@ def _flaw(fit: Fit, coverage: Coverage, m: int, projector: ProjectorCalibration)
     """The verdict for the first reason not to call the projector good, or else the good one."""
     assert projector.uncertainty
     poses, own, advice = coverage.poses(m), fit.rows.of(m), coverage.advice(m, projector)
-    given, spare = len(fit.given.of(m)), fit.redundancy[own, :2].sum()
+    given, spare = len(fit.given.of(m)), fit.covariance.redundancy[own, :2].sum()
     if len(poses) < MIN_POSES:
         return Verdict(
             "weak", "too_few_poses", f"It has {len(poses)} of the {MIN_POSES} poses needed to check it.", advice

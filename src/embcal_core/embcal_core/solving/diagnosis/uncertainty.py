@@ -5,21 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from embcal_core.calibration import ERROR_GRID, PARAMETERS, ErrorField, ProjectorCalibration, Uncertainty, WorldError
-from embcal_core.geometry import Array, cross_matrices
+from embcal_core.geometry import Array, Transform, cross_matrices
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit
-from embcal_core.solving.adjustment.normal_equations import Covariance
-from embcal_core.solving.adjustment.opencv_model import (
-    Reduced,
-    board_corners,
-    reduce_projector,
-    with_poses_refitted,
-)
+from embcal_core.solving.adjustment.layout import PROJECTORS
+from embcal_core.solving.adjustment.normal_equations import LEAST_DAMPING, whitening
+from embcal_core.solving.adjustment.opencv_model import reduce_projectors
+from embcal_core.solving.adjustment.poses_alone import refit_poses
 from embcal_core.solving.diagnosis.drift import unexplained_last_shift_px
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.cameras import growth_gauge
-from embcal_core.solving.model.reprojection import errors, world_points
-from embcal_core.solving.model.rows import fisheyes
+from embcal_core.solving.model.reprojection import errors
+from embcal_core.solving.model.rows import mean_by
 from embcal_core.solving.model.state import State
 
 
@@ -29,50 +26,45 @@ def reduce_and_assess(rig: Rig, fit: Fit, freedoms: int) -> tuple[State, dict[in
     That is the part of the errors which `freedoms` of the whole world explain: 6 for a rigid motion, 7 with a scaling.
     """
     rows, size = fit.rows, fit.state.projectors.shape[1]
-    covariance = replace(fit.covariance, own=fit.covariance.own[:, :size], link=fit.covariance.link[:, :size])
-    points, variances = world_points(fit.state, rows), covariance.projector_variances
-    corners = board_corners(rig, fit)
-    reductions = []
-    for m, projector in enumerate(rows.projectors):
-        own, optics = rows.of(projector), fit.state.projectors[projector]
-        spec, visited = rig.projectors[projector], corners[np.unique(rows.pose[own])]
-        reductions.append(
-            reduce_projector(optics, variances[m], spec, points[own], np.vstack(visited), bool(fit.state.site))
-        )
-    absolute = covariance.own @ covariance.own.swapaxes(1, 2) + covariance.link @ covariance.link.swapaxes(1, 2)
-    relative, common = _less_common_motion(
-        fit.state.projectors[rows.projectors], covariance, absolute, reductions, freedoms
-    )
+    reductions, absolute = reduce_projectors(rig, fit), fit.covariance.projectors[:, :size, :size]
+    information = np.concatenate([reduced.information for reduced in reductions])
+    relative, common = _less_common_motion(fit, absolute, information, freedoms)
 
     plain_lenses = fit.state.projectors[:, : op.CORE].copy()
-    plain_lenses[rows.projectors] = [reduced.published for reduced in reductions]
+    plain_lenses[rows.projectors] = np.concatenate([reduced.published for reduced in reductions])
     state = replace(fit.state, projectors=plain_lenses)
-    state = state if rows.has_bearings else with_poses_refitted(fit, state)
+    if not rows.has_bearings:  # points let a pose trade against the ripple, so it must follow once that is left out
+        state = refit_poses(state, rows, fit.problem.sigmas, 3).anchored(rows.poses[0])
     misses, last_shifts = errors(state, rows)[:, :2], unexplained_last_shift_px(fit)
+    rms_px = np.sqrt(2 * mean_by(rows.projector, misses**2).mean(axis=1))
+    sigmas = _sigmas(plain_lenses[rows.projectors], fit.state.projectors[rows.projectors], absolute)
 
     published = {}
-    for m, (projector, reduced) in enumerate(zip(rows.projectors, reductions, strict=True)):
-        squares = np.sum(
-            (reduced.derivatives @ relative[m] * reduced.derivatives).sum(axis=2) + reduced.bias**2, axis=1
+    each_one = ((reduced, k) for reduced in reductions for k in range(len(reduced.published)))
+    for m, (projector, (reduced, k)) in enumerate(zip(rows.projectors, each_one, strict=True)):
+        derivatives, shares = reduced.derivatives[k].reshape(-1, size), reduced.shares[k]
+        squares = np.einsum("ni,ni->n", derivatives @ relative[m], derivatives) + reduced.bias[k].ravel() ** 2
+        squares = np.abs(squares[::2] + squares[1::2]) + last_shifts[projector] ** 2
+        volume_px, grids = (
+            float(np.sqrt(squares[: len(shares)] @ shares)),
+            squares[len(shares) :].reshape(-1, *ERROR_GRID),
         )
-        volume, grids = np.split(np.abs(squares) + last_shifts[projector] ** 2, [reduced.in_volume])
-        volume_px, grids = float(np.sqrt(volume.mean())), grids.reshape(-1, *ERROR_GRID)
-        field = ErrorField(reduced.depth_m, np.sqrt(np.nan_to_num(grids[2:], nan=1e12).clip(1e-8, 1e12)), volume_px)
-        sigma = _sigmas(reduced.published, fit.state.projectors[projector], absolute[m])
-        uncertainty = Uncertainty(sigma, volume_px, np.sqrt(grids[:2].mean(axis=0)), field)
-        lens = op.as_lens(reduced.published, rig.projectors[projector].resolution, bool(fisheyes(rig)[projector]))
-        pose, rms_px = state.projectors[projector, op.POSE], np.sqrt(2 * np.mean(misses[rows.of(projector)] ** 2))
-        published[projector] = ProjectorCalibration(lens, op.as_transform(pose), float(rms_px), uncertainty)
+        field_px = np.sqrt(np.fmin(grids[2:], 1e12).clip(1e-8))
+        field = ErrorField(float(reduced.depths_m[k]), field_px, volume_px)
+        sigma = dict(zip(PARAMETERS, sigmas[m].tolist(), strict=True))
+        uncertainty = Uncertainty(sigma, volume_px, np.sqrt((grids[0] + grids[1]) / 2), field)
+        spec, optics = rig.projectors[projector], reduced.published[k]
+        lens = op.as_lens(optics, spec.resolution, spec.lens == "fisheye")
+        pose = Transform(state.projector_axes[projector].copy(), state.projectors[projector, op.POSITION].copy())
+        published[projector] = ProjectorCalibration(lens, pose, float(rms_px[projector]), uncertainty)
     return state, published, WorldError(np.zeros(3), np.pad(common, (0, 7 - freedoms)))
 
 
-def _less_common_motion(
-    optics: Array, covariance: Covariance, absolute: Array, reductions: list[Reduced], freedoms: int
-) -> tuple[Array, Array]:
+def _less_common_motion(fit: Fit, absolute: Array, information: Array, freedoms: int) -> tuple[Array, Array]:
     """Each projector's covariance without the shift, turn and scale that best fit all of them, and that of those."""
     if not freedoms:
         return absolute, np.zeros((0, 0))
-    own, link = covariance.own, covariance.link
+    optics, factors, size = fit.state.projectors[fit.rows.projectors], fit.covariance.factors, absolute.shape[1]
     motion = np.zeros((*optics.shape, 7))
     motion[:, op.POSITION, :3] = np.eye(3)
     motion[:, op.POSITION, 3:6] = -cross_matrices(optics[:, op.POSITION])
@@ -81,25 +73,28 @@ def _less_common_motion(
     motion[:, op.TURN, 3:6] = np.linalg.solve(op.turn_rates(turns), op.rotations(turns).swapaxes(1, 2))
     motion = motion[:, :, :freedoms]
 
-    information = np.array([reduced.information for reduced in reductions])
     # A projector that is poorly known even in a perfect world has less say, or it would spoil the others.
-    information /= np.maximum(np.sum(information @ own * own, axis=(1, 2)) / 0.3**2, 1)[:, None, None]
+    alone = whitening(factors.normal.blocks[PROJECTORS], LEAST_DAMPING, np.zeros(0, int))[:, :, :size]
+    information = information / np.maximum(np.sum(alone @ information * alone, axis=(1, 2)) / 0.3**2, 1)[:, None, None]
     pulls = motion.swapaxes(1, 2) @ information
     pulls = np.linalg.pinv(np.sum(pulls @ motion, axis=0), 1e-13) @ pulls
-    by_own, by_shared = pulls @ own, np.sum(pulls @ link, axis=0)
-    common = np.sum(by_own @ by_own.swapaxes(1, 2), axis=0) + by_shared @ by_shared.T
-    crossed = motion @ (by_own @ own.swapaxes(1, 2) + by_shared @ link.swapaxes(1, 2))
+    weights = [np.zeros((*shape, freedoms)) for shape in factors.layout.shapes]
+    weights[PROJECTORS][:, :size] = pulls.swapaxes(1, 2)
+    with_common = factors.solve(weights)[PROJECTORS][:, :size]
+    common, crossed = np.sum(pulls @ with_common, axis=0), motion @ with_common.swapaxes(1, 2)
+    common = (common + common.T) / 2
     return absolute - crossed - crossed.swapaxes(1, 2) + motion @ common @ motion.swapaxes(1, 2), common
 
 
-def _sigmas(published: Array, fitted: Array, covariance: Array) -> dict[str, float]:
-    fx, fy = np.exp(np.cumsum(published[[op.FOCAL, op.ASPECT]]))
-    reported = np.eye(op.CORE)
-    reported[:2, :2], reported[op.TURN, op.TURN] = [[fx, 0], [fy, fy]], op.turn_rates(published[op.TURN])
-    reported = np.delete(reported, [op.SKEW, op.PUPIL], axis=0)
-    variances = np.sum(reported @ covariance[: op.CORE, : op.CORE] * reported, axis=1)
-    sigmas = np.sqrt(variances + (reported @ (published - fitted[: op.CORE])) ** 2)
-    return dict(zip(PARAMETERS, sigmas.tolist(), strict=True))
+def _sigmas(published: Array, fitted: Array, covariance: Array) -> Array:
+    """(projectors, PARAMETERS)."""
+    fx, fy = np.exp(np.cumsum(published[:, [op.FOCAL, op.ASPECT]], axis=1)).T
+    reported = np.tile(np.eye(op.CORE), (len(published), 1, 1))
+    reported[:, 0, 0], reported[:, 1, :2] = fx, fy[:, None]
+    reported[:, op.TURN, op.TURN] = op.turn_rates(published[:, op.TURN])
+    reported = np.delete(reported, [op.SKEW, op.PUPIL], axis=1)
+    variances = np.sum(reported @ covariance[:, : op.CORE, : op.CORE] * reported, axis=2)
+    return np.sqrt(np.abs(variances) + (reported @ (published - fitted[:, : op.CORE])[..., None])[..., 0] ** 2)
 
 
 def scale_sigma(fit: Fit) -> float:

@@ -34,9 +34,8 @@ def guess_cameras(rig: Rig, board: Board | None, rows: Rows) -> list[Array]:
         return [board.solved.optics]
     drawn, faces = drawn_cameras(rig.cameras), np.array([face_axes(spec) for spec in rig.cameras])
     unrolled = np.einsum("nji,nj->ni", faces[rows.camera], board_rays(rig, drawn, rows))
-    guesses = [_follow_roll(drawn, faces, rows, unrolled, roll) for roll in np.arange(16) * np.pi / 8]
-    best = int(np.argmin([disagreement for _, disagreement in guesses]))
-    return [guesses[(best + turn) % 16][0] for turn in (0, 8, 4, 12)]
+    guesses, disagreements = _follow_rolls(drawn, faces, rows, unrolled, np.arange(16) * np.pi / 8)
+    return [guesses[(disagreements.argmin() + turn) % 16] for turn in (0, 8, 4, 12)]
 
 
 def mirrored(rig: Rig, board: Board | None, rows: Rows) -> Array:
@@ -102,22 +101,22 @@ class _Views:
         return sum_by(self.view, self.across[:, :, None] * values[:, None])
 
 
-def _follow_roll(drawn: Array, faces: Array, rows: Rows, unrolled: Array, first_roll: float) -> tuple[Array, float]:
-    """Gives the camera with most rows that roll, and each other the roll that agrees best. Also returns the misfit."""
-    cameras, disagreement = drawn.copy(), 0.0
-    sources, known = np.zeros((len(rows.view_starts), 3)), np.zeros(len(rows.view_starts), bool)
-    waiting = np.ones(len(cameras), bool)
+def _follow_rolls(drawn: Array, faces: Array, rows: Rows, unrolled: Array, first_rolls: Array) -> tuple[Array, Array]:
+    """Gives the camera with most rows each of those rolls, and the others those that agree best. Also the misfits."""
+    cameras, disagreements = np.tile(drawn, (len(first_rolls), 1, 1)), np.zeros(len(first_rolls))
+    sources, known = np.zeros((len(first_rolls), len(rows.view_starts), 3)), np.zeros(len(rows.view_starts), bool)
+    waiting = np.ones(len(drawn), bool)
     while waiting.any():
-        shared = np.bincount(rows.camera, known[rows.view] + 1e-6, len(cameras))
+        shared = np.bincount(rows.camera, known[rows.view] + 1e-6, len(drawn))
         n = np.flatnonzero(waiting)[shared[waiting].argmax()]
-        views, rays, hole = rows.view[rows.camera == n], unrolled[rows.camera == n], cameras[n, op.POSITION]
-        roll = first_roll
+        views, rays, hole = rows.view[rows.camera == n], unrolled[rows.camera == n], drawn[n, op.POSITION]
+        rolls = first_rolls
         if (common := known[views]).any():
-            wanted = unit(sources[views[common]] - hole) @ faces[n]
-            has, wants = rays[common, :2] @ [1, 1j], wanted[:, :2] @ [1, 1j]
-            roll = np.angle(np.sum(wants * has.conj()))
-            disagreement += np.minimum(np.abs(has * np.exp(1j * roll) - wants), 0.5).sum()
-        cameras[n, op.TURN], waiting[n] = (0, 0, np.angle(np.exp(1j * roll))), False
-        turned = rays[~common] @ (faces[n] @ op.rotations(cameras[n, op.TURN])).T
-        sources[views[~common]], known[views] = hole + _USUAL_DISTANCE_M * turned, True
-    return cameras, disagreement
+            wanted = unit(sources[:, views[common]] - hole) @ faces[n]
+            has, wants = rays[common, 0] + 1j * rays[common, 1], wanted[..., 0] + 1j * wanted[..., 1]
+            rolls = np.angle(wants @ has.conj())
+            disagreements += np.minimum(np.abs(np.outer(np.exp(1j * rolls), has) - wants), 0.5).sum(axis=1)
+        cameras[:, n, op.TURN], waiting[n] = np.outer(np.angle(np.exp(1j * rolls)), (0, 0, 1)), False
+        turned = rays[~common] @ (faces[n] @ op.rotations(cameras[:, n, op.TURN])).swapaxes(1, 2)
+        sources[:, views[~common]], known[views] = hole + _USUAL_DISTANCE_M * turned, True
+    return cameras, disagreements

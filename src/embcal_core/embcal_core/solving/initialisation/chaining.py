@@ -1,10 +1,9 @@
 """Chains the views of projectors and poses into one first world."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from embcal_core.geometry import Array
-from embcal_core.solving.model.optics import nearest_rotations
+from embcal_core.solving.model.optics import nearest_rotations, pose_vectors
 from embcal_core.solving.model.rows import sum_by
 
 
@@ -35,4 +34,4 @@ def _average(keys: Array, matrices: Array, weights: Array) -> tuple[Array, Array
 
 
 def _vectors(matrices: Array) -> Array:
-    return np.column_stack([matrices[:, :3, 3], Rotation.from_matrix(matrices[:, :3, :3]).as_rotvec()])
+    return pose_vectors(matrices[:, :3, :3], matrices[:, :3, 3])

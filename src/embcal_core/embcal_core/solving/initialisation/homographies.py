@@ -135,7 +135,7 @@ def _fisheye_intrinsics(views: list[Rows], spec: ProjectorSpec) -> Array:
 
 def _board_pose(view: Rows, optics: Array) -> Array:
     """projector_from_board, as a pose vector. It is found facing the board, which may lie beside a fisheye."""
-    rays = unit(op.unproject(np.tile(optics, (len(view), 1)), view.pixels[:, 0], view.fisheye))
+    rays = unit(op.unproject(optics, view.pixels[:, 0], view.fisheye))
     facing = op.nearest_rotations(np.outer(rays.mean(axis=0), [0, 0, 1]))
     ahead = rays @ facing
     points, slopes = np.ascontiguousarray(view.points), ahead[:, :2] / np.maximum(ahead[:, 2:], 0.05)

@@ -14,16 +14,18 @@ from embcal_core.board import Board
 from embcal_core.geometry import Array, Transform, apply_homography, unit
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import adjust_roughly
+from embcal_core.solving.adjustment.noise import ROUGH_FLOOR_PX
 from embcal_core.solving.initialisation.bearings import board_rays, first_state, guess_cameras
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.connectivity import linking
 from embcal_core.solving.model.reprojection import errors, world_points
-from embcal_core.solving.model.rows import Rows, median_by, sum_by
+from embcal_core.solving.model.rows import Rows, mean_by, median_by, sum_by
 from embcal_core.solving.model.state import State
 
 _SEEDS_PER_POSE = 4  # projectors: enough to outvote a faulty one, and few enough to try many guesses
 _CLEAN_PX = 0.3  # a median error under this shows that a rough fit found the right minimum
 _DECISIVE = 15.0  # a lead in score, which is twice a log likelihood
+_PLAIN, _PLAIN_POSES = 1.5, 6  # perspective that cannot be mistaken: times the misses, and over that many poses
 
 
 def find_start(rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tuple[State, bool]:
@@ -38,7 +40,7 @@ def find_start(rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tu
         first = first_state(rig, cameras, seeds, pose_count, by_parallax)
         tried.append(adjust_roughly(rig, board, seeds, first, 1e-4, score))
         state, score = min(tried, key=lambda attempt: attempt[1])
-        if len(tried) >= len(guesses[:2]) and _fits_every_pose(state, seeds):
+        if _fits_every_pose(state, seeds) and (len(tried) >= len(guesses[:2]) or _shows_its_tilt(rig, state, seeds)):
             break
     ambiguous = any(other < score + _DECISIVE and _differ(state, rival) for rival, other in tried)
     return _with_all_projectors(rig, state, rows, seeds), ambiguous
@@ -66,6 +68,29 @@ def _fits_every_pose(state: State, rows: Rows) -> bool:
     return bool(np.median(misses) < _CLEAN_PX and worst_pose < 10 * _CLEAN_PX)
 
 
+def _shows_its_tilt(rig: Rig, state: State, rows: Rows) -> bool:
+    """Whether perspective rules out the opposite guess, in which the board's near edge is its far one.
+
+    That guess reverses how perspective shifts each camera in a projector's view. It can make up for the part that is
+    an affine map, and by moving the cameras for the part that all poses share, or for all of a few poses.
+    """
+    if rows.fisheye.any() or len(rows.poses) < _PLAIN_POSES:
+        return False
+
+    def centred(values: Array, keys: Array = rows.view) -> Array:
+        return values - mean_by(keys, values)[keys]
+
+    away = world_points(state, rows) - state.projectors[rows.projector, op.POSITION]
+    holes = centred(np.array([spec.position_mm for spec in rig.cameras])[rows.camera])
+    shifts = centred(holes * centred(np.log(np.linalg.norm(away, axis=1, keepdims=True))))
+    normal, moments = (sum_by(rows.view, holes[:, :, None] * each[:, None]) for each in (holes, shifts))
+    shifts -= (holes[:, None] @ np.linalg.solve(normal + 1e-3 * np.eye(3), moments)[rows.view])[:, 0]
+    shifts_mm = np.linalg.norm(centred(shifts, rows.projector * len(rig.cameras) + rows.camera), axis=1)
+    in_pixels, in_mm = (np.bincount(rows.view, np.sum(each**2, axis=1)) for each in (centred(rows.pixels[:, 0]), holes))
+    shift_px = np.median(shifts_mm * np.sqrt(in_pixels / (in_mm + 1e-3))[rows.view])
+    return bool(shift_px > _PLAIN * max(np.median(np.linalg.norm(errors(state, rows)[:, :2], axis=1)), ROUGH_FLOOR_PX))
+
+
 def _differ(one: State, other: State) -> bool:
     apart = one.camera_axes - other.camera_axes
     return bool(np.median(np.linalg.norm(apart, axis=(1, 2))) > 0.5)
@@ -82,7 +107,7 @@ def _with_all_projectors(rig: Rig, state: State, rows: Rows, seeds: Rows) -> Sta
     for part, tolerance in ((early | ~early, _CLEAN_PX), (early, 10 * _CLEAN_PX), (~early, 10 * _CLEAN_PX)):
         if not (chosen := part & ~rows.fisheye & (misses[rows.projector] > tolerance)).any():
             continue
-        centres = _meeting_points(rows.projector[chosen], points[chosen], rays[chosen])
+        centres = meeting_points(rows.projector[chosen], points[chosen], rays[chosen])
         for m in np.unique(rows.projector[chosen]):
             own = rows.of(m)[chosen[rows.of(m)]]
             found, miss = _resect(centres[m], points[own], rows.pixels[own, 0])
@@ -91,7 +116,7 @@ def _with_all_projectors(rig: Rig, state: State, rows: Rows, seeds: Rows) -> Sta
     return replace(state, projectors=projectors)
 
 
-def _meeting_points(keys: Array, origins: Array, rays: Array) -> Array:
+def meeting_points(keys: Array, origins: Array, rays: Array) -> Array:
     """Triangulates: for each key, the point nearest to most of its rays."""
     across, weights = np.eye(3) - rays[:, :, None] * rays[:, None], np.ones((len(keys), 1, 1))
     for _ in range(8):
@@ -108,7 +133,9 @@ def _resect(centre: Array, points: Array, pixels: Array) -> tuple[Array, float]:
     axes = op.nearest_rotations(np.outer(directions.mean(axis=0), [0, 0, 1]))
     local = directions @ axes
     slopes = local[:, :2] / np.maximum(local[:, 2:], 0.05)
-    H = cv2.findHomography(slopes, pixels, cv2.LMEDS if len(pixels) > 8 else 0)[0] if len(pixels) >= 4 else None
+    H = cv2.findHomography(slopes, pixels)[0] if len(pixels) >= 4 else None
+    if len(pixels) > 8 and (H is None or not np.abs(apply_homography(H, slopes) - pixels).max() < 10 * _CLEAN_PX):
+        H = cv2.findHomography(slopes, pixels, cv2.LMEDS)[0]
     if H is None or not np.linalg.det(H) > 0:
         return np.zeros(op.CORE), np.inf
     K, rotation = rq(H @ axes.T)

@@ -1,17 +1,23 @@
 """The embedded cameras' geometry. Each one's POSITION is in the board frame, and its TURN is from its face's frame."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from embcal_core.geometry import Array, unit
+from embcal_core.limits import MAX_CAMERAS
 from embcal_core.rig import CameraSpec
 from embcal_core.solving.model import optics as op
 
 
 def face_axes(spec: CameraSpec) -> Array:
     """Columns x, y and z of a face: the board's axes, turned the shortest way that takes z to the facing."""
-    x, y, z = spec.facing
+    return _axes_facing(*spec.facing).copy()
+
+
+@lru_cache(MAX_CAMERAS)
+def _axes_facing(x: float, y: float, z: float) -> Array:
     axis = unit(np.array([-y, x, 0.0])) if x or y else np.array([0.0, 1.0, 0.0])
     return op.rotations(axis * np.arctan2(np.hypot(x, y), z))
 
@@ -49,6 +55,6 @@ def obliqueness(spec: CameraSpec, pixels: Array) -> Array:
 
 def face_rays(spec: CameraSpec, camera: Array, pixels: Array) -> Array:
     """(n, 2) pixels to (n, 3) unit rays along the face's axes."""
-    each = np.broadcast_to(camera, (len(pixels), len(camera)))
-    shift = op.ripple(each, op.ripple_terms(pixels, np.array(spec.resolution)))
-    return unit(op.unproject(each, pixels - shift)) @ op.rotations(camera[op.TURN]).T
+    if len(camera) > op.CORE:
+        pixels = pixels - op.ripple(camera, op.ripple_terms(pixels, np.array(spec.resolution)))
+    return unit(op.unproject(camera, pixels)) @ op.rotations(camera[op.TURN]).T

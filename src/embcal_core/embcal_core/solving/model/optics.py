@@ -1,4 +1,7 @@
-"""The parameters of a projector or a camera as one vector, and the projection with its derivatives."""
+"""The parameters of a projector or a camera as one vector, and the projection with its derivatives.
+
+Optics are (..., size), and broadcast against the points or pixels that go with them.
+"""
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -31,66 +34,104 @@ _IDENTITY = np.eye(3)
 
 def ripple_terms(pixels: Array, resolutions: Array) -> Array:
     """(..., 2) pixels to (..., terms). With coefficients of deviation 1, the shift's RMS over the image is 1."""
-    powers = legvander(np.clip(2 * (pixels + 0.5) / resolutions - 1, -1, 1), _MAX_DEGREE)
-    return powers[..., 0, _DEGREES[:, 0]] * powers[..., 1, _DEGREES[:, 1]] * _SCALES
+    places = np.clip(2 * (pixels + 0.5) / resolutions - 1, -1, 1)
+    along_u, along_v = (np.moveaxis(legvander(places[..., axis], _MAX_DEGREE), -1, 0) for axis in (0, 1))
+    return np.multiply(np.moveaxis(along_u[_DEGREES[:, 0]] * along_v[_DEGREES[:, 1]], 0, -1), _SCALES, order="C")
 
 
 def ripple(optics: Array, terms: Array) -> Array:
-    """(n, 2) shifts. Optics of length CORE have none."""
-    coefficients = optics[:, RIPPLE].reshape(len(optics), 2, (optics.shape[1] - CORE) // 2)
-    return np.einsum("nak,nk->na", coefficients, terms[:, : coefficients.shape[2]])
+    """(..., 2) shifts. Optics of length CORE have none."""
+    coefficients = optics[..., RIPPLE].reshape(*optics.shape[:-1], 2, (optics.shape[-1] - CORE) // 2)
+    return np.einsum("...ak,...k->...a", coefficients, terms[..., : coefficients.shape[-1]])
 
 
 def project(optics: Array, local: Array, fisheye: Fisheye = False) -> Array:
-    """(n, 3) points, each in the optical frame of its own row of `optics`, to (n, 2) pixels. No ripple."""
-    x, y = _ideal(local, fisheye)
-    return np.stack(_scaled(optics, *_distorted(optics, x, y)[:2]), axis=1) + optics[:, CENTRE]
+    """(..., 3) points in the optical frame to (..., 2) pixels. No ripple."""
+    return Projection(optics, local, fisheye).pixels
 
 
-def project_derivatives(optics: Array, local: Array, terms: Array, fisheye: Fisheye = False) -> tuple[Array, Array]:
-    """Of `project` plus `ripple`: (n, 2, 3) by the point, and (n, 2, size) by the optics, with POSE left at 0."""
-    x, y = _ideal(local, fisheye)
-    x_by_point, y_by_point = _ideal_derivatives(local, x, y, fisheye)
-    xd, yd, r2, gain = _distorted(optics, x, y)
-    k1, k2, p1, p2, k3 = optics[:, DISTORTION].T
-    slope = 2 * k1 + r2 * (4 * k2 + 6 * r2 * k3)
-    xx = gain + slope * x * x + 2 * p1 * y + 6 * p2 * x
-    xy = slope * x * y + 2 * p1 * x + 2 * p2 * y
-    yy = gain + slope * y * y + 6 * p1 * y + 2 * p2 * x
-    by_point = _scaled(optics, xx * x_by_point + xy * y_by_point, xy * x_by_point + yy * y_by_point)
+class Projection:
+    """Of (..., 3) points in the optical frame."""
 
-    by_optics = np.zeros((len(local), 2, optics.shape[1]))
-    by_optics[:, 0, FOCAL], by_optics[:, 1, FOCAL] = _scaled(optics, xd, yd)
-    by_optics[:, 1, ASPECT] = by_optics[:, 1, FOCAL]
-    by_optics[:, :, CENTRE] = np.eye(2)
-    by_x = np.array([x * r2, x * r2**2, 2 * x * y, r2 + 2 * x * x, x * r2**3])
-    by_y = np.array([y * r2, y * r2**2, r2 + 2 * y * y, 2 * x * y, y * r2**3])
-    by_optics[:, :, DISTORTION] = np.transpose(_scaled(optics, by_x, by_y), (2, 0, 1))
-    by_optics[:, 0, SKEW] = np.exp(optics[:, FOCAL]) * yd
-    if count := (optics.shape[1] - CORE) // 2:
-        by_optics[:, 0, CORE:-count] = by_optics[:, 1, -count:] = terms
-    return np.transpose(by_point, (2, 0, 1)), by_optics
+    def __init__(self, optics: Array, local: Array, fisheye: Fisheye = False) -> None:
+        self.optics, self.local = optics, local
+        self._fisheye = fisheye if np.count_nonzero(fisheye) else None
+        # The place in the image of a lens with no distortion and a focal length of 1. A point behind stays finite.
+        x, y, z = local[..., 0], local[..., 1], local[..., 2]
+        self._nearness = 1 / np.maximum(z, 1e-6 + 0.02 * np.sqrt(x * x + y * y))
+        x, y = x * self._nearness, y * self._nearness
+        if self._fisheye is not None:
+            x, y = np.where(fisheye, np.moveaxis(ray_angles(local), -1, 0), (x, y))
+        self._place, self._scales = _Distorted(optics, x, y), _scales(optics)
+
+    @property
+    def pixels(self) -> Array:
+        """Without the ripple."""
+        pixels = np.empty((*self._place.x.shape, 2))
+        pixels[..., 0], pixels[..., 1] = self._scaled(self._place.xd, self._place.yd)
+        pixels += self.optics[..., CENTRE]
+        return pixels
+
+    def by_point(self) -> Array:
+        """(..., 2, 3) derivatives."""
+        x, y, (xx, xy, yy) = self._place.x, self._place.y, self._place.slopes()
+        by_point = np.empty((*x.shape, 2, 3))
+        for axis, (by_x, by_y) in enumerate(zip(self._scaled(xx, xy), self._scaled(xy, yy), strict=True)):
+            by_point[..., axis, 0], by_point[..., axis, 1] = by_x, by_y
+            by_point[..., axis, 2] = -(by_x * x + by_y * y)
+        of_pinhole = by_point * self._nearness[..., None, None]
+        if self._fisheye is None:
+            return of_pinhole
+        of_fisheye = by_point[..., :2] @ _angle_derivatives(self.local)
+        return np.where(np.asarray(self._fisheye)[..., None, None], of_fisheye, of_pinhole)
+
+    def by_optics(self, terms: Array, spare: int = 0) -> Array:
+        """(..., 2, size + spare) derivatives, with those of `ripple` at these terms. POSE and PUPIL are left at 0."""
+        place, size = self._place, self.optics.shape[-1]
+        x, y, r2 = place.x, place.y, place.r2
+        by_optics = np.zeros((*x.shape, 2, size + spare))
+        u, v = by_optics[..., 0, :], by_optics[..., 1, :]
+        u[..., FOCAL], v[..., FOCAL] = self._scaled(place.xd, place.yd)
+        u[..., SKEW], v[..., ASPECT] = self._scales[0] * place.yd, v[..., FOCAL]
+        by_optics[..., CENTRE] = _IDENTITY[:2, :2]
+        (radial_u, radial_v), r4, across = self._scaled(x, y), r2 * r2, 2 * x * y
+        k1, k2, p1, p2, k3 = range(DISTORTION.start, DISTORTION.stop)
+        for k, power in ((k1, r2), (k2, r4), (k3, r4 * r2)):
+            u[..., k], v[..., k] = radial_u * power, radial_v * power
+        u[..., p1], v[..., p1] = self._scaled(across, r2 + 2 * y * y)
+        u[..., p2], v[..., p2] = self._scaled(r2 + 2 * x * x, across)
+        if count := (size - CORE) // 2:
+            u[..., CORE : size - count] = v[..., size - count : size] = terms
+        return by_optics
+
+    def _scaled(self, x: Array, y: Array) -> tuple[Array, Array]:
+        fx, skew, fy = self._scales
+        return fx * x + skew * y, fy * y
 
 
 def unproject(optics: Array, pixels: Array, fisheye: Fisheye = False) -> Array:
-    """(n, 2) pixels to (n, 3) rays: with z = 1, or of length 1 for a fisheye. No ripple."""
+    """(..., 2) pixels to (..., 3) rays: with z = 1, or of length 1 for a fisheye. No ripple."""
     rays = _undistorted(optics, pixels)
-    return np.where(np.reshape(fisheye, (-1, 1)), rays_at(rays[:, :2]), rays) if np.any(fisheye) else rays
+    return np.where(np.asarray(fisheye)[..., None], rays_at(rays[..., :2]), rays) if np.any(fisheye) else rays
 
 
 def _undistorted(optics: Array, pixels: Array) -> Array:
     """By Newton's method."""
-    rays = np.column_stack([(pixels - optics[:, CENTRE]) / np.exp(optics[:, FOCAL, None]), np.ones(len(pixels))])
-    start, core = rays.copy(), optics[:, :CORE]
+    (fx, skew, fy), centred = _scales(optics), pixels - optics[..., CENTRE]
+    y = yd = centred[..., 1] / fy
+    x = xd = (centred[..., 0] - skew * yd) / fx
     with np.errstate(all="ignore"):
-        for _ in range(8):
-            du, dv = (project(core, rays) - pixels).T
-            if (np.hypot(du, dv) < 1e-3).all():
-                return rays
-            (a, b, _), (c, d, _) = project_derivatives(core, rays, pixels)[0].transpose(1, 2, 0)
-            rays[:, :2] -= np.column_stack([d * du - b * dv, a * dv - c * du]) / (a * d - b * c)[:, None]
+        for remaining in reversed(range(9)):
+            place = _Distorted(optics, x, y)
+            dx, dy = place.xd - xd, place.yd - yd
+            miss_px = fx * np.maximum(np.abs(dx), np.abs(dy))
+            if not remaining or (miss_px < 5e-4).all():
+                break
+            xx, xy, yy = place.slopes()
+            determinant: Array = xx * yy - xy * xy
+            x, y = x - (yy * dx - xy * dy) / determinant, y - (xx * dy - xy * dx) / determinant
         # Far from where it was fitted, a distortion may fold over and reach no such pixel.
-        return np.where((np.abs(project(core, rays) - pixels) < 1).all(axis=1, keepdims=True), rays, start)
+        return np.stack([np.where(miss_px < 1, x, xd), np.where(miss_px < 1, y, yd), np.ones_like(x)], axis=-1)
 
 
 def pinhole(K: Array, parent_from_device: Transform) -> Array:
@@ -120,9 +161,12 @@ def as_transform(pose: Array) -> Transform:
     return Transform(rotations(pose[3:]), pose[:3].copy())
 
 
+def pose_vectors(axes: Array, positions: Array) -> Array:
+    return np.column_stack([positions, Rotation.from_matrix(axes).as_rotvec()])
+
+
 def moved_poses(new_from_old: Transform, poses: Array) -> Array:
-    turns = Rotation.from_matrix(new_from_old.rotation @ rotations(poses[:, 3:])).as_rotvec()
-    return np.column_stack([new_from_old.apply(poses[:, :3]), turns])
+    return pose_vectors(new_from_old.rotation @ rotations(poses[:, 3:]), new_from_old.apply(poses[:, :3]))
 
 
 def nearest_rotations(matrices: Array) -> Array:
@@ -148,42 +192,33 @@ def _cross_and_angle(turns: Array) -> tuple[Array, Array]:
     return cross_matrices(turns), np.sqrt((turns * turns).sum(axis=-1) + 1e-24)[..., None, None]
 
 
-def _ideal(local: Array, fisheye: Fisheye) -> Array:
-    """(2, n): the place in the image of a lens with no distortion and a focal length of 1."""
-    slopes = local.T[:2] / _depth(local)
-    return np.where(fisheye, ray_angles(local).T, slopes) if np.any(fisheye) else slopes
+def _angle_derivatives(local: Array) -> Array:
+    """(..., 2, 3): of `ray_angles`."""
+    across, depth = np.hypot(local[..., :1], local[..., 1:2])[..., None] + 1e-300, local[..., None, 2:]
+    squared, outwards = across**2 + depth**2, local[..., :2, None] / across
+    round_the_axis = np.arctan2(across, depth) / across
+    sideways = np.eye(2) * round_the_axis + outwards * outwards.swapaxes(-1, -2) * (depth / squared - round_the_axis)
+    return np.concatenate([sideways, -local[..., :2, None] / squared], axis=-1)
 
 
-def _ideal_derivatives(local: Array, x: Array, y: Array, fisheye: Fisheye) -> Array:
-    """(2, 3, n): of x and y by the point."""
-    one, zero = np.ones_like(x), np.zeros_like(x)
-    by_point = np.array([[one, zero, -x], [zero, one, -y]]) / _depth(local)
-    if not np.any(fisheye):
-        return by_point
-    across, squared = np.hypot(local[:, 0], local[:, 1]) + 1e-300, np.sum(local**2, axis=1)
-    outwards, round_the_axis = local.T[:2] / across, np.arctan2(across, local[:, 2]) / across
-    sideways = np.eye(2)[..., None] * round_the_axis + outwards * outwards[:, None] * (
-        local[:, 2] / squared - round_the_axis
-    )
-    return np.where(fisheye, np.concatenate([sideways, -local.T[:2, None] / squared], axis=1), by_point)
+class _Distorted:
+    """The place (x, y) goes to (xd, yd)."""
+
+    def __init__(self, optics: Array, x: Array, y: Array) -> None:
+        k1, k2, p1, p2, k3 = self._coefficients = [optics[..., k] for k in range(DISTORTION.start, DISTORTION.stop)]
+        self.x, self.y, self.r2 = x, y, (r2 := x * x + y * y)
+        self._gain = 1 + r2 * (k1 + r2 * (k2 + r2 * k3)) + 2 * (p1 * y + p2 * x)
+        self.xd, self.yd = x * self._gain + p2 * r2, y * self._gain + p1 * r2
+
+    def slopes(self) -> tuple[Array, Array, Array]:
+        """Of xd by x, of either by the other, and of yd by y."""
+        (k1, k2, p1, p2, k3), x, y, r2 = self._coefficients, self.x, self.y, self.r2
+        slope = 2 * k1 + r2 * (4 * k2 + 6 * k3 * r2)
+        along_x, along_y = slope * x + 2 * p2, slope * y + 2 * p1
+        return self._gain + x * (along_x + 2 * p2), y * along_x + 2 * p1 * x, self._gain + y * (along_y + 2 * p1)
 
 
-def _depth(local: Array) -> Array:
-    return np.maximum(local[:, 2], 1e-6 + 0.02 * np.hypot(local[:, 0], local[:, 1]))  # keeps a point behind finite
-
-
-def _distorted(optics: Array, x: Array, y: Array) -> tuple[Array, Array, Array, Array]:
-    k1, k2, p1, p2, k3 = optics[:, DISTORTION].T
-    r2 = x * x + y * y
-    gain = 1 + r2 * (k1 + r2 * (k2 + r2 * k3))
-    return (
-        x * gain + 2 * p1 * x * y + p2 * (r2 + 2 * x * x),
-        y * gain + p1 * (r2 + 2 * y * y) + 2 * p2 * x * y,
-        r2,
-        gain,
-    )
-
-
-def _scaled(optics: Array, x: Array, y: Array) -> tuple[Array, Array]:
-    fx = np.exp(optics[:, FOCAL])
-    return fx * (x + optics[:, SKEW] * y), fx * np.exp(optics[:, ASPECT]) * y
+def _scales(optics: Array) -> tuple[Array, Array, Array]:
+    """K's three: fx, the skew in pixels, and fy."""
+    fx = np.exp(optics[..., FOCAL])
+    return fx, fx * optics[..., SKEW], fx * np.exp(optics[..., ASPECT])

@@ -1,9 +1,10 @@
 """What is believed before any observation: of projectors in general, and of this board."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag, solve_triangular
+from scipy.linalg import solve_triangular
 
 from embcal_core.board import Board, SolvedCameras
 from embcal_core.geometry import Array, unit
@@ -38,6 +39,17 @@ class Equations:
     def misfit(self, cameras: Array) -> Array:
         return self.A @ cameras.ravel() - self.b
 
+    def information(self, weights: Array) -> Array:
+        """With a weight for each equation, which for nearly all is 1."""
+        lighter = self.A[weights < 1]
+        return (
+            self._information - lighter.T * (1 - weights[weights < 1]) @ lighter if len(lighter) else self._information
+        )
+
+    @cached_property
+    def _information(self) -> Array:
+        return self.A.T @ self.A
+
 
 def usual_focals(rig: Rig) -> Array:
     return np.where(fisheyes(rig), _USUAL_FISHEYE, _USUAL_THROW) * resolutions(rig)[:, 0]
@@ -68,24 +80,31 @@ def projector_prior(rig: Rig, state: State, ripple_px: Array, levels: Levels, ro
     return np.hstack([mean, np.zeros_like(of_site)]), np.hstack([sigma, of_site])
 
 
-def board_site_prior(site: Site | None, pose_count: int, levels: Levels) -> tuple[Equations, Array]:
-    """On the cameras' site coefficients and then the poses'. Also gives the effect that each equation is about."""
+def board_site_prior(site: Site | None, levels: Levels) -> tuple[Equations, Array]:
+    """Equations on the cameras' site coefficients, one for each, and the deviations of any pose's."""
     if not site or not len(site.cameras):
-        return Equations(np.zeros((0, 0)), np.zeros(0)), np.zeros(0, str)
-    count, lasting, passing = len(site.cameras), site.lasting_terms.effects, site.passing_terms.effects
-    alike = np.linalg.inv(np.linalg.cholesky(1 + _UNALIKE**2 * np.eye(count)))
-    A = block_diag(np.kron(alike, np.eye(len(lasting))), np.eye(pose_count * len(passing)))
-    effects = np.append(np.tile(lasting, count), np.tile(passing, pose_count))
-    return Equations(A / np.array([levels[effect] for effect in effects])[:, None], np.zeros(len(A))), effects
+        return Equations(np.zeros((0, 0)), np.zeros(0)), np.zeros(0)
+    lasting, passing = (
+        np.array([levels[effect] for effect in terms.effects]) for terms in (site.lasting_terms, site.passing_terms)
+    )
+    alike = np.linalg.inv(np.linalg.cholesky(1 + _UNALIKE**2 * np.eye(len(site.cameras))))
+    return Equations(np.kron(alike, np.diag(1 / lasting)), np.zeros(site.cameras.size)), passing
 
 
-def camera_prior(rig: Rig, board: Board | None, cameras: Array, ripple_px: Array) -> Equations:
-    if board and board.solved:
-        parts = [earlier_solve(board.solved)]
-    else:
-        parts = [_drawing(rig, cameras, ripple_px, sets_scale=scale_source(rig, board) == "drawing")]
-        if board:
-            parts.append(_measured_pairs(rig, board, cameras))
+def board_prior(rig: Rig, board: Board | None, cameras: Array) -> Equations | None:
+    """What the board file says of the cameras."""
+    if not board or not len(cameras):
+        return None
+    return earlier_solve(board.solved) if board.solved else _measured_pairs(rig, board, cameras)
+
+
+def camera_prior(
+    rig: Rig, board: Board | None, cameras: Array, ripple_px: Array, from_board: Equations | None
+) -> Equations:
+    """With the `board_prior`."""
+    parts = [from_board] if from_board else []
+    if not (board and board.solved):
+        parts.append(_drawing(rig, cameras, ripple_px, sets_scale=scale_source(rig, board) == "drawing"))
     if rig.measured_distance and (not board or board.scale_source == "drawing"):
         ends = [rig.camera_names.index(name) for name in rig.measured_distance.between]
         parts.append(_distance(cameras, ends, rig.measured_distance.mm / 1e3))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -119,9 +120,9 @@ def pixel_aspects(rig: Rig) -> Array:
 
 
 def sum_by(keys: Array, values: Array, count: int | None = None) -> Array:
-    sums = np.zeros((keys.max(initial=-1) + 1 if count is None else count, *values.shape[1:]))
-    np.add.at(sums, keys, values)
-    return sums
+    count, size = keys.max(initial=-1) + 1 if count is None else count, math.prod(values.shape[1:])
+    flat_keys = (keys[:, None] * size + np.arange(size)).ravel()
+    return np.bincount(flat_keys, values.ravel(), count * size).astype(float).reshape(count, *values.shape[1:])
 
 
 def mean_by(keys: Array, values: Array) -> Array:

@@ -7,6 +7,7 @@ and belongs to one effect, whose real size on this site is learnt from the data.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,12 +33,21 @@ class ProjectorTerms:
     bumps_to_come: Array  # (projectors, poses): 0 where it stands as at the end; else which six bump terms apply
     lenses: Array  # (projectors, 4): a rough fx, fy, cx and cy, which give a ray's field angle
 
+    @cached_property
+    def shifting(self) -> Array:
+        """The terms that move the pupil."""
+        return np.flatnonzero((SHIFT.start <= self.channels) & (self.channels < SHIFT.stop))
+
     def at(self, rows: Rows) -> Array:
         """(n, terms)."""
-        slots, bumps = (each[rows.projector, rows.pose, None] for each in (self.vibration_slots, self.bumps_to_come))
-        shaken = slots == np.arange(np.sum(self.effects == "vibration")) // 2
-        bumped = bumps == np.arange(np.sum(self.effects == "bump")) // 6 + 1
-        return np.hstack([self.drift_curves[rows.pose], shaken, bumped]) * self.scales[rows.projector]
+        return self._at_views[rows.projector, rows.pose]
+
+    @cached_property
+    def _at_views(self) -> Array:
+        shaken = self.vibration_slots[..., None] == np.arange(np.sum(self.effects == "vibration")) // 2
+        bumped = self.bumps_to_come[..., None] == np.arange(np.sum(self.effects == "bump")) // 6 + 1
+        drifted = np.broadcast_to(self.drift_curves, (len(self.scales), *self.drift_curves.shape))
+        return np.dstack([drifted, shaken, bumped]) * self.scales[:, None]
 
     def obliqueness(self, rows: Rows) -> Array:
         """1 - cos of each ray's angle from its projector's axis, which is what moves the pupil."""
@@ -51,6 +61,16 @@ class CameraTerms:
     effects: Array  # (terms,)
     offsets: Array  # (poses, cameras, CHANNELS, terms)
 
+    @cached_property
+    def shifting(self) -> Array:
+        """The terms that move the pupil."""
+        return np.flatnonzero(self.offsets[:, :, SHIFT].any(axis=(0, 1, 2)))
+
+    @cached_property
+    def shifts(self) -> Array:
+        """(poses, cameras, 3, shifting)."""
+        return np.ascontiguousarray(self.offsets[:, :, SHIFT, self.shifting])
+
 
 @dataclass(frozen=True, eq=False)
 class Site:
@@ -63,13 +83,11 @@ class Site:
     passing_terms: CameraTerms  # the coefficients are new at each pose: how the stand grips the board, say
     poses: Array  # (poses, terms)
 
-    def projector_offsets(self, rows: Rows) -> Array:
-        """(n, CHANNELS)."""
-        terms = self.projector_terms
-        return (terms.at(rows) * self.projectors[rows.projector]) @ np.eye(CHANNELS)[terms.channels]
+    def projector_offsets(self, rows: Rows, terms: Array) -> Array:
+        """(n, CHANNELS), from the terms at those rows."""
+        return (terms * self.projectors[rows.projector]) @ np.eye(CHANNELS)[self.projector_terms.channels]
 
-    def camera_offsets(self, rows: Rows) -> Array:
-        """(n, CHANNELS)."""
+    def camera_offsets(self) -> Array:
+        """(poses, cameras, CHANNELS)."""
         lasting = self.lasting_terms.offsets @ self.cameras[None, :, :, None]
-        passing = self.passing_terms.offsets @ self.poses[:, None, :, None]
-        return (lasting + passing)[rows.pose, rows.camera, :, 0]
+        return (lasting + self.passing_terms.offsets @ self.poses[:, None, :, None])[..., 0]

@@ -56,9 +56,7 @@ def _projector_terms(state: State, rows: Rows, sizes: Array, time: Array, bumps_
 
     seen = np.zeros(bumps_to_come.shape, bool)
     seen[rows.projector, rows.pose] = True
-    counts = seen.sum(axis=1, keepdims=True)
-    slot_count = min(counts.max(), _MOST_VIBRATION_SLOTS)
-    slots = (seen.cumsum(axis=1) - 1) * slot_count // np.maximum(counts, slot_count)
+    slots, slot_count = _vibration_slots(seen), min(seen.sum(axis=1).max(), _MOST_VIBRATION_SLOTS)
 
     terms = [("drift", axis, DRIFT_PX * scale) for axis, scale, _ in drift]
     terms += [("vibration", axis, VIBRATION_PX * ones) for axis in (u, v)] * slot_count
@@ -67,6 +65,14 @@ def _projector_terms(state: State, rows: Rows, sizes: Array, time: Array, bumps_
     lenses = np.column_stack([focals, focals * np.exp(state.projectors[:, op.ASPECT]), state.projectors[:, op.CENTRE]])
     drift_curves = np.column_stack([curve for _, _, curve in drift])
     return ProjectorTerms(effects, channels, scales.T, drift_curves, slots, bumps_to_come, lenses)
+
+
+def _vibration_slots(seen: Array) -> Array:
+    """Neighbouring views share a slot if there are too many. Each new view merges two slots at most."""
+    view, counts = seen.cumsum(axis=1) - 1, np.maximum(seen.sum(axis=1, keepdims=True), _MOST_VIBRATION_SLOTS)
+    size = 2 ** np.log2(counts // _MOST_VIBRATION_SLOTS).astype(int)
+    merged = -(-counts // size) - _MOST_VIBRATION_SLOTS
+    return np.maximum(view // (2 * size), view // size - merged)
 
 
 def _lasting_terms(state: State, rows: Rows, time: Array, cameras_known: bool) -> CameraTerms:

@@ -9,7 +9,7 @@ import numpy as np
 
 from embcal_core.geometry import Array, Transform
 from embcal_core.solving.model import optics as op
-from embcal_core.solving.model.site import Site
+from embcal_core.solving.model.site import OFFSET_PARAMETERS, Site
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +65,26 @@ class State:
     def camera_axes(self) -> Array:
         """In the board frame."""
         return self.faces @ op.rotations(self.cameras[:, op.TURN])
+
+    @cached_property
+    def projector_turn_rates(self) -> Array:
+        return op.turn_rates(self.projectors[:, op.TURN])
+
+    @cached_property
+    def board_turn_rates(self) -> Array:
+        return op.turn_rates(self.poses[:, 3:])
+
+    @cached_property
+    def cameras_by_pose(self) -> Array:
+        """(poses, cameras, size): each camera as it was at each pose."""
+        cameras = np.repeat(self.cameras[None], len(self.poses), axis=0)
+        if self.site:
+            cameras[:, :, OFFSET_PARAMETERS] += self.site.camera_offsets()
+        return cameras
+
+    @cached_property
+    def camera_axes_by_pose(self) -> Array:
+        return self.faces @ op.rotations(self.cameras_by_pose[:, :, op.TURN])
 
     def anchored(self, pose: int) -> State:
         """The same state, with the world frame moved to the board at that pose."""

@@ -101,9 +101,11 @@ def _changes(fit: Fit, earlier: dict[int, Earlier], wobble_px: float) -> tuple[A
         given_the_lens = _inverse(precision[np.ix_(CHANGING, CHANGING)])
         to_change, k = given_the_lens @ precision[CHANGING], np.searchsorted(fit.rows.projectors, m)
         changes.append(to_change @ (fit.state.projectors[m] - before.optics))
-        own = to_change @ fit.covariance.own[k, : op.FULL]
+        of_board = [np.zeros((1, *shape, 7)) for shape in fit.problem.layout.shapes[1:]]
+        by_own = np.pad(to_change.T, ((0, fit.state.unknowns[0].shape[1] - op.FULL), (0, 0)))
+        (own,), (link,) = fit.covariance.factors.roots(slice(k, k + 1), by_own[None], *of_board)
         own_parts.append(own @ own.T + given_the_lens)
-        links.append(to_change @ fit.covariance.link[k, : op.FULL])
+        links.append(link)
         position, turn = fit.state.projectors[m, op.POSITION], fit.state.projectors[m, op.TURN]
         by_turn = np.linalg.solve(op.turn_rates(turn), op.rotations(turn).T) @ np.eye(6)[3:]
         motions.append(np.vstack([point_motions(position)[:, :6], by_turn, np.zeros(6)]))

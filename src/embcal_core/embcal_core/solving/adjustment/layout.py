@@ -1,0 +1,124 @@
+"""Where each unknown stands in the normal equations, and the batches in which the rows are worked through.
+
+Projectors never touch each other, nor do poses. Whichever kind has more unknowns is *eliminated*, one block at a time.
+The other kind is *kept*, and with the cameras makes up the *shared* unknowns. So the work is linear in the larger kind.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from embcal_core.geometry import Array
+from embcal_core.solving.model.reprojection import BATCH_ROWS, touched_columns
+from embcal_core.solving.model.rows import Rows
+from embcal_core.solving.model.state import State
+
+PROJECTORS, POSES, CAMERAS = range(3)  # the kinds of unknowns, as in `State.unknowns`
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The rows of some neighbouring blocks of the eliminated kind."""
+
+    rows: Array | slice
+    members: dict[int, Array | slice]  # by kind: the blocks that those rows touch
+    groups: dict[tuple[int, int], Array]  # by two kinds: the rows of each two members, padded with -1
+    places: list[dict[int, Array]]  # by side and shared kind: (members, columns) among the shared unknowns
+    reach: Array | slice  # the shared unknowns of its members
+    near: Array | slice  # the last of those: all that the home side touches
+    in_reach: list[Array]  # by side: where its `places` stand within `reach`
+
+
+class Layout:
+    """Which unknowns some rows touch, and where each stands. Their first pose is held fixed, if it is the world.
+
+    The *home* side of a row touches all unknowns of its eliminated block: for a projector, the pixel in its own image.
+    The other side touches only the few that move the ray, which are *wide*, as they reach more shared unknowns.
+    """
+
+    def __init__(self, state: State, rows: Rows) -> None:
+        self.projectors, self.poses, self.pinned = rows.projectors, rows.poses, state.first_pose_is_the_world
+        projectors, poses, cameras = state.unknowns
+        self.shapes = [
+            (len(self.projectors), projectors.shape[1]),
+            (len(self.poses), poses.shape[1]),
+            (len(cameras), cameras.shape[1]) if rows.has_bearings else (1, 0),
+        ]
+        self.numbers: list[Array] = [
+            np.searchsorted(self.projectors, rows.projector),
+            np.searchsorted(self.poses, rows.pose),
+            rows.camera * rows.has_bearings,
+        ]
+        self.columns = touched_columns(state, rows)
+        sizes = [count * size for count, size in self.shapes]
+        self.eliminated, self.kept = (PROJECTORS, POSES) if sizes[PROJECTORS] >= sizes[POSES] else (POSES, PROJECTORS)
+        self.home = int(self.eliminated == POSES and rows.has_bearings)
+        self.wide = self.columns[1 - self.home][self.eliminated] if rows.has_bearings else np.zeros(0, int)
+
+        self.shared_size = sizes[self.kept] + sizes[CAMERAS]
+        near = [np.zeros(self.shapes[kind], bool) for kind in (self.kept, CAMERAS)]
+        near[0][:, self.columns[self.home][self.kept]] = near[1][:, self.columns[self.home][CAMERAS]] = True
+        order = np.argsort(np.argsort(np.append(*near), kind="stable"))
+        self.places = {
+            self.kept: order[: sizes[self.kept]].reshape(self.shapes[self.kept]),
+            CAMERAS: order[sizes[self.kept] :].reshape(self.shapes[CAMERAS]),
+        }
+        self.batches = [self._batch(*span) for span in self._spans(np.bincount(rows.view).max())]
+
+    def stepped(self, state: State, step: Sequence[Array]) -> State:
+        projectors, poses, cameras = (values.copy() for values in state.unknowns)
+        projectors[self.projectors] += step[PROJECTORS]
+        poses[self.poses] += step[POSES]
+        if self.pinned:
+            poses[self.poses[0], :6] = state.poses[self.poses[0]]
+        cameras += step[CAMERAS].reshape(cameras.shape)
+        return state.with_unknowns(projectors, poses, cameras)
+
+    def _spans(self, rows_a_view: int) -> Iterator[tuple[int, int]]:
+        """Ranges of eliminated blocks that would fit a batch even if each met all the kept blocks that any does."""
+        count, kept_count = self.shapes[self.eliminated][0], self.shapes[self.kept][0]
+        meets = np.zeros((count, kept_count), bool)
+        meets[self.numbers[self.eliminated], self.numbers[self.kept]] = True
+        start = 0
+        while start < count:
+            met = np.logical_or.accumulate(meets[start:]).sum(axis=1)
+            stop = start + max(1, int(np.sum(met * np.arange(1, len(met) + 1) * rows_a_view <= BATCH_ROWS)))
+            yield start, stop
+            start = stop
+
+    def _batch(self, start: int, stop: int) -> Batch:
+        eliminated, kept = self.eliminated, self.kept
+        rows = _sliced(np.flatnonzero((start <= self.numbers[eliminated]) & (self.numbers[eliminated] < stop)))
+        met, among_met = np.unique(self.numbers[kept][rows], return_inverse=True)
+        numbers = {eliminated: self.numbers[eliminated][rows] - start, kept: among_met}
+        numbers[CAMERAS] = self.numbers[CAMERAS][rows]
+        counts = {eliminated: stop - start, kept: len(met), CAMERAS: self.shapes[CAMERAS][0]}
+        pairs = (eliminated, kept), (kept, CAMERAS), (CAMERAS, eliminated)
+        groups = {(a, b): grouped(numbers[a], numbers[b], (counts[a], counts[b])) for a, b in pairs}
+
+        members: dict[int, Array | slice] = {eliminated: slice(start, stop), kept: _sliced(met), CAMERAS: slice(None)}
+        whole = {kind: self.places[kind][members[kind]] for kind in (kept, CAMERAS)}
+        places = [{kind: whole[kind][:, columns[kind]] for kind in whole} for columns in self.columns]
+        reach, touched = np.sort(np.append(*whole.values())), [np.append(*each.values()) for each in places]
+        in_reach = [np.searchsorted(reach, each) for each in touched]
+        return Batch(rows, members, groups, places, _sliced(reach), _sliced(touched[self.home]), in_reach)
+
+
+def square(indices: Array | slice) -> tuple[Array | slice, Array | slice]:
+    """Picks those rows and columns of a matrix."""
+    return (indices, indices) if isinstance(indices, slice) else (indices[:, None], indices)
+
+
+def _sliced(indices: Array) -> Array | slice:
+    """Rising indices as a slice, if they can be: that needs no copy."""
+    return slice(indices[0], indices[-1] + 1) if indices[-1] - indices[0] == len(indices) - 1 else indices
+
+
+def grouped(first: Array, second: Array, shape: tuple[int, int]) -> Array:
+    """(*shape, k): the rows that have each two numbers, padded with -1."""
+    flat = first * shape[1] + second
+    order, sizes = np.argsort(flat, kind="stable"), np.bincount(flat, minlength=shape[0] * shape[1])
+    groups = np.full((len(sizes), sizes.max()), -1)
+    groups[np.arange(sizes.max()) < sizes[:, None]] = order
+    return groups.reshape(*shape, -1)
