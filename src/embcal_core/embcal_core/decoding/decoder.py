@@ -22,6 +22,8 @@ class PoseDecoder:
 
     def __init__(self, rig: Rig, sequence: Sequence, pose_name: str) -> None:
         rig.require_board()
+        if sequence.step_ms:
+            raise EmbcalError("A loop has no frame for each step. Record a capture folder, and use decode_folder.")
         self._rig, self._sequence, self._name = rig, sequence, pose_name
         self._shown = list(sequence.steps)
         self._cutters = {name: WindowCutter(len(sequence.projectors)) for name in rig.camera_names}

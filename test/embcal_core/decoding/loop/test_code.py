@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from embcal_core.decoding.decoder import PoseDecoder
 from embcal_core.errors import EmbcalError
 from embcal_core.patterns.sequence import BLINK_STEPS, make_sequence
 from embcal_core.patterns.steps import STRIPE_KINDS, is_white, profile
@@ -45,3 +46,9 @@ def test_a_slow_camera_is_refused_before_anything_is_played():
     camera = CameraSpec("webcam", (0, 0, 0), (640, 480), 70, fps=30)
     with pytest.raises(EmbcalError, match="needs 40 frames a second, and the rig gives webcam fewer"):
         make_sequence(Rig((ProjectorSpec("a", (800, 600)),), (camera,)), "loop")
+
+
+def test_the_stepped_decoder_points_to_folders():
+    rig = Rig((ProjectorSpec("a", (800, 600)),), (CameraSpec("cam0", (0, 0, 0), (640, 480), 70),))
+    with pytest.raises(EmbcalError, match="use decode_folder"):
+        PoseDecoder(rig, make_sequence(rig, "loop"), "pose")
