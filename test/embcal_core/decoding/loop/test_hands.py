@@ -37,12 +37,20 @@ def test_the_sway_is_taken_out_and_the_uncertainty_is_honest():
     assert 0.6 < np.sqrt(np.mean(np.square(ratios))) < 1.5
 
 
+def test_a_wide_sway_puts_no_pixel_a_period_of_the_lines_out():
+    take = take_loop(site("array9", 20), 1, handheld=3)
+    found = score_take(take, take.decode().observations)
+    assert found.wrong == 0
+    assert found.missed < 0.3
+
+
 def test_projectors_in_step_leave_the_cameras_dark_at_times():
     scene = site("trio", 8)
     take = take_loop(scene, 1, handheld=1, players=dict.fromkeys(scene.projectors, Player(start_s=1.3)))
     pose = take.decode()
     found = score_take(take, pose.observations)
-    assert (found.missed, found.wrong) == (0, 0)
+    assert found.wrong == 0
+    assert found.missed < 0.2
     assert found.rms_px < 2 * stated_px(pose) < 0.4
 
 

@@ -23,8 +23,9 @@ def judge_spots(book: Codebook, steadied: Steadied, readings: Readings, preview:
     """A loop repeats by itself, so a spot that fails is merely left out: "unread" asks for no retake."""
     status, timing = screen_spots(book, readings), steadied.timing
     status[np.isin(status, ("stale", "covered", "unsteady"))] = "unread"
-    vague = (steadied.sigma_px > _MOST_SIGMA_PX) | (steadied.jitter_px > _MOST_JITTER_PX)
-    status[(status == "accepted") & vague & steadied.followed] = "unread"
+    jitter_px = np.hypot(steadied.sway.jitter_px, steadied.sway.doubt_px.mean(axis=1))
+    vague = (steadied.sway.sigma_px > _MOST_SIGMA_PX) | (jitter_px > _MOST_JITTER_PX) | ~steadied.unrivalled
+    status[(status == "accepted") & vague & steadied.followed] = "swayed"
     status[np.isin(status, ("accepted", "unread", "blurred")) & vague & ~steadied.followed] = "edge"
     # A lamp that the camera turns past comes and goes too. So may a projector far over the range, if no spot is read.
     lamp = (readings.on_black > 0.5 * np.minimum(readings.peak, 1)) & (readings.named.any() | ~timing.on_beat)
@@ -54,13 +55,15 @@ def moved_too_much(cameras: list[Steadied], sights: list[Sight]) -> bool:
     if not any(own.held for own in cameras):
         return False
     verdicts = np.hstack([sight.status[witnesses(sight.readings, sight.status)] for sight in sights])
-    accepted, unread = (np.isin(verdicts, kinds).sum() for kinds in (("accepted", "duplicate"), ("unread", "blurred")))
+    accepted, unread = (
+        np.isin(verdicts, kinds).sum() for kinds in (("accepted", "duplicate"), ("unread", "swayed", "blurred"))
+    )
     return bool(unread > accepted)
 
 
 def unexplained_sway_px(steadied: Steadied, readings: Readings) -> Array:
     """What the sway's estimate adds to the uncertainty of a fit that takes it as given."""
-    return np.sqrt(np.maximum(steadied.sigma_px**2 - readings.fit.sigma_px**2, 0))
+    return np.sqrt(np.maximum(steadied.sway.sigma_px**2 - readings.fit.sigma_px**2, 0))
 
 
 def seems_curved(cameras: Iterable[Steadied]) -> bool:

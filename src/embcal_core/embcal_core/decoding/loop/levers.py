@@ -14,7 +14,7 @@ from embcal_core.geometry import Array
 _FASTEST_HZ = 4.0  # above this a hand only trembles, which counts as jitter
 _OCTAVES_HZ = (0.5, 1.0, 2.0)
 _CORNER_HZ = 0.7  # most of a hand's sway is slower
-_SWAY_MM = 1.5  # to start from
+_SWAY_MM = 3.0  # to start from
 _MOST_ASKEW = 1.6  # of the scales along two directions, as at 50 degrees of incidence
 _MOST_BENT = 0.05  # of the cameras' spread in an image: more than perspective gives
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from embcal_core.decoding.loop.blinking import Blinks
-from embcal_core.decoding.loop.levers import Sightings, Turning, make_levers
-from embcal_core.decoding.loop.sway import Sway, estimate_sway
+from embcal_core.decoding.loop.levers import Sightings, Turning
+from embcal_core.decoding.loop.locking import lock_on
+from embcal_core.decoding.loop.sway import Sway
 from embcal_core.decoding.loop.timing import Timing
 from embcal_core.decoding.loop.tracking import bearings, flow
 from embcal_core.decoding.traces.codebook import Codebook
@@ -15,6 +16,7 @@ from embcal_core.decoding.traces.subpixel import fit_pixels
 from embcal_core.geometry import Array
 from embcal_core.rig import CameraSpec
 
+_HAND_PX = 1.0  # the usual sway of a board in the hands
 _CLEAR = 0.1  # the most noise of a trace that helps to tell the sway
 
 
@@ -37,10 +39,10 @@ class Steadied:
 
     readings: Readings
     timing: Timing
-    sigma_px: Array  # of each coordinate of the pixel, with what is not known of the sway
-    jitter_px: Array  # what is left of the sway at each step
+    sway: Sway
     held: bool  # the camera turned more than it does on a stand
-    followed: Array  # enough cameras saw the projector to follow that
+    followed: Array  # enough cameras saw the projector to follow the sway in its image
+    unrivalled: Array  # no other period of the lines fits nearly as well
 
 
 def read_steadied(book: Codebook, cameras: list[Timed]) -> list[Steadied]:
@@ -58,30 +60,25 @@ def read_steadied(book: Codebook, cameras: list[Timed]) -> list[Steadied]:
     means = [_mean_turn(timed, clock, span_s) for timed, clock in zip(cameras, clocks, strict=True)]
     best = int(np.argmax([own.sum() for own in asked]))
     turning = _turning(book, cameras[best], clocks[best], means[best], numbers[best], asked[best])
-    levers = make_levers(sightings, book.axes, turning, span_s)
-    sway = estimate_sway(book, sightings, levers, _stripe_levels(traces[:, book.stripe_steps]), np.minimum(noise, 1))
-    followed = sightings.asked & levers.known
-    sway_px = np.sqrt(np.mean(sway.offsets_px**2 + sway.doubt_px**2, axis=1))
-    # Where the sway cannot be followed, it is taken to be as large as for the worst of the others.
-    unknown_px = sway_px[followed].max(initial=0)
-    sway = replace(sway, pixel=np.where(followed[:, None], sway.pixel, guess.pixel))
+    sway, followed, unrivalled = lock_on(book, sightings, turning, span_s, traces, noise)
+    held = [bool(timed.blinks.track.turns.any()) for timed in cameras]
+    sway = _allow_for_unfollowed(sway, sightings.asked & followed, any(held))
     steadied, start = [], 0
-    for timed, own_numbers, mean in zip(cameras, numbers, means, strict=True):
+    for timed, own_numbers, mean, turned in zip(cameras, numbers, means, held, strict=True):
         own = slice(start, start := start + len(own_numbers))
-        readings = _read(book, timed, own_numbers, _part(sway, own))
+        part = Sway(**{name: values[own] for name, values in vars(sway).items()})
+        readings = _read(book, timed, own_numbers, part)
         readings = replace(readings, camera_px=readings.camera_px + flow(timed.camera, readings.camera_px) @ mean)
-        known = levers.known[own]
-        steadied.append(
-            Steadied(
-                readings,
-                timed.timing,
-                sigma_px=np.where(followed[own], sway.sigma_px[own], unknown_px),
-                jitter_px=np.where(known, np.hypot(sway.jitter_px[own], sway.doubt_px[own].mean(axis=1)), unknown_px),
-                held=bool(timed.blinks.track.turns.any()),
-                followed=known,
-            )
-        )
+        steadied.append(Steadied(readings, timed.timing, part, turned, followed[own], unrivalled[own]))
     return steadied
+
+
+def _allow_for_unfollowed(sway: Sway, followed: Array, held: bool) -> Sway:
+    """Where the sway could not be followed, it is taken to be as large as in the worst of the other spots."""
+    sways_px = np.sqrt(np.mean(sway.offsets_px**2 + sway.doubt_px**2, axis=1))[followed]
+    worst_px = sways_px.max() if len(sways_px) else _HAND_PX * held
+    sigma_px, jitter_px = (np.where(followed, own, worst_px) for own in (sway.sigma_px, sway.jitter_px))
+    return replace(sway, sigma_px=sigma_px, jitter_px=jitter_px)
 
 
 def _identify(book: Codebook, timed: Timed) -> tuple[Array, Array]:
@@ -118,16 +115,6 @@ def _turning(book: Codebook, timed: Timed, clock: Array, mean: Array, numbers: A
     towards = np.full(len(book.resolutions), np.nan, complex)
     towards[numbers[asked]] = bearings(timed.camera, timed.blinks.track.places_px[asked]) @ [1, 1j]
     return Turning(clock, timed.blinks.track.turns - mean, towards)
-
-
-def _stripe_levels(levels: Array) -> Array:
-    """As shares of a white stripe, which an iris may hold well under a white image."""
-    lit = levels >= 0.85 * np.quantile(levels, 0.9, axis=1, keepdims=True)
-    return levels / np.maximum((levels * lit).sum(axis=1) / np.maximum(lit.sum(axis=1), 1), 0.2)[:, None]
-
-
-def _part(sway: Sway, spots: slice) -> Sway:
-    return Sway(**{name: values[spots] for name, values in vars(sway).items()})
 
 
 def _read(book: Codebook, timed: Timed, numbers: Array, sway: Sway) -> Readings:

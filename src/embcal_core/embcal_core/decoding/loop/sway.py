@@ -14,9 +14,13 @@ from embcal_core.decoding.loop.levers import Levers, Sightings
 from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.geometry import Array
 
-_ROUNDS = 30
-_LEARNING_FROM = 4  # the round from which the sway's size, the blur and the jitter follow the data
-_DAMPING = 0.5
+# It starts vague and sharpens slowly: haste would fix a part of the recording on the wrong stripes.
+_ROUNDS = 50
+_LEARNING_FROM = 10  # the round from which the sway's size, the blur and the jitter follow the data
+_WILD_FROM = 30  # and from which a spot may excuse its own misfits
+_FIRST_JITTER_PX = 1.5
+_COOLING = 0.87  # the most that the jitter falls in a round
+_DAMPING = 0.3
 _ROUGH_PX = 4.0  # of the pixel that a trace gives before the sway is known
 _EDGE_REACH_PX = 16.0
 _PLACES = np.linspace(-4, 4, 25, dtype=np.float32)  # standard deviations
@@ -67,7 +71,7 @@ def estimate_sway(book: Codebook, sightings: Sightings, levers: Levers, levels: 
         shape=(2 * spots, len(edges.level)),
     )
     precision, pull = np.zeros((2, len(edges.level)))
-    prior, blur, jitter = levers.prior, np.ones(len(book.resolutions)), np.full(len(book.resolutions), 0.3)
+    prior, blur, jitter = levers.prior, np.ones(len(book.resolutions)), np.full(len(book.resolutions), _FIRST_JITTER_PX)
     spot, wild = edges.coordinate // 2, np.full(spots, 10 * _WILD)
     belief = _combine(edges, summing, precision, pull, prior)
     for turn in range(_ROUNDS):
@@ -83,9 +87,10 @@ def estimate_sway(book: Codebook, sightings: Sightings, levers: Levers, levels: 
         pull += _DAMPING * (site * mean + slope * (1 + variance * site) - pull)
         if turn >= _LEARNING_FROM:
             prior = _learn_sway(prior, levers.bands, belief)
-            wild = np.clip(np.bincount(spot, wildness, spots) / (np.bincount(spot, minlength=spots) + 1), _WILD, 0.5)
             blur = _learn_blur(blur, edges.number, blur_score)
             jitter = _learn_jitter(jitter, edges.number, slope, (open_variance - narrowed) / open_variance**2)
+        if turn >= _WILD_FROM:
+            wild = np.clip(np.bincount(spot, wildness, spots) / (np.bincount(spot, minlength=spots) + 1), _WILD, 0.5)
         belief = _combine(edges, summing, precision, pull, prior)
     doubt = ((levers.shifts_px @ belief.covariance) * levers.shifts_px).sum(axis=-1)
     return Sway(
@@ -188,4 +193,4 @@ def _learn_jitter(jitter_px: Array, numbers: Array, slope: Array, curvature: Arr
     freed = np.maximum(freed, 0)
     usual = (found * jitter_px**2).sum() / max(freed.sum(), 1e-9)
     wanted = np.sqrt((found * jitter_px**2 + 3 * usual) / (freed + 3))
-    return np.clip(wanted, np.maximum(0.8 * jitter_px, 0.03), 1.2 * jitter_px)
+    return np.clip(wanted, np.maximum(_COOLING * jitter_px, 0.03), 1.2 * jitter_px)

@@ -135,8 +135,8 @@ def measure_traces(stack: Stack, shapes: Shapes) -> tuple[Array, Array]:
     ordered = np.sort(np.where(stack.usable, scatter, np.inf), axis=1)
     pixel_noise = ordered[np.arange(len(ordered)), stack.usable.sum(axis=1) // 2]
     pixel_noise = np.maximum(pixel_noise, stack.rounding)
-    enough = stack.usable.sum(axis=1) >= 12
-    return traces, np.where(enough, pixel_noise * np.linalg.norm(weights, axis=1) / span, np.inf)
+    gain = np.where(stack.usable.sum(axis=1) >= 12, np.linalg.norm(weights, axis=1) / span, np.inf)
+    return traces, np.where(np.isfinite(gain), pixel_noise, 1) * gain
 
 
 def separate(stack: Stack, traces: Array, counted: Array | None = None) -> tuple[Array, Array]:

@@ -1,0 +1,49 @@
+"""Settles the sway and the spots' pixels together. Lines repeat, so a pixel may at first be a period out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from embcal_core.decoding.loop.levers import Sightings, Turning, make_levers
+from embcal_core.decoding.loop.sway import Sway, estimate_sway
+from embcal_core.decoding.traces.codebook import Codebook
+from embcal_core.decoding.traces.subpixel import stripe_model
+from embcal_core.geometry import Array
+
+_PASSES = 3
+_CLEAR_LEAD = 0.6  # in wrong steps: one whole step at least must speak against every rival
+
+
+def lock_on(
+    book: Codebook, sightings: Sightings, turning: Turning, span_s: tuple[float, float], traces: Array, noise: Array
+) -> tuple[Sway, Array, Array]:
+    """The sway; the spots whose projectors it was followed in; and those whose pixels have no rival."""
+    levels = _stripe_levels(traces[:, book.stripe_steps])
+    period = next(step.period for step in book.sequence.steps if step.kind == "lines")
+    for _ in range(_PASSES):
+        levers = make_levers(sightings, book.axes, turning, span_s)
+        sway = estimate_sway(book, sightings, levers, levels, np.minimum(noise, 1))
+        misfits = np.array([_misfits(book, sightings.numbers, sway, levels, k * period) for k in (-1, 0, 1)])
+        leads = misfits[[0, 2]].min(axis=0) - misfits[1]
+        jumps = (misfits.argmin(axis=0) - 1) * (leads < -_CLEAR_LEAD / 2) * (sightings.asked & levers.known)[:, None]
+        if not jumps.any():
+            break
+        sightings = replace(sightings, pixel=np.rint(sway.pixel).astype(int) + period * jumps)
+    return sway, levers.known, leads.min(axis=1) > _CLEAR_LEAD
+
+
+def _stripe_levels(levels: Array) -> Array:
+    """As shares of a white stripe, which an iris may hold well under a white image."""
+    lit = levels >= 0.85 * np.quantile(levels, 0.9, axis=1, keepdims=True)
+    return levels / np.maximum((levels * lit).sum(axis=1) / np.maximum(lit.sum(axis=1), 1), 0.2)[:, None]
+
+
+def _misfits(book: Codebook, numbers: Array, sway: Sway, levels: Array, shift_px: int) -> Array:
+    """(spots, 2): how many steps would be wrong on each axis, if the pixel lay that much further on."""
+    whole = np.rint(sway.pixel).astype(int)
+    blur_px = np.hypot(sway.blur_px, sway.jitter_px)
+    guess = book.swaying(whole + shift_px, blur_px, numbers, sway.offsets_px, sway.doubt_px)
+    lit = stripe_model(
+        book.axes, guess, np.column_stack([sway.pixel - whole, np.log(blur_px), np.zeros((len(whole), 5))])
+    )[2]
+    return (np.clip(levels, 0, 1) - lit) ** 2 @ np.equal.outer(book.axes, (0, 1))
