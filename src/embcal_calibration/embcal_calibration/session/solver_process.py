@@ -27,7 +27,7 @@ class Problem:
 
     def solve(self, start: Solution | None = None) -> Solution:
         given = self.rig, self.observations, self.board, self.method
-        return solve(*given, earlier=self.earlier, first_pose=self.first_pose)
+        return solve(*given, earlier=self.earlier, first_pose=self.first_pose, start=start)
 
 
 class SolverProcess:
