@@ -83,7 +83,7 @@ def measure(folder: Path, args: argparse.Namespace) -> None:
                 wait_until(lambda: roll_calls.publish(Tag()) or answers, "an answer")
                 return np.array([answers[0].swaps, time.monotonic(), *(sum(p.cpu_times()[:2]) for p in processes)])
 
-            projectors.wait_until(lambda: counts()[0] > 30)
+            projectors.wait_until(lambda: counts()[0] > 10)
             before = counts()
             time.sleep(args.seconds)
             shown, seconds, *cpu_s = counts() - before
@@ -91,7 +91,8 @@ def measure(folder: Path, args: argparse.Namespace) -> None:
     errors = np.concatenate(list(errors_in(greens, scene, SIGMA_M, Transform()).values()))
     print(f"Software OpenGL, {len(places)} × 1280×800 from 1080p: {shown / seconds:.1f} of {args.rate} frames a second")
     print(f"  the projector node takes {1e3 * cpu_s[0] / shown:.0f} ms of CPU for each frame shown")
-    print(f"  the source takes {cpu_s[1] / seconds:.0%} of a core")
+    print(f"  that is {shown / cpu_s[0]:.0f} frames a second for each core, if --rate lets all be shown")
+    print(f"  the source takes {1e3 * cpu_s[1] / seconds / args.rate:.0f} ms for each frame of the video")
     print(f"  the worst of {len(errors)} dots is {errors.max():.3f} px from the truth")
 
 

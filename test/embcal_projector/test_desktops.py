@@ -15,6 +15,7 @@ from support.xserver import running_x_server
 from embcal_cli.main import main
 from embcal_core.errors import EmbcalError
 from embcal_core.formats.rig_yaml import dump_rig, read_rig
+from embcal_core.mapping.warp import Warp
 from embcal_core.rig import ProjectorSpec, Rig
 from embcal_projector.glfw_displays import open_displays
 
@@ -88,6 +89,24 @@ def test_wayland_shows_every_pixel_beside_a_scaled_screen(compositor, tmp_path):
         assert "Warning" not in node.said and "Error" not in node.said
         compositor.tell("output HEADLESS-2 scale 1.5")
         node.wait_until(lambda: send(noise(SPECS, 2)) and "a: HEADLESS-2 was unplugged, moved or resized" in node.said)
+
+
+def test_wayland_shows_one_picture_through_each_warp(compositor, tmp_path):
+    from embcal_ros.images import image_message
+    from embcal_ros.process import Ros
+    from embcal_ros.topics import IMAGE, WARP
+    from embcal_ros.warps import Feed, warp_message
+
+    picture = noise(SPECS, 0)["a"]
+    wanted = {"HEADLESS-2": picture, "HEADLESS-3": np.tile(picture[:200], (1, 2, 1))[:, np.r_[:320, :320]]}
+    with projector_node(tmp_path, SPECS) as node, Ros() as ros:
+        sender = ros.node("sender")
+        IMAGE.publisher(sender, "film").publish(image_message(picture))
+        for spec in SPECS:  # pixel for pixel, from the picture's corner
+            uv = np.float32((np.dstack(np.meshgrid(*map(np.arange, spec.resolution))) + 0.5) / SPECS[0].resolution)
+            warp = Warp(uv, np.ones(uv.shape[:2], np.float32), repeats=True)
+            WARP.publisher(sender, spec.name).publish(warp_message(Feed("/embcal/film/image", warp)))
+        node.wait_until(lambda: all(np.abs(compositor.read(key) - wanted[key].astype(int)).max() < 3 for key in wanted))
 
 
 @pytest.mark.parametrize("scale", [0.5, 1.25, 2])
