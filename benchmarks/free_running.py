@@ -10,6 +10,7 @@ import argparse
 import itertools
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import cv2
@@ -19,7 +20,7 @@ from rclpy.serialization import serialize_message
 from embcal_capture.nodes import clip_message
 from embcal_capture.pi_camera import grey_frame
 from embcal_core.decoding.loop.clips import clip_frames, cut_clip
-from embcal_core.decoding.loop.decoder import LOOPS_A_POSE
+from embcal_core.decoding.loop.decoder import LOOPS_A_POSE, decode_loop
 from embcal_core.geometry import Array
 from embcal_sim.loop.offline import take_loop
 from embcal_sim.scenes import make_scene
@@ -45,15 +46,18 @@ def raw_buffer(frame: Array, bits: int, rng: np.random.Generator) -> Array:
     return (codes << bits - 10).astype("<u2").view(np.uint8)
 
 
-def measure(count: int) -> None:
+def binned(buffers: list[Array], width: int, bits: int) -> list[Array]:
+    return [grey_frame(raw, width, bits, BLACK) for raw in buffers]
+
+
+def measure(count: int, decode: bool) -> None:
     take = take_loop(on_site(make_scene(f"array{count}", poses=1)), 0, handheld=1.0)
     frames, rng = list(itertools.islice(take.frames("cam0"), clip_frames(FPS))), np.random.default_rng(0)
     clip_s, width = len(frames) / FPS, 2 * frames[0].shape[1]
     binning_s = {}
     for bits in (10, 16):
         buffers = [raw_buffer(frame, bits, rng) for frame in frames[:BUFFERS]] * len(frames)
-        work = lambda: [grey_frame(raw, width, bits, BLACK) for raw in buffers[: len(frames)]]  # noqa: B023, E731
-        binning_s[bits], _ = least_cpu_s(work)
+        binning_s[bits], _ = least_cpu_s(partial(binned, buffers[: len(frames)], width, bits))
     frames = [grey_frame(raw_buffer(frame, 16, rng), width, 16, BLACK) for frame in frames]
     cutting_s, clip = least_cpu_s(lambda: cut_clip(np.arange(len(frames)) / FPS, frames, count))
     packing_s, data = least_cpu_s(lambda: serialize_message(clip_message(clip)))
@@ -64,14 +68,21 @@ def measure(count: int) -> None:
     print(f"  in all, as a Pi 5's: {(binning_s[16] + cutting_s + packing_s) / clip_s:.1%} of a core")
     print(f"  {8 * rate / 1e6:.1f} Mbit/s, {frames[0].nbytes * FPS / rate:.0f} times less than whole frames")
     print(f"  {4 * rate * pose_s / 1e6:.1f} MB a pose of four cameras")
+    if decode:
+        clips = take.clips()
+        began = time.process_time()
+        pose = decode_loop("pose", take.stage.scene.rig, take.stage.sequence, clips)
+        print(f"  decoding a pose: {time.process_time() - began:.1f} s, for {len(pose.observations)} observations")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("counts", type=int, nargs="+", metavar="PROJECTORS")
+    parser.add_argument("--decode", action="store_true", help="also time the calibrating host's work for a pose")
+    args = parser.parse_args()
     cv2.setNumThreads(1)
-    for count in parser.parse_args().counts:
-        measure(count)
+    for count in args.counts:
+        measure(count, args.decode)
 
 
 if __name__ == "__main__":

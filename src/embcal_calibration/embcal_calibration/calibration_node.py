@@ -24,6 +24,7 @@ def _serve(ros: Ros, args: argparse.Namespace) -> None:
     if args.replay:
         Listener(ros, server)
     elif (walk := CaptureAction(ros, server).walk) and args.walk:
+        server.guide.echo = lambda text: node.get_logger().info(text)  # no terminal of ours may be following
         walk.switch(True)
     ros.spin_in_background(server.node, threads=5)
     ros.wait()

@@ -2,6 +2,7 @@
 
 import copy
 import threading
+from collections.abc import Callable
 
 from rclpy.node import Node
 
@@ -24,7 +25,8 @@ class Guide:
     def __init__(self, node: Node, session: Session, run: str) -> None:
         self._session, self._lock, rig = session, threading.RLock(), session.rig
         self._now = Guidance(run=run, can_walk=rig.capture.scheme == "loop", text=_IDLE)
-        self._sent: Guidance | None = None
+        self._sent = Guidance()
+        self.echo: Callable[[str], None] = lambda _: None  # is given each text and notice that is new
         self._guidance = GUIDANCE.publisher(node)
         self._views = {name: VIEW.publisher(node, name) for name in rig.camera_names}
         self.update()
@@ -44,6 +46,9 @@ class Guide:
             for name, value in (fields | session).items():
                 setattr(self._now, name, value)
             if self._now != self._sent:
+                for text in (self._now.text, *self._now.notices):
+                    if text not in (self._sent.text, *self._sent.notices):
+                        self.echo(text)
                 self._sent = copy.copy(self._now)
                 self._guidance.publish(self._sent)
 
