@@ -5,8 +5,9 @@ import pytest
 from support.decoded import score
 from support.videos import frames_by_opencv, write_video
 
+from embcal_calibration.results.verdicts import with_capture_verdicts
 from embcal_cli.main import main
-from embcal_core.api import decode_folder, read_alignment, read_rig
+from embcal_core.api import decode_folder, read_alignment, read_rig, solve
 from embcal_core.files.videos import video_frames
 from embcal_core.formats.rig_yaml import dump_rig
 from embcal_core.formats.sequence_yaml import dump_sequence, read_sequence
@@ -60,3 +61,12 @@ def test_a_simulated_capture_in_the_hands(tmp_path):
     check(decode_folder(tmp_path / "capture", rig)[0], 0.3)
     main(["align", str(tmp_path), str(tmp_path / "capture"), "--out", str(tmp_path / "aligned")])
     assert read_alignment(tmp_path / "aligned", rig).homographies.keys() == {"p00", "p01"}
+
+
+def test_a_projector_whose_player_scales_the_movie_is_not_called_good():
+    scene = on_site(make_scene("array2", poses=5, camera_width=384))
+    poses = [take_loop(scene, index, players={"p01": Player(scale=1.04)}).decode() for index in range(5)]
+    solution = solve(scene.rig, [observation for pose in poses for observation in pose.observations])
+    assert not solution.calibration.failed  # a zoom explains it
+    verdicts = with_capture_verdicts(solution, scene.rig, poses).calibration.verdicts
+    assert [(verdict.grade, verdict.cause) for verdict in verdicts.values()] == [("good", ""), ("weak", "scaled")]

@@ -7,7 +7,8 @@ import pytest
 from support.videos import frames_by_opencv
 
 from embcal_cli.main import main
-from embcal_core.files.videos import video_frames, video_rate
+from embcal_core.files.playback import timed_frames
+from embcal_core.files.videos import video_frames
 from embcal_core.formats.loop_movies import codec_for
 from embcal_core.formats.sequence_yaml import read_sequence
 from embcal_core.patterns.steps import draw
@@ -42,7 +43,7 @@ def test_each_frame_is_its_steps_image(written, name, decode):
     frames = np.array(list(decode(movie)))
     images = np.array([draw(step, number, sequence.projectors[number]) for step in sequence.steps])
     assert np.abs(frames - images.repeat(3, axis=0)[..., None].astype(np.int16)).max() <= 3
-    assert len(frames) / video_rate(movie) == pytest.approx(sequence.loop_s, abs=1e-9)
+    assert sum(seconds for seconds, _ in timed_frames(movie)) == pytest.approx(sequence.loop_s, abs=1e-9)
     stills = [cv2.imread(str(file), cv2.IMREAD_UNCHANGED) for file in sorted((written / "out" / name).iterdir())]
     assert np.array_equal(stills, images)
 

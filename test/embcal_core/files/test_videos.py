@@ -5,7 +5,7 @@ import pytest
 from support.videos import write_video
 
 from embcal_core.errors import EmbcalError
-from embcal_core.files.videos import grey_frames, video_frames, video_rate
+from embcal_core.files.videos import grey_frames, video_frames
 
 RAMP = np.tile(np.linspace(0, 65535, 90).round().astype(np.uint16), (48, 1))
 FRAMES = [np.roll(RAMP, 3 * n, axis=1) for n in range(12)]
@@ -42,7 +42,6 @@ def test_a_bare_stream_has_no_times(tmp_path, name, how):
 
 def test_a_player_gets_colour_and_the_rate_whatever_the_name(tmp_path):
     path = write_video(tmp_path / "a.mp4", FRAMES, qp="0").rename(tmp_path / "concat:100%d é.mp4")
-    assert video_rate(path) == 56
     assert np.abs(np.array(list(video_frames(path))) - np.array(FRAMES)[..., None] / 257).max() < 2.5
 
 

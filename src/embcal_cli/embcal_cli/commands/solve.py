@@ -12,7 +12,6 @@ examples:
 """
 
 import argparse
-import dataclasses
 import sys
 from functools import partial
 from pathlib import Path
@@ -29,14 +28,11 @@ from embcal_calibration.results.files import (
     write_results,
 )
 from embcal_calibration.results.summary import findings_text, summary
+from embcal_calibration.results.verdicts import with_capture_verdicts
 from embcal_cli.commands.common import add_board, add_from, add_out, add_rig, load_board, load_calibration, protect
 from embcal_cli.inputs import load_input, located_input, recorded_start
-from embcal_core.calibration import Verdict
-from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.formats.rig_yaml import read_rig
-from embcal_core.rig import Rig
-from embcal_core.solving.result import Solution
 from embcal_core.solving.solve import METHODS, solve
 
 
@@ -67,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
     with ticking("Solving"):
         first_pose = loaded.poses[0].name if loaded.poses and not is_bag(args.input) else None
         solution = solve(rig, loaded.measurements, board, method or "joint", earlier=earlier, first_pose=first_pose)
-    solution = _name_misfits(solution, rig, loaded.poses)
+    solution = with_capture_verdicts(solution, rig, loaded.poses)
     write_results(args.out, rig, solution, loaded.poses, partial(_retire, args))
     print(summary(solution.calibration))
     print(f"Wrote {args.out / CALIBRATION_FILE} and {args.out / REPORT_FILE}")
@@ -81,20 +77,3 @@ def _retire(args: argparse.Namespace, earlier: list[Path]) -> None:
     inputs = [given.resolve() for given in (args.input, args.board) if given]
     if moved := [path for path in earlier if path.resolve() not in inputs]:
         print(f"From the earlier solve, {name_some(path.name for path in moved)} moved to {set_aside(moved)}")
-
-
-def _name_misfits(solution: Solution, rig: Rig, poses: list[DecodedPose]) -> Solution:
-    """Gives the true cause for projectors that the capture lacks, or showed at another resolution."""
-    shown_at = {name: size for pose in poses for name, size in pose.shown_at.items()}
-    verdicts = dict(solution.calibration.verdicts)
-    for spec in rig.projectors if shown_at else ():
-        if spec.name in solution.calibration.projectors:  # kept from an earlier calibration
-            continue
-        if spec.name not in shown_at:
-            reason = "The capture has no projector of this name."
-            verdicts[spec.name] = Verdict("failed", "not_captured", reason, "Use the names in its sequence.yaml.")
-        elif shown_at[spec.name] != spec.resolution:
-            reason = "Its patterns were {}×{}, but the rig's resolution is {}×{}."
-            reason = reason.format(*shown_at[spec.name], *spec.resolution)
-            verdicts[spec.name] = Verdict("failed", "wrong_resolution", reason, "Correct the rig, or capture again.")
-    return dataclasses.replace(solution, calibration=dataclasses.replace(solution.calibration, verdicts=verdicts))

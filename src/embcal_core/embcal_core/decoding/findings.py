@@ -79,7 +79,7 @@ def of_players(pose: str, views: list[View], projectors: list[str]) -> list[Find
 def scaled(pose: str, projectors: list[str]) -> Finding:
     cause = f"the stripes of {name_some(projectors, 4)} are too narrow, as when a movie is scaled or warped"
     remedy = "Play it pixel for pixel, with no keystone: the calibration is of the movie's pixels"
-    return Finding("scaled", "", f"Pose {pose}: {cause}. {remedy}.")
+    return Finding("scaled", "", f"Pose {pose}: {cause}. {remedy}.", tuple(projectors))
 
 
 def _faint(spots: list[Spot]) -> float:

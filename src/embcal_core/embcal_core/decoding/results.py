@@ -33,9 +33,10 @@ class View:
 class Finding:
     """A fault, named. `message` has the place, the cause and the remedy."""
 
-    kind: str  # "dark", "clipped", "incomplete", or a status of a spot
+    kind: str  # "dark", "clipped", "incomplete", "slow", "scaled", or a status of a spot
     camera: str  # none if it concerns all
     message: str
+    projectors: tuple[str, ...] = ()  # of a "scaled" finding
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from embcal_core.errors import EmbcalError
-from embcal_core.files.videos import _video
+from embcal_core.files.videos import open_video
 from embcal_core.geometry import Array
 
 _LONGEST_FRAME_S = 600.0  # a longer gap is a jump of the file's clock
@@ -16,7 +16,7 @@ _LONGEST_FRAME_S = 600.0  # a longer gap is a jump of the file's clock
 
 def timed_frames(path: Path) -> Generator[tuple[float, Callable[[], Array]], None, None]:
     """Each frame's seconds on the screen, and what gives its BGR picture, so that a skipped frame costs less."""
-    with _video(path) as stream:
+    with open_video(path) as stream:
         stream.thread_type = "AUTO"
         usual_s = 1 / float(stream.average_rate or stream.guessed_rate or 25)
         timed = stream.container.format.name != "avi"  # an AVI's times are those of decoding

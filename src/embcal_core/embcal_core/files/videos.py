@@ -19,15 +19,9 @@ _LIMITED_RANGE, _FULL_RANGE = 1, 2
 
 def video_frames(path: Path) -> Iterator[Array]:
     """BGR (height, width, 3) uint8, as a player shows them."""
-    with _video(path) as stream:
+    with open_video(path) as stream:
         for frame in stream.container.decode(stream):
             yield frame.to_ndarray(format="bgr24")
-
-
-def video_rate(path: Path) -> float:
-    """Frames a second, as the file states them."""
-    with _video(path) as stream:
-        return float(stream.average_rate or stream.guessed_rate or 25)
 
 
 def grey_frames(path: Path) -> Iterator[tuple[float | None, Array]]:
@@ -35,7 +29,7 @@ def grey_frames(path: Path) -> Iterator[tuple[float | None, Array]]:
 
     They fill the range of uint8, or of uint16 where the file is deeper.
     """
-    with _video(path) as stream:
+    with open_video(path) as stream:
         stream.codec_context.options = {"err_detect": "explode"}  # else damage is painted over with older frames
         container, rate = stream.container, stream.average_rate or stream.guessed_rate
         # An AVI's times are those of decoding, which may come in another order.
@@ -69,7 +63,7 @@ def _levels(bits: int, full_range: bool) -> Array:
 
 
 @contextmanager
-def _video(path: Path) -> Iterator[Any]:
+def open_video(path: Path) -> Iterator[Any]:
     import av  # only here, so that a host with no videos need not have it
 
     try:
