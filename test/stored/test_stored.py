@@ -1,6 +1,7 @@
 """What users stored with a release opens whole in every later one.
 
 Each archive holds a simulated run, as the release with that format version wrote it. Add archives; never remake one.
+The third is of the loop scheme: a walk, and a capture folder of images and videos.
 """
 
 import tarfile
@@ -75,7 +76,7 @@ def test_a_calibration_can_be_gone_on_from(stored, rig):
     assert {name: change.state for name, change in changes.items()} == dict.fromkeys(earlier.projectors, "unchanged")
 
 
-@pytest.mark.parametrize("stored", ARCHIVES[1:], indirect=True, ids=lambda path: path.name)
+@pytest.mark.parametrize("stored", ARCHIVES[1:2], indirect=True, ids=lambda path: path.name)
 def test_marks_a_placing_and_a_check(stored):
     run, placed, checked = (api.read_calibration(stored / name) for name in ("run", "placed", "checked"))
     assert_true(placed, stored)
