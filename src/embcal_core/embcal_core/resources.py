@@ -1,6 +1,8 @@
 """Keeps native libraries from wasting time and memory."""
 
 import ctypes
+import math
+import os
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
@@ -21,6 +23,14 @@ def _thread_pools() -> Any:
     except ImportError:  # rosdep has no key for it, so a ROS installation may lack it
         return None
     return ThreadpoolController()
+
+
+def physical_bytes() -> float:
+    """Infinite where the system does not tell."""
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        return math.inf
 
 
 def return_freed_memory() -> None:

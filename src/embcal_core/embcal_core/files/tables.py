@@ -11,7 +11,7 @@ from pathlib import Path
 from embcal_core.errors import EmbcalError, suggest
 from embcal_core.files.text import parse_number, plain_key, read_text_and_code_page
 from embcal_core.files.writing import write_file
-from embcal_core.limits import MAX_COORDINATE, MAX_CSV_BYTES
+from embcal_core.limits import MAX_COORDINATE, MAX_CSV_BYTES, MAX_CSV_ROWS
 
 _HEADER_WITHIN_LINES = 30
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "'")
@@ -63,6 +63,8 @@ def read_table(path: Path, *layouts: Sequence[str]) -> Table:
     text, code_page = read_text_and_code_page(path, MAX_CSV_BYTES)
     lines = text.split("\n")
     start, delimiter, header, layout = _find_header(path, lines, layouts)
+    if (count := sum(bool(line.strip(f'{delimiter} "')) for line in lines[start + 1 :])) > MAX_CSV_ROWS:
+        raise EmbcalError(f"{path}: {count:,} rows, over the limit of {MAX_CSV_ROWS:,}. Keep fewer poses.")
     records = list(_records(path, lines, start + 1, delimiter, header))
     if not records:
         raise EmbcalError(f"{path}: no rows under the header. Check that it is the right file.")

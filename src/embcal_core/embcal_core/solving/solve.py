@@ -26,6 +26,7 @@ from embcal_core.solving.diagnosis.screening import (
     screen_measurements,
 )
 from embcal_core.solving.joint import solve_jointly, update_jointly
+from embcal_core.solving.memory import refuse_if_too_large
 from embcal_core.solving.model.rows import Measurements, make_rows, order_poses
 from embcal_core.solving.recalibration.recalibrate import recalibrate
 from embcal_core.solving.result import Outcome, Solution, named_solution, world_note
@@ -84,6 +85,7 @@ def _solve(
     start: WarmStart | None,
 ) -> Outcome:
     rows = make_rows(rig, measurements, pose_names)
+    refuse_if_too_large(rig, rows, method)
     # A doubt is a verdict on the whole rig, which keeps every projector from being good.
     failed, doubt = screen_measurements(rig, board, rows)
     rows = rows[~np.isin(rows.projector, list(failed))]

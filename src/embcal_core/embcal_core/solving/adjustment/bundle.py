@@ -17,7 +17,7 @@ from embcal_core.solving.model.reprojection import Prediction
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.state import State
 
-_MAX_RIPPLED_CAMERAS = 16  # beyond this the shared unknowns, and board.yaml, would grow too large
+MAX_RIPPLED_CAMERAS = 16  # beyond this the shared unknowns, and board.yaml, would grow too large
 _OUTLIER = 5.5  # deviations, which noise passes once in 26 million
 _LOST_PX = 10.0  # of median noise: the fit has failed, and more rounds will not save it
 _SAME_RIPPLE_PX = 1.0  # over this distance, even a warp shifts the image all but alike
@@ -73,7 +73,7 @@ def adjust_roughly(
 
 def with_ripple(board: Board | None, state: State) -> State:
     """Adds the ripple terms, at zero. Cameras from an earlier solve keep the terms that they have."""
-    rippled = len(state.cameras) <= _MAX_RIPPLED_CAMERAS and not (board and board.solved)
+    rippled = len(state.cameras) <= MAX_RIPPLED_CAMERAS and not (board and board.solved)
     cameras = op.with_ripple(state.cameras) if rippled else state.cameras
     return replace(state, projectors=op.with_ripple(state.projectors), cameras=cameras)
 

@@ -45,7 +45,7 @@ def _of_eliminated(layout: Layout, each: Eliminated, shared: Array) -> tuple[Arr
     wide = np.tensordot(each.wide, shared[square(batch.reach)], 1)
     home = np.concatenate([np.tensordot(each.narrow, shared[square(batch.near)], 1), wide[:, :, -near:]], axis=1)
     whitened = np.empty_like(root)
-    whitened[:, :, :split] = home @ each.narrow.swapaxes(1, 2)
+    np.matmul(home, each.narrow.swapaxes(1, 2), out=whitened[:, :, :split])
     whitened[:, :split, split:] = whitened[:, split:, :split].swapaxes(1, 2)
     whitened[:, split:, split:] = wide @ each.wide.swapaxes(1, 2)
     np.einsum("mii->mi", whitened)[:] += 1

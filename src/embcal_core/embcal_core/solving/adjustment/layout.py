@@ -64,7 +64,8 @@ class Layout:
             self.kept: order[: sizes[self.kept]].reshape(self.shapes[self.kept]),
             CAMERAS: order[sizes[self.kept] :].reshape(self.shapes[CAMERAS]),
         }
-        self.batches = [self._batch(*span) for span in self._spans(np.bincount(rows.view).max())]
+        spans = batch_spans(self.numbers[self.eliminated], self.numbers[self.kept], np.bincount(rows.view).max())
+        self.batches = [self._batch(start, stop) for start, stop, _ in spans]
 
     def stepped(self, state: State, step: Sequence[Array]) -> State:
         projectors, poses, cameras = (values.copy() for values in state.unknowns)
@@ -74,18 +75,6 @@ class Layout:
             poses[self.poses[0], :6] = state.poses[self.poses[0]]
         cameras += step[CAMERAS].reshape(cameras.shape)
         return state.with_unknowns(projectors, poses, cameras)
-
-    def _spans(self, rows_a_view: int) -> Iterator[tuple[int, int]]:
-        """Ranges of eliminated blocks that would fit a batch even if each met all the kept blocks that any does."""
-        count, kept_count = self.shapes[self.eliminated][0], self.shapes[self.kept][0]
-        meets = np.zeros((count, kept_count), bool)
-        meets[self.numbers[self.eliminated], self.numbers[self.kept]] = True
-        start = 0
-        while start < count:
-            met = np.logical_or.accumulate(meets[start:]).sum(axis=1)
-            stop = start + max(1, int(np.sum(met * np.arange(1, len(met) + 1) * rows_a_view <= BATCH_ROWS)))
-            yield start, stop
-            start = stop
 
     def _batch(self, start: int, stop: int) -> Batch:
         eliminated, kept = self.eliminated, self.kept
@@ -103,6 +92,21 @@ class Layout:
         reach, touched = np.sort(np.append(*whole.values())), [np.append(*each.values()) for each in places]
         in_reach = [np.searchsorted(reach, each) for each in touched]
         return Batch(rows, members, groups, places, _sliced(reach), _sliced(touched[self.home]), in_reach)
+
+
+def batch_spans(eliminated: Array, kept: Array, rows_a_view: int) -> Iterator[tuple[int, int, int]]:
+    """From each row's two numbers: ranges of eliminated blocks, and how many kept blocks each range meets.
+
+    A range would fit a batch even if each of its blocks met all of those.
+    """
+    meets = np.zeros((eliminated.max() + 1, kept.max() + 1), bool)
+    meets[eliminated, kept] = True
+    start = 0
+    while start < len(meets):
+        met = np.logical_or.accumulate(meets[start:]).sum(axis=1)
+        count = max(1, int(np.sum(met * np.arange(1, len(met) + 1) * rows_a_view <= BATCH_ROWS)))
+        yield start, start + count, int(met[count - 1])
+        start += count
 
 
 def square(indices: Array | slice) -> tuple[Array | slice, Array | slice]:

@@ -97,6 +97,12 @@ class Factors:
         """By how much that step would lower the cost, were all linear. Damping makes it too small."""
         return -sum(float(np.vdot(*both)) for both in zip(self.step, self.normal.gradient, strict=True))
 
+    def whiten_projectors(self, chosen: slice = slice(None)) -> Array:
+        """For each, W such that W.T @ W would be its covariance, were the board's poses and cameras known."""
+        if self.layout.eliminated == POSES:
+            return _whitening(self.normal.blocks[PROJECTORS][chosen], LEAST_DAMPING, np.zeros(0, int))
+        return np.array([block for each in self.eliminated for block in each.whiten][chosen])
+
     @cached_property
     def whiten_shared(self) -> Array:
         """Lower triangular. Its transpose times itself is the covariance of the shared unknowns."""
@@ -165,7 +171,7 @@ def factorise(layout: Layout, normal: Normal, rows: WeightedRows, damping: float
     for batch in layout.batches:
         couplings = [_add_rows(layout, batch, side, each, normal, schur) for side, each in enumerate(rows.of(batch))]
         own = normal.blocks[layout.eliminated][batch.members[layout.eliminated]]
-        eliminated.append(_eliminate(layout, batch, whitening(own, damping, layout.wide), couplings))
+        eliminated.append(_eliminate(layout, batch, _whitening(own, damping, layout.wide), couplings))
         for coupling, places in ((eliminated[-1].narrow, batch.near), (eliminated[-1].wide, batch.reach)):
             if coupling.size:
                 flat = _flat(coupling)
@@ -210,7 +216,7 @@ def _eliminate(layout: Layout, batch: Batch, whiten: Array, couplings: list[Arra
     return Eliminated(batch, whiten, whiten[:, :split] @ home, wide)
 
 
-def whitening(blocks: Array, damping: float, last: Array) -> Array:
+def _whitening(blocks: Array, damping: float, last: Array) -> Array:
     """For each block, W such that W.T @ W is its inverse. The `last` columns are zero but for as many last rows."""
     order = np.append(np.delete(np.arange(blocks.shape[1]), last), last)
     ordered = blocks.take(order, axis=1).take(order, axis=2)

@@ -93,7 +93,8 @@ def _reduce(
         gradient[..., 0] += restraint * (published - optics[:, : op.CORE])[:, _REFITTED]
         published[:, _REFITTED] -= np.linalg.solve(normal, gradient)[..., 0]
     volume = (derivatives[:, : shares.shape[1]] * np.sqrt(shares)[..., None, None]).reshape(count, -1, optics.shape[1])
-    return Reduced(published, bias(slice(None)), derivatives, shares, depths_m, volume.swapaxes(1, 2) @ volume)
+    kept = derivatives.astype(np.float32)  # those of all projectors wait until the common motion is known
+    return Reduced(published, bias(slice(None)), kept, shares, depths_m, volume.swapaxes(1, 2) @ volume)
 
 
 def _sample(rig: Rig, fit: Fit, optics: Array, sizes: Array, fisheye: Array) -> tuple[Array, Array, Array]:

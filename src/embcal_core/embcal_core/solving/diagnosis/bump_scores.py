@@ -6,9 +6,10 @@ import numpy as np
 
 from embcal_core.geometry import Array
 from embcal_core.solving.adjustment.layout import CAMERAS, POSES, PROJECTORS, grouped
-from embcal_core.solving.adjustment.normal_equations import LEAST_DAMPING, Factors, gathered, whitening
+from embcal_core.solving.adjustment.normal_equations import Factors, gathered
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.reprojection import BATCH_ROWS
+from embcal_core.solving.model.rows import median_by
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Score:
     size: float  # its RMS, in units of the noise
     squares: float  # of the projector's weighted residuals, at the minimum without the move
     count: int  # of those
+    shaking: float  # the variance of those that whole views share: 1 for plain noise
 
 
 def score_moves(factors: Factors, most_tried: int) -> list[Score]:
@@ -76,7 +78,7 @@ class _SomeProjectors:
             common[:, :, columns[PROJECTORS]] += gathered(side.parts[PROJECTORS], group).swapaxes(2, 3) @ moves
             gradient += residuals[group].reshape(*group.shape[:2], 1, -1) @ moves
         common, gradient = (each[:, ::-1].cumsum(axis=1)[:, ::-1] for each in (common, gradient))
-        whiten = whitening(self._factors.normal.blocks[PROJECTORS][self._range], LEAST_DAMPING, np.zeros(0, int))
+        whiten = self._factors.whiten_projectors(self._range)
         return _gains_and_moves(common[:, :, op.POSE], [(whiten[:, None] @ common).swapaxes(2, 3)], gradient)[0]
 
     def best_of(self, tried: Array) -> list[Score]:
@@ -90,8 +92,15 @@ class _SomeProjectors:
         sizes = np.sqrt(np.bincount(self._own, moved * np.sum(shifts**2, axis=1)) / np.maximum(later, 1))
         poses = self._factors.layout.poses[self._pose[counts.cumsum() - np.maximum(later, 1)]]
         squares = np.bincount(self._own, np.sum(np.hstack(self._residuals)[:-1] ** 2, axis=1))
-        columns = gains[each, best], poses, sizes, squares, 2 * len(self._sides) * counts
+        columns = gains[each, best], poses, sizes, squares, 2 * len(self._sides) * counts, self._shaking()
         return list(map(Score, *(column.tolist() for column in columns)))
+
+    def _shaking(self) -> Array:
+        """For each projector. By the median view, so that the few next to a move do not count."""
+        group = self._groups[POSES]
+        own, _ = seen = np.nonzero(group[:, :, 0] >= 0)
+        squares = np.sum(self._residuals[0][group[seen]].sum(axis=1) ** 2, axis=1) / np.sum(group[seen] >= 0, axis=1)
+        return median_by(own, squares, len(group)) / np.log(4)
 
     def _gains(self, after: Array) -> tuple[Array, Array]:
         """From (rows, k) marks of the rows that each move would shift: (projectors, k) gains, and the moves."""

@@ -10,16 +10,17 @@ from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.adjustment.layout import PROJECTORS
 from embcal_core.solving.adjustment.least_squares import Noise, Problem
-from embcal_core.solving.diagnosis.bump_scores import score_moves
+from embcal_core.solving.diagnosis.bump_scores import Score, score_moves
 from embcal_core.solving.diagnosis.bumps import LEAST_PX, SIGNIFICANT
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.placements import Bump
 from embcal_core.solving.model.reprojection import errors
 from embcal_core.solving.model.rows import Rows
+from embcal_core.solving.model.site_terms import MOST_VIBRATION_SLOTS
 
 _TIE = 12.0  # chi-squares closer than this do not tell which projector moved
 _MARGIN = 0.8  # of the thresholds, in the quick test
-_TRIED, _TRIED_QUICKLY = 9, 3  # poses of a projector that get an exact score
+_TRIED, _TRIED_QUICKLY = 9, 2  # poses of a projector that get an exact score
 
 
 def find_bumps(rig: Rig, board: Board | None, fit: Fit) -> list[Bump]:
@@ -68,6 +69,7 @@ def _may_have_moved(fit: Fit) -> bool:
     own, usual = (np.array([each.projector, each.projector_ripple, each.site["vibration"]]) for each in (noise, strict))
     scores = score_moves(fit.covariance.factors, _TRIED_QUICKLY)
     gains, sizes = np.array([(each.gain, each.size) for each in scores]).T
+    gains /= np.fmax(_shaking(fit.rows, scores), 1)
     significant = gains * np.max(own / usual, axis=0)[projectors] ** 2 > _MARGIN * SIGNIFICANT
     return bool((significant & (sizes * noise.projector[projectors] > _MARGIN * LEAST_PX)).any())
 
@@ -94,6 +96,7 @@ def _likeliest_move(rig: Rig, board: Board | None, fit: Fit, suspects: Array) ->
     gains, squares, counts = np.array([(each.gain, each.squares, each.count) for each in scores]).T
     ripple_and_site = (misfits.projectors + factors.step[PROJECTORS] / problem.prior_sigma)[:, op.CORE :]
     spreads = np.fmax(1, (squares + np.sum(ripple_and_site**2, axis=1) - gains) / np.maximum(counts - 20, 4))
+    spreads = np.fmax(spreads, _shaking(rows, scores))
     moves = [
         Bump(m, each.pose, each.size * noise.projector[m]) for m, each in zip(rows.projectors, scores, strict=True)
     ]
@@ -104,6 +107,16 @@ def _likeliest_move(rig: Rig, board: Board | None, fit: Fit, suspects: Array) ->
     ties = np.abs(gains - gains[best]) < _TIE * spreads[best]
     ties[best] = False
     return [replace(moves[best], rivals=tuple(rows.projectors[ties]))]
+
+
+def _shaking(rows: Rows, scores: list[Score]) -> Array:
+    """Of many views, neighbours share their vibration terms, and what is left over makes every score too high.
+
+    A pose follows its sharpest projector, whose shaking then shows in the others' residuals.
+    """
+    shaking = np.array([each.shaking for each in scores])
+    shared = np.bincount(rows.projector[rows.view_starts])[rows.projectors] > MOST_VIBRATION_SLOTS
+    return np.maximum(shaking, np.quantile(shaking, 0.75)) * shared
 
 
 def _held_to_the_usual(fit: Fit, suspects: Array) -> Noise:

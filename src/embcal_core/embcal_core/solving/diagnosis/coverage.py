@@ -1,6 +1,7 @@
 """How well the poses cover a projector, and where the board would help most."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from embcal_core.calibration import ERROR_GRID, ProjectorCalibration
 from embcal_core.expected_error import REGIONS
@@ -23,8 +24,8 @@ class Coverage:
         self._centres = axes @ board_points(state, rows).mean(axis=0) + state.poses[:, :3]
         away = state.projectors[rows.projector, op.POSITION] - self._centres[rows.pose]
         distance = np.median(np.linalg.norm(away, axis=1))
-        self._moved = _apart(self._centres) > min(_SAME_PLACE_M, _SAME_PLACE_SHARE * distance)
-        self._tilted = _apart(self._normals) > _SAME_TILT
+        self._moved = cdist(self._centres, self._centres) > min(_SAME_PLACE_M, _SAME_PLACE_SHARE * distance)
+        self._tilted = cdist(self._normals, self._normals) > _SAME_TILT
         self._like_an_earlier = np.tril(~(self._moved | self._tilted), -1)
 
     def poses(self, projector: int) -> Array:
@@ -57,7 +58,3 @@ class Coverage:
         return (
             f"Hold the board in the {REGIONS[row][column]} of its image (near pixel {u:.0f}, {v:.0f}){depth}, {tilt}."
         )
-
-
-def _apart(vectors: Array) -> Array:
-    return np.linalg.norm(vectors[:, None] - vectors, axis=2)

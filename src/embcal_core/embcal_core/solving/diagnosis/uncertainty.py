@@ -9,7 +9,6 @@ from embcal_core.geometry import Array, Transform, cross_matrices
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.adjustment.layout import PROJECTORS
-from embcal_core.solving.adjustment.normal_equations import LEAST_DAMPING, whitening
 from embcal_core.solving.adjustment.opencv_model import reduce_projectors
 from embcal_core.solving.adjustment.poses_alone import refit_poses
 from embcal_core.solving.diagnosis.drift import unexplained_last_shift_px
@@ -42,7 +41,7 @@ def reduce_and_assess(rig: Rig, fit: Fit, freedoms: int) -> tuple[State, dict[in
     published = {}
     each_one = ((reduced, k) for reduced in reductions for k in range(len(reduced.published)))
     for m, (projector, (reduced, k)) in enumerate(zip(rows.projectors, each_one, strict=True)):
-        derivatives, shares = reduced.derivatives[k].reshape(-1, size), reduced.shares[k]
+        derivatives, shares = reduced.derivatives[k].reshape(-1, size).astype(float), reduced.shares[k]
         squares = np.einsum("ni,ni->n", derivatives @ relative[m], derivatives) + reduced.bias[k].ravel() ** 2
         squares = np.abs(squares[::2] + squares[1::2]) + last_shifts[projector] ** 2
         volume_px, grids = (
@@ -74,7 +73,7 @@ def _less_common_motion(fit: Fit, absolute: Array, information: Array, freedoms:
     motion = motion[:, :, :freedoms]
 
     # A projector that is poorly known even in a perfect world has less say, or it would spoil the others.
-    alone = whitening(factors.normal.blocks[PROJECTORS], LEAST_DAMPING, np.zeros(0, int))[:, :, :size]
+    alone = factors.whiten_projectors()[:, :, :size]
     information = information / np.maximum(np.sum(alone @ information * alone, axis=(1, 2)) / 0.3**2, 1)[:, None, None]
     pulls = motion.swapaxes(1, 2) @ information
     pulls = np.linalg.pinv(np.sum(pulls @ motion, axis=0), 1e-13) @ pulls

@@ -8,10 +8,9 @@ from dataclasses import replace
 
 import cv2
 import numpy as np
-from scipy.linalg import rq
 
 from embcal_core.board import Board
-from embcal_core.geometry import Array, Transform, apply_homography, unit
+from embcal_core.geometry import Array, apply_homography, unit
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import adjust_roughly
 from embcal_core.solving.adjustment.noise import ROUGH_FLOOR_PX
@@ -108,11 +107,15 @@ def _with_all_projectors(rig: Rig, state: State, rows: Rows, seeds: Rows) -> Sta
         if not (chosen := part & ~rows.fisheye & (misses[rows.projector] > tolerance)).any():
             continue
         centres = meeting_points(rows.projector[chosen], points[chosen], rays[chosen])
-        for m in np.unique(rows.projector[chosen]):
+        numbers, found = np.unique(rows.projector[chosen]), []
+        for m in numbers:
             own = rows.of(m)[chosen[rows.of(m)]]
-            found, miss = _resect(centres[m], points[own], rows.pixels[own, 0])
-            if miss < misses[m]:
-                projectors[m], misses[m] = found, miss
+            found.append(_resect(unit(points[own] - centres[m]), rows.pixels[own, 0]))
+        homographies, found_misses = map(np.array, zip(*found, strict=True))
+        if (better := found_misses < misses[numbers]).any():
+            numbers = numbers[better]
+            projectors[numbers] = _pinholes(homographies[better], centres[numbers])
+            misses[numbers] = found_misses[better]
     return replace(state, projectors=projectors)
 
 
@@ -127,19 +130,27 @@ def meeting_points(keys: Array, origins: Array, rays: Array) -> Array:
     return points
 
 
-def _resect(centre: Array, points: Array, pixels: Array) -> tuple[Array, float]:
+def _resect(directions: Array, pixels: Array) -> tuple[Array, float]:
     """From a known centre, directions map to pixels by the homography K R. Also returns its median miss."""
-    directions = unit(points - centre)
     axes = op.nearest_rotations(np.outer(directions.mean(axis=0), [0, 0, 1]))
     local = directions @ axes
     slopes = local[:, :2] / np.maximum(local[:, 2:], 0.05)
-    H = cv2.findHomography(slopes, pixels)[0] if len(pixels) >= 4 else None
-    if len(pixels) > 8 and (H is None or not np.abs(apply_homography(H, slopes) - pixels).max() < 10 * _CLEAN_PX):
-        H = cv2.findHomography(slopes, pixels, cv2.LMEDS)[0]
-    if H is None or not np.linalg.det(H) > 0:
-        return np.zeros(op.CORE), np.inf
-    K, rotation = rq(H @ axes.T)
-    signs = np.sign(K.diagonal())
-    K, rotation = K * signs, rotation * signs[:, None]
-    miss = np.median(np.abs(apply_homography(H, slopes) - pixels).max(axis=1))
-    return op.pinhole(K / K[2, 2], Transform(rotation.T, centre)), float(miss)
+
+    def fitted(method: int) -> tuple[Array, Array]:
+        H = cv2.findHomography(slopes, pixels, method)[0] if len(pixels) >= 4 else None
+        if H is None or not np.linalg.det(H) > 0:
+            return np.eye(3), np.full(len(pixels), np.inf)
+        return H @ axes.T, np.abs(apply_homography(H, slopes) - pixels).max(axis=1)
+
+    H, misses = fitted(0)
+    if len(pixels) > 8 and not misses.max() < 10 * _CLEAN_PX:
+        H, misses = fitted(cv2.LMEDS)
+    return H, float(np.median(misses))
+
+
+def _pinholes(homographies: Array, centres: Array) -> Array:
+    """The optics of each K R. Its inverse is a rotation times a triangular matrix, as QR gives."""
+    axes, inverses = np.linalg.qr(np.linalg.inv(homographies))
+    signs = np.sign(np.einsum("mii->mi", inverses))
+    K = np.linalg.inv(inverses * signs[:, :, None])
+    return op.pinholes(K / K[:, 2:, 2:], op.pose_vectors(axes * signs[:, None], centres))

@@ -135,9 +135,13 @@ def _undistorted(optics: Array, pixels: Array) -> Array:
 
 
 def pinhole(K: Array, parent_from_device: Transform) -> Array:
-    optics = np.zeros(CORE)
-    optics[[FOCAL, ASPECT, SKEW]] = np.log(K[0, 0]), np.log(K[1, 1] / K[0, 0]), K[0, 1] / K[0, 0]
-    optics[CENTRE], optics[POSE] = K[:2, 2], pose_vector(parent_from_device)
+    return pinholes(K[None], pose_vector(parent_from_device)[None])[0]
+
+
+def pinholes(K: Array, poses: Array) -> Array:
+    optics, fx = np.zeros((len(K), CORE)), K[:, 0, 0]
+    optics[:, FOCAL], optics[:, ASPECT], optics[:, SKEW] = np.log(fx), np.log(K[:, 1, 1] / fx), K[:, 0, 1] / fx
+    optics[:, CENTRE], optics[:, POSE] = K[:, :2, 2], poses
     return optics
 
 

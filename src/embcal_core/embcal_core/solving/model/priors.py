@@ -41,10 +41,8 @@ class Equations:
 
     def information(self, weights: Array) -> Array:
         """With a weight for each equation, which for nearly all is 1."""
-        lighter = self.A[weights < 1]
-        return (
-            self._information - lighter.T * (1 - weights[weights < 1]) @ lighter if len(lighter) else self._information
-        )
+        lighter = self.A[weights < 1] * np.sqrt(1 - weights[weights < 1, None])
+        return self._information - np.dot(lighter.T, lighter) if len(lighter) else self._information
 
     @cached_property
     def _information(self) -> Array:

@@ -18,7 +18,7 @@ _SETTLING_G = 0.1  # between the mean attitudes of two runs with one board
 _TIME_CONSTANT = 0.8  # of warming up, as a share of the run
 
 # Over many poses, what is new at each averages out like noise. These keep its unknowns from slowing the solve.
-_MOST_VIBRATION_SLOTS, _MOST_PASSING_UNKNOWNS = 16, 600
+MOST_VIBRATION_SLOTS, _MOST_PASSING_UNKNOWNS = 16, 600
 
 
 def lay_out_site(state: State, rows: Rows, sizes: Array, bumps_to_come: Array, cameras_known: bool) -> Site:
@@ -39,6 +39,17 @@ def lay_out_site(state: State, rows: Rows, sizes: Array, bumps_to_come: Array, c
     )
 
 
+def most_terms(pose_count: int, camera_count: int) -> tuple[int, int, int]:
+    """Of a projector that was bumped twice, of a pose and of a camera, before any is laid out."""
+    return 10 + 2 * min(pose_count, MOST_VIBRATION_SLOTS) + 12, _passing_count(pose_count, camera_count), 18
+
+
+def _passing_count(pose_count: int, camera_count: int) -> int:
+    """Three of grip and three of each camera's friction, or those of grip alone, or none."""
+    affordable = (count for count in (3 + 3 * camera_count, 3) if count * pose_count <= _MOST_PASSING_UNKNOWNS)
+    return next(affordable, 0) if camera_count else 0
+
+
 def _warming_to_come(time: Array) -> Array:
     return np.expm1((1 - time) / _TIME_CONSTANT) / np.expm1(1 / _TIME_CONSTANT)
 
@@ -56,7 +67,7 @@ def _projector_terms(state: State, rows: Rows, sizes: Array, time: Array, bumps_
 
     seen = np.zeros(bumps_to_come.shape, bool)
     seen[rows.projector, rows.pose] = True
-    slots, slot_count = _vibration_slots(seen), min(seen.sum(axis=1).max(), _MOST_VIBRATION_SLOTS)
+    slots, slot_count = _vibration_slots(seen), min(seen.sum(axis=1).max(), MOST_VIBRATION_SLOTS)
 
     terms = [("drift", axis, DRIFT_PX * scale) for axis, scale, _ in drift]
     terms += [("vibration", axis, VIBRATION_PX * ones) for axis in (u, v)] * slot_count
@@ -69,9 +80,9 @@ def _projector_terms(state: State, rows: Rows, sizes: Array, time: Array, bumps_
 
 def _vibration_slots(seen: Array) -> Array:
     """Neighbouring views share a slot if there are too many. Each new view merges two slots at most."""
-    view, counts = seen.cumsum(axis=1) - 1, np.maximum(seen.sum(axis=1, keepdims=True), _MOST_VIBRATION_SLOTS)
-    size = 2 ** np.log2(counts // _MOST_VIBRATION_SLOTS).astype(int)
-    merged = -(-counts // size) - _MOST_VIBRATION_SLOTS
+    view, counts = seen.cumsum(axis=1) - 1, np.maximum(seen.sum(axis=1, keepdims=True), MOST_VIBRATION_SLOTS)
+    size = 2 ** np.log2(counts // MOST_VIBRATION_SLOTS).astype(int)
+    merged = -(-counts // size) - MOST_VIBRATION_SLOTS
     return np.maximum(view // (2 * size), view // size - merged)
 
 
@@ -96,8 +107,7 @@ def _passing_terms(state: State, pose_count: int) -> CameraTerms:
     friction = [
         ("friction", _FRICTION_G * own[:, None] * slide) for own in np.eye(len(state.cameras)) for slide in slides
     ]
-    affordable = (terms for terms in (grip + friction, grip) if len(terms) * pose_count <= _MOST_PASSING_UNKNOWNS)
-    return _stacked(state, next(affordable, []))
+    return _stacked(state, (grip + friction)[: _passing_count(pose_count, len(state.cameras))])
 
 
 def _zoom(state: State) -> Array:

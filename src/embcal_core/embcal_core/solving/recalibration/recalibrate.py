@@ -11,6 +11,7 @@ from embcal_core.geometry import Transform
 from embcal_core.rig import Rig
 from embcal_core.solving.diagnosis.projector_checks import left_out
 from embcal_core.solving.diagnosis.screening import screen_measurements
+from embcal_core.solving.memory import refuse_if_too_large
 from embcal_core.solving.model.connectivity import MIN_POSES, groups
 from embcal_core.solving.model.rows import Measurements, make_rows
 from embcal_core.solving.recalibration.checking import check_group
@@ -36,7 +37,9 @@ def recalibrate(
     rig: Rig, measurements: Measurements, pose_names: list[str], board: Board | None, before: Calibration
 ) -> Solution:
     scale = before.placing.scale if before.placing else 1.0
-    earlier, rows = earlier_projectors(rig, before, scale), make_rows(rig, measurements, pose_names)
+    rows = make_rows(rig, measurements, pose_names)
+    refuse_if_too_large(rig, rows, "joint", from_earlier=True)
+    earlier = earlier_projectors(rig, before, scale)
     failed, _ = screen_measurements(rig, board, rows)
     linked = groups(rows[~np.isin(rows.projector, list(failed))])
     used_board = at_its_earlier_scale(board) if board and rows.has_bearings else None

@@ -1,0 +1,134 @@
+"""How the solve grows with the poses of a simulated walk on a site. Times are CPU seconds.
+
+python benchmarks/solve_scale.py update           25 projectors: one more pose, against a whole solve of 30
+python benchmarks/solve_scale.py poses            3 projectors: 500 poses against 50
+python benchmarks/solve_scale.py memory 100 500   `embcal solve` on a CSV of that many projectors and poses
+
+Each pose has its own noise, of 0.05 to 0.3 px in the projectors, unless --stand is given.
+"""
+
+import argparse
+import os
+import sys
+import tempfile
+import time
+from collections import Counter
+from dataclasses import replace
+from multiprocessing import Pool
+from pathlib import Path
+
+import numpy as np
+
+from embcal_core.formats.board_yaml import write_board
+from embcal_core.formats.calibration_yaml import read_calibration
+from embcal_core.formats.measurements_csv import write_observations
+from embcal_core.formats.rig_yaml import dump_rig
+from embcal_core.measuring.board_fit import fit_board
+from embcal_core.solving.memory import needed_bytes
+from embcal_core.solving.model.rows import make_rows, order_poses
+from embcal_core.solving.solve import METHODS, solve
+from embcal_sim.scenes import make_scene
+from embcal_sim.site import on_site
+from embcal_sim.truth import measure_pairs, observe, volume_errors
+
+
+def walk(name, poses, seed, stand):
+    scene, rng = on_site(make_scene(name, seed, poses)), np.random.default_rng(seed)
+    observations = observe(scene, rng)
+    if not stand:
+        sigmas = {pose: rng.uniform(0.05, 0.3) for pose in order_poses(observations)}
+        observations = [
+            replace(
+                each, projector_px=tuple(rng.normal(each.projector_px, sigmas[each.pose])), sigma_px=sigmas[each.pose]
+            )
+            for each in observations
+        ]
+    return scene, observations, fit_board(scene.rig, measure_pairs(scene, rng))
+
+
+def timed(*arguments, **keywords):
+    start = time.process_time()
+    solution = solve(*arguments, **keywords)
+    return solution, time.process_time() - start
+
+
+def accuracy(scene, calibration):
+    errors = volume_errors(scene, calibration)
+    ratios = [px / calibration.projectors[name].uncertainty.volume_px for name, px in errors.items()]
+    grades = dict(Counter(verdict.grade for verdict in calibration.verdicts.values()))
+    rms = np.sqrt(np.mean(np.square(list(errors.values()))))
+    return f"{rms:.3f} px, {np.median(ratios):.2f} × the predicted, {grades}"
+
+
+def update(args):
+    """The last five poses one by one, each from the solution before, and each also as a whole solve."""
+    ratios = []
+    for seed in range(args.seeds):
+        scene, observations, board = walk("array25", 30, seed, args.stand)
+        poses, updated, seconds = order_poses(observations), None, []
+        for count in range(25, 31):
+            so_far = [each for each in observations if each.pose in poses[:count]]
+            whole, whole_s = timed(scene.rig, so_far, board)
+            updated, update_s = timed(scene.rig, so_far, board, start=updated) if updated else (whole, None)
+            seconds += [(update_s, whole_s)] if update_s else []
+        ratios += [update_s / whole_s for update_s, whole_s in seconds]
+        for label, solution, s in zip(("update", "whole"), (updated, whole), np.median(seconds, axis=0), strict=True):
+            print(f"seed {seed}, {label}: {s:.2f} s, {accuracy(scene, solution.calibration)}", flush=True)
+    print(f"share of a whole solve: median {np.median(ratios):.2f}, mean {np.mean(ratios):.2f}, most {max(ratios):.2f}")
+
+
+def poses(args):
+    ratios = []
+    for seed in range(args.seeds):
+        seconds = []
+        for count in (50, 500):
+            scene, observations, board = walk("trio", count, seed, args.stand)
+            solution, s = timed(scene.rig, observations, board)
+            print(f"seed {seed}, {count} poses: {s:.2f} s, {accuracy(scene, solution.calibration)}", flush=True)
+            seconds.append(s)
+        ratios.append(seconds[1] / seconds[0])
+    print(f"500 poses take {np.median(ratios):.1f} × the time of 50 (worst {max(ratios):.1f})")
+
+
+def write_walk(folder, projectors, poses, stand, method):
+    scene, observations, board = walk(f"array{projectors}", poses, 0, stand)
+    (folder / "rig.yaml").write_text(dump_rig(scene.rig))
+    write_board(folder / "board.yaml", board)
+    write_observations(folder / "observations.csv", observations)
+    rows = make_rows(scene.rig, observations, order_poses(observations))
+    return scene, len(rows), needed_bytes(scene.rig, rows, method)
+
+
+def memory(args):
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        with Pool(1) as pool:  # a command's peak counts that of the process which started it
+            scene, count, estimate = pool.apply(write_walk, (folder, *args.size, args.stand, args.method))
+        command = [sys.executable, "-m", "embcal_cli", "solve", f"{name}/rig.yaml", f"{name}/observations.csv"]
+        command += ["--board", f"{name}/board.yaml", "--out", f"{name}/out", "--method", args.method]
+        quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+        usage = os.wait4(os.posix_spawn(sys.executable, command, os.environ, file_actions=quiet), 0)[2]
+        print(f"{args.size[0]} projectors, {args.size[1]} poses, {count} observations:", end=" ")
+        print(f"{usage.ru_utime + usage.ru_stime:.0f} s, {usage.ru_maxrss * 1024 / 1e9:.2f} GB", end=" ")
+        print(f"of {estimate / 1e9:.2f} foretold", flush=True)
+        if (folder / "out").exists():
+            print(accuracy(scene, read_calibration(folder / "out")))
+            print(", ".join(f"{path.name} {path.stat().st_size / 1e6:.1f} MB" for path in (folder / "out").iterdir()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    cases = {"update": update, "poses": poses, "memory": memory}
+    parser.add_argument("case", choices=cases)
+    parser.add_argument("size", type=int, nargs="*", default=[100, 500], help="projectors and poses, for 'memory'")
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--stand", action="store_true", help="the noise of a board on a stand: 0.02 px")
+    parser.add_argument("--method", choices=METHODS, default="joint", help="for 'memory'")
+    args = parser.parse_args()
+    if len(args.size) != 2:
+        parser.error("give two numbers: projectors and poses")
+    cases[args.case](args)
+
+
+if __name__ == "__main__":
+    main()
