@@ -1,6 +1,7 @@
 import math
 import threading
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -84,3 +85,20 @@ def test_a_node_plays_the_loop_while_it_is_asked_to_and_then_goes_dark():
         finally:
             ros.stop()
             node.join()
+
+
+@pytest.mark.ros
+def test_a_rig_whose_cameras_are_too_slow_for_the_loop_still_gets_its_nodes():
+    pytest.importorskip("rclpy")
+    from embcal_projector.nodes import serve
+    from embcal_ros.process import Ros
+
+    shown, rig = RecordingDisplays(), replace(RIG, cameras=tuple(replace(spec, fps=30) for spec in RIG.cameras))
+    with in_domain(), Ros() as ros:
+        (node := threading.Thread(target=serve, args=(ros, rig, rig.projector_names, shown))).start()
+        try:
+            wait_until(lambda: bool(shown), "black")
+        finally:
+            ros.stop()
+            node.join()
+    assert not shown[0].any()

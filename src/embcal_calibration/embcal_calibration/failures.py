@@ -38,6 +38,13 @@ def refuse_movies(rig: Rig, names: Collection[str]) -> None:
         )
 
 
+def with_nodes(rig: Rig, names: Collection[str]) -> list[str]:
+    """Those of the projectors that something can be shown on. It is an error if there is none."""
+    driven = [name for name in names if name in rig.driven_names]
+    refuse_movies(rig, [] if driven else names)
+    return driven
+
+
 def twins(name: str, places: Collection[str]) -> Fault:
     return Fault(
         "CONFLICT",

@@ -52,7 +52,7 @@ class _DisplaysNode:
         self._node, self._names = node, names
         self._tag = None
         self._held_until = 0.0
-        self._loop = make_sequence(rig, "loop")
+        self._rig = rig
         self._player: LoopPlayer | None = None
         displays.show(self._draw(BLACK))
         self._member = Member(node, rig, names)
@@ -108,7 +108,7 @@ class _DisplaysNode:
             if not playing:
                 self._show(self._draw(BLACK))
             refresh_hz = min(spec.refresh_hz for spec in self._specs.values())
-            self._player = playing or LoopPlayer(self._loop, refresh_hz, time.monotonic())
+            self._player = playing or LoopPlayer(make_sequence(self._rig, "loop"), refresh_hz, time.monotonic())
         elif step == CONTENT:
             self.content.show(self._names)
             self._member.swaps += 1

@@ -8,7 +8,7 @@ examples:
 import argparse
 from contextlib import suppress
 
-from embcal_calibration.failures import refuse_movies, silent
+from embcal_calibration.failures import silent, with_nodes
 from embcal_cli.commands.common import add_rig
 from embcal_cli.commands.live_arguments import add_live, seconds
 from embcal_cli.operator.prompts import ask
@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
 
     with open_rig(args.rig, args.room, args.attach, cameras=False) as live:
         conductor, rig = live.conductor, live.rig
-        refuse_movies(rig, [] if rig.driven_names else rig.projector_names)
+        with_nodes(rig, rig.projector_names)
         answers = conductor.roll_call(rig.driven_names)
         conductor.projectors = [name for name in rig.driven_names if name in answers]
         absent = [name for name in rig.driven_names if name not in answers]

@@ -13,9 +13,11 @@ examples:
 import argparse
 from pathlib import Path
 
+from embcal_calibration.failures import with_nodes
 from embcal_cli.commands.common import check_same_projectors, load_calibration
 from embcal_cli.processes.plan import host_processes
-from embcal_core.errors import EmbcalError
+from embcal_core.errors import EmbcalError, name_some
+from embcal_core.formats.rig_yaml import read_rig
 from embcal_mapping.options import add_content, load_content
 
 
@@ -34,6 +36,10 @@ def run(args: argparse.Namespace) -> int:
     calibration = load_calibration(args.calibration) if args.calibration else None
     if calibration and args.rig:
         check_same_projectors(args, calibration)
+    if rig := args.rig and read_rig(args.rig):
+        driven = with_nodes(rig, rig.projector_names)
+        if movies := [name for name in rig.projector_names if name not in driven]:
+            print(f"Nothing is shown on {name_some(movies)}, with no node. 'embcal export' has maps for a player.")
 
     from embcal_calibration.node.saved import publish_saved
     from embcal_cli.processes.supervisor import Supervisor

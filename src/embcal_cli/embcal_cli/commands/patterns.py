@@ -25,14 +25,13 @@ from embcal_core.files.writing import writing_folder
 from embcal_core.formats.loop_movies import CODECS, codec_for, movie_name, write_movies
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.formats.sequence_yaml import SEQUENCE_FILE, dump_sequence
-from embcal_core.patterns.sequence import make_sequence
+from embcal_core.patterns.sequence import LOOP_WARNING, make_sequence
 from embcal_core.patterns.steps import Step, draw, without_id
 from embcal_core.rig import SCHEMES, ProjectorSpec
 
 _HOW_TO_PLAY = """\
 Play each movie on the projector that it names: looped, filling the output pixel for pixel, with no keystone, warp,
 edge blend or frame blending. The players need not be in step."""
-_FLASHING = "WARNING: the loop flashes up to 10 times a second, a risk to people with photosensitive epilepsy."
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -69,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
         print(f"ProRes was used for {name_some(others)}: players take no H.264 with an odd side, or beyond 4K.")
     if sequence.step_ms:
         print(_HOW_TO_PLAY if movies else f"Show each image for {sequence.step_ms:g} ms, in a loop with no pause.")
-        print(_FLASHING)
+        print(LOOP_WARNING)
     return 0
 
 

@@ -13,6 +13,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
+from embcal_calibration.failures import with_nodes
 from embcal_calibration.results.files import BOARD_FILE, CALIBRATION_FILE, REPORT_FILE, board_beside
 from embcal_calibration.results.summary import summary
 from embcal_cli.commands.common import add_out, check_same_projectors, file_or_its_folder, load_calibration, protect
@@ -23,6 +24,7 @@ from embcal_core.errors import EmbcalError
 from embcal_core.files.writing import write_file, writing_file, writing_folder
 from embcal_core.formats.calibration_yaml import write_calibration
 from embcal_core.formats.marks_csv import MARKS_FILE, read_marks, read_named_points, write_marks
+from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.geometry import METRES_IN
 from embcal_core.observations import Mark
 from embcal_core.placing.place import place
@@ -92,9 +94,11 @@ def _aim_and_place(args: argparse.Namespace, calibration: Calibration, board: Pa
     from embcal_cli.page.placing import PlacingPage
     from embcal_cli.page.serving import serving
 
-    phone = PlacingPage(calibration, points)
+    driven = with_nodes(read_rig(args.rig), calibration.projectors)
+    phone = PlacingPage(calibration, driven, points)
     with serving(phone.page, args.page):
         with open_rig(args.rig, args.room, args.attach, cameras=False) as live:
             show = partial(live.show_image, settle=False)
-            marks = aim_at_points(Aiming(calibration, show, save, phone.orders, phone.show_crosshair), points, marks)
+            aiming = Aiming(calibration, driven, show, save, phone.orders, phone.show_crosshair)
+            marks = aim_at_points(aiming, points, marks)
         phone.show_result(_place(args, calibration, board, marks))

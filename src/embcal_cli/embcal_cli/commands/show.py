@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
+from embcal_calibration.failures import with_nodes
 from embcal_calibration.progress import progress
 from embcal_cli.commands.common import add_list, add_rig
 from embcal_cli.commands.live_arguments import add_live, seconds
@@ -46,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     from embcal_cli.operator.client import open_rig
 
     with open_rig(args.rig, args.room, args.attach, cameras=False) as live:
-        for name, warped in progress(_images(rig, homographies, image), "Warping", len(rig.projectors)):
+        for name, warped in progress(_images(rig, homographies, image), "Warping", len(rig.driven_names)):
             live.show_image(name, warped, settle=False)
         print(f"Showing {args.image or 'the checkerboards'} on {name_some(homographies)}. Ctrl-C ends it.", flush=True)
         with suppress(KeyboardInterrupt):
@@ -60,7 +61,7 @@ def _homographies(args: argparse.Namespace, rig: Rig) -> dict[str, Array]:
     for name in args.only:
         if name not in aligned:
             raise EmbcalError(f"{path}: '{name}' is not aligned there. {suggest(name, aligned)}")
-    return {name: aligned[name] for name in args.only or aligned}
+    return {name: aligned[name] for name in with_nodes(rig, args.only or aligned)}
 
 
 def _images(rig: Rig, homographies: dict[str, Array], image: Array | None) -> Iterator[tuple[str, Array]]:
@@ -71,6 +72,6 @@ def _images(rig: Rig, homographies: dict[str, Array], image: Array | None) -> It
             yield name, overlap_checkerboard(number, H, resolution, rig.board_size_mm)
         else:
             yield name, warp_to_board(image, H, resolution, fit_inside(image, rig.board_size_mm))
-    for spec in rig.projectors:
+    for spec in map(rig.projector, rig.driven_names):
         if spec.name not in homographies:
             yield spec.name, np.zeros(spec.resolution[::-1], np.uint8)

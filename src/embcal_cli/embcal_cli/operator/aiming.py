@@ -28,6 +28,7 @@ class Crosshair:
 @dataclass(frozen=True)
 class Aiming:
     calibration: Calibration
+    projectors: list[str]  # those that can show the crosshair
     show: Callable[[str, Array], None]  # an image on a projector
     save: Callable[[list[Mark]], None]
     orders: Orders
@@ -42,7 +43,7 @@ def aim_at_points(aiming: Aiming, points: dict[str, XYZ], marks: list[Mark]) -> 
         while waiting := [name for name in points if name not in skipped | {mark.name for mark in marks}]:
             point, number = waiting[0], len(points) - len(waiting) + 1
             print(f"\n{point}, point {number} of {len(points)}:")
-            starts = _starts(aiming.calibration, points, marks, point)
+            starts = [aim for aim in _starts(aiming.calibration, points, marks, point) if aim[0] in aiming.projectors]
             step_px = 1 if len(marks) >= 3 else STEPS_PX[-1]
             cross = Crosshair(next(turns), point, number, tuple(mark.name for mark in marks), *starts[0], step_px)
             ending, cross = _aim(aiming, cross, starts)

@@ -15,7 +15,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from embcal_calibration.failures import refuse_movies, silent
+from embcal_calibration.failures import refuse_movies, silent, with_nodes
 from embcal_calibration.handshake.conductor import Conductor
 from embcal_calibration.handshake.taking import PoseTaker
 from embcal_calibration.handshake.timing import Progress
@@ -57,7 +57,7 @@ class LiveRig:
 
     def show(self, step: Step) -> None:
         """Shows a step on every projector, and returns when its light has settled."""
-        refuse_movies(self.rig, self.rig.projector_names if not self.rig.driven_names else [])
+        with_nodes(self.rig, self.rig.projector_names)
         self.conductor.forget()
         self.conductor.begin(exclusive=False)
         self.conductor.show(step)

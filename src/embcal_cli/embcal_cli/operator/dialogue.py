@@ -41,7 +41,7 @@ def person(live: LiveRig, wanted: int, sets_the_world: bool) -> Operator:
         def is_decided() -> bool:
             """Verdicts come, and the page's buttons are pressed, while the question stands."""
             nonlocal choice
-            if choice or run.remote.has_finished or (count >= wanted and run.all_good(poses)):
+            if choice or run.remote.has_finished:
                 choice = choice or "finish"
             elif run.remote.status.poses != poses and not run.remote.status.busy:
                 choice = "wait"
@@ -53,6 +53,13 @@ def person(live: LiveRig, wanted: int, sets_the_world: bool) -> Operator:
                 print(question, end="", flush=True)
             return bool(choice)
 
+        if count >= wanted:  # only the verdicts can tell whether to ask for another
+            run.remote.watch(
+                lambda: run.is_solved(poses) or run.remote.has_finished or run.remote.status.poses != poses
+            )
+            run.comment()
+            if run.all_good(poses):
+                return "finish"
         live.conductor.release(NAME)  # its frames show where the light falls
         lines.discard()
         print(question, end="", flush=True)

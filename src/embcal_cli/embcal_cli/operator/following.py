@@ -44,10 +44,13 @@ class Run:
         """The poses so far. A node started here is waited for while it lives, since resuming decodes every pose."""
         return self.remote.connect(0 if self._attached else math.inf).poses
 
+    def is_solved(self, poses: list[str]) -> bool:
+        return bool(self.remote.standing and self.remote.standing.solved_poses == poses)
+
     def all_good(self, poses: list[str]) -> bool:
         """False until those poses have been solved."""
         standing = self.remote.standing
-        return bool(standing and standing.solved_poses == poses and {p.grade for p in standing.projectors} == {"good"})
+        return bool(standing and self.is_solved(poses) and {each.grade for each in standing.projectors} == {"good"})
 
     def comment(self) -> bool:
         """Prints the verdicts, if new ones have come."""

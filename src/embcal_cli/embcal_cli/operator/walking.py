@@ -10,12 +10,12 @@ from embcal_cli.operator.client import LiveRig
 from embcal_cli.operator.following import CHOICES, MOST_FAILURES, Run
 from embcal_cli.operator.prompts import Lines
 from embcal_core.errors import EmbcalError, name_some
+from embcal_core.patterns.sequence import LOOP_WARNING
 from embcal_core.rig import Rig
 from embcal_msgs.msg import Guidance, Standing
 from embcal_sim.live.room import Room
 
 _KEYS = "A pose is taken whenever the board rests in a new place. Type d to drop the last, u to undo that, q to finish."
-_FLASHING = "The loop flashes up to 10 times a second, a risk to people with photosensitive epilepsy."
 _SIMULATED_PATIENCE_S = 8.0  # of the room's time, at a place that gives no pose
 Carrier = Callable[[Guidance], bool]  # given the latest guidance, it may move the board; false when it is done
 
@@ -47,7 +47,7 @@ def walk(live: LiveRig, most_poses: int, carry: Carrier = lambda _: True, sets_t
     with Run(live) as run:
         remote, narrator, lines, failures = run.remote, _Narrator(), Lines(), 0
         world = ["The first place becomes the world."] * (sets_the_world and not remote.status.poses)
-        print(_FLASHING, *_movies(live.rig), _KEYS, *world, sep="\n", flush=True)
+        print(LOOP_WARNING, *_movies(live.rig), _KEYS, *world, sep="\n", flush=True)
 
         def is_over() -> bool:
             if not (guidance := remote.guidance):

@@ -15,9 +15,9 @@ _MOST_STEPS = 10_000
 
 
 class PlacingPage:
-    def __init__(self, calibration: Calibration, points: Mapping[str, XYZ]) -> None:
+    def __init__(self, calibration: Calibration, projectors: list[str], points: Mapping[str, XYZ]) -> None:
         self.page, self.orders = Page("placing", self._press), Orders()
-        self._sizes = {name: each.lens.resolution for name, each in calibration.projectors.items()}
+        self._sizes = {name: calibration.projectors[name].lens.resolution for name in projectors}
         self.page.state.set(job={"points": len(points), "projectors": list(self._sizes), "steps_px": STEPS_PX})
 
     def show_crosshair(self, cross: Crosshair) -> None:

@@ -10,6 +10,7 @@ from embcal_core.rig import SCHEMES, ProjectorSpec, Rig
 
 LOOP_STEP_MS = 50  # three refreshes at 60 Hz, and at least two at 50 Hz: longer than two frames of a camera
 LEAST_LOOP_FPS = 40  # a slower camera has no frame for some steps that shows them alone
+LOOP_WARNING = "WARNING: the loop flashes up to 10 times a second, a risk to people with photosensitive epilepsy."
 LOOP_OPENING, LOOP_CLOSING = (MARK, MARK, MARK, BLACK, WHITE), (WHITE, BLACK)
 BLINK_STEPS = 13  # in any so many steps of a loop, every pixel is both lit and dark
 _COARSE_BIT = 2  # where lines give the last pixels, the Gray code stops at cells of four

@@ -76,8 +76,8 @@ def _judge(
     readings = allow_for_unrest(book, {camera: own.readings for camera, own in cameras.items()}, previews)
     sights = {camera: judge_spots(book, own, readings[camera], previews[camera]) for camera, own in cameras.items()}
     drop_faint_copies(book, list(sights.values()))
-    moved = moved_too_much(list(cameras.values()), list(sights.values()))
     blame_projectors(book, [s.readings for s in sights.values()], [s.status for s in sights.values()])
+    moved = moved_too_much(list(cameras.values()), list(sights.values()))
     pose = DecodedPose(name, [], [], [findings.swayed(name)] if moved else [])
     for spec in rig.cameras:
         spots = []

@@ -1,7 +1,7 @@
 """Shifts every frame of a spot back to one place, so that it can be measured as if the camera had held still."""
 
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.ndimage import maximum_filter
@@ -13,7 +13,7 @@ from embcal_core.decoding.spots.photometry import Stack, linear_values, stack_va
 from embcal_core.geometry import Array
 from embcal_core.rig import CameraSpec
 
-_SHIFTS_A_PIXEL = 128
+_PLACES_A_PIXEL = 128
 _LOBES = 3  # of the Lanczos kernel
 _FEW_PIXELS = 4.5
 _RING = np.array([[[1, 1, 1], [1, 0, 1], [1, 1, 1]]], bool)
@@ -55,8 +55,9 @@ def _resampled(clip: Clip, linear: Array, corners: Array, side: int) -> tuple[Ar
     window = np.take_along_axis(near, best, axis=1)
     shifts = np.take_along_axis(apart, best[..., None, None], axis=2)[:, :, 0]
     found = np.abs(shifts).max(axis=-1) < width // 2
-    rows = np.rint((np.clip(shifts, -width, width) + width) * _SHIFTS_A_PIXEL).astype(int)
-    across, down = (_kernels(width, side)[rows[..., axis]] for axis in (0, 1))
+    # The window's border is repeated.
+    places = np.clip(shifts[..., None] + (width - side) / 2 + np.arange(side), 0, width - 1)
+    across, down = _kernels(width)[np.moveaxis(np.rint(places * _PLACES_A_PIXEL).astype(int), 2, 0)]
     frame = np.arange(len(linear))
     patches = down @ (linear - _hot_pixels(linear))[frame, window] @ across.swapaxes(2, 3)
     clipped = clip.pixels >= clip_level(clip.pixels.max(axis=0))
@@ -66,11 +67,10 @@ def _resampled(clip: Clip, linear: Array, corners: Array, side: int) -> tuple[Ar
     return patches, tops, found
 
 
-@cache
-def _kernels(width: int, side: int) -> Array:
-    """(shifts, side, width): each takes a window's row to a patch's. The window's border is repeated."""
-    shifts = np.linspace(-width, width, 2 * width * _SHIFTS_A_PIXEL + 1)[:, None]
-    apart = np.clip(shifts + (width - side) / 2 + np.arange(side), 0, width - 1)[..., None] - np.arange(width)
+@lru_cache(8)
+def _kernels(width: int) -> Array:
+    """(places, width): each takes a window's row to its value at one place along it."""
+    apart = np.arange((width - 1) * _PLACES_A_PIXEL + 1)[:, None] / _PLACES_A_PIXEL - np.arange(width)
     kernels = np.sinc(apart) * np.sinc(apart / _LOBES) * (np.abs(apart) < _LOBES)
     return (kernels / kernels.sum(axis=-1, keepdims=True)).astype(np.float32)
 
