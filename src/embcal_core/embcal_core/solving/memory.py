@@ -15,7 +15,7 @@ from embcal_core.solving.model.site_terms import most_terms
 # Measured on the whole command, by benchmarks/solve_scale.py, and rounded up.
 _AT_REST = 200e6
 _A_ROW_SIDE = 1500  # as a line of a file, as objects, in arrays, and in the report
-_A_BATCH_ROW = 14e3  # with its derivatives
+_A_BATCH_ROW = 18e3  # with its derivatives
 _A_PROJECTOR = 0.6e6  # its blocks in two fits; or in one, and the derivatives of its error field
 _A_ROW_ALONE = 4000  # Zhang's method keeps the derivatives of each projector's fit
 _ON_RAY = 13, 9, 13  # at most, of the unknowns of a projector, a pose and a camera
@@ -51,7 +51,7 @@ def needed_bytes(rig: Rig, rows: Rows, method: str, from_earlier: bool = False) 
         2 * coupling + 7 * shared**2 + 6 * camera_size**2 + 3 * of_projector * len(rig.projectors) * counts[1]
     )
     numbers_held += from_earlier * 6 * (7 * counts[0]) ** 2
-    batch = np.max((stop - start) * met) * rows_a_view
+    batch = np.max((stop - start) * met) * rows_a_view * (1.5 if from_earlier else 1)
     return float(needed + 8 * numbers_held + _A_BATCH_ROW * batch + _A_PROJECTOR * counts[0])
 
 

@@ -20,6 +20,7 @@ from embcal_core.solving.model.state import State
 MAX_RIPPLED_CAMERAS = 16  # beyond this the shared unknowns, and board.yaml, would grow too large
 _OUTLIER = 5.5  # deviations, which noise passes once in 26 million
 _LOST_PX = 10.0  # of median noise: the fit has failed, and more rounds will not save it
+_STRAGGLERS = 2e-4  # a share of the rows that is left to the robust loss, if none is far over the line
 _SAME_RIPPLE_PX = 1.0  # over this distance, even a warp shifts the image all but alike
 _HARMLESS_PX = 0.25  # a smaller error is left to the robust loss
 
@@ -107,7 +108,10 @@ def adjust_finely(
         levels = [np.abs(np.log(new / noise.site[effect])).mean() for effect, new in learnt.site.items()]
         outliers = _outliers(rows, prediction.errors, learnt.of(rows), fit.covariance.redundancy)
         outliers &= change < 0.5 or attempt > 3
-        if not outliers.any() and max(change, np.abs(ripples).max(), *levels) < 0.15:
+        # Among very many rows, each round would find a few more that are just over the line.
+        stragglers = attempt > 3 and outliers.sum() < _STRAGGLERS * len(rows)
+        gross = far_off(prediction.errors[outliers], 1.5 * learnt.of(rows)[outliers]) if stragglers else outliers
+        if not gross.any() and max(change, np.abs(ripples).max(), *levels) < 0.15:
             break
         if attempt and np.median(learnt.projector[rows.projectors]) > _LOST_PX:
             break
