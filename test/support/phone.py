@@ -69,6 +69,7 @@ class Phone:
         for kind, share in (("touchStart", 0), ("touchMove", 0.5), ("touchMove", 1)):
             point = {"x": x + share * across, "y": y + share * down}
             touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [point]})
+        self.page.wait_for_timeout(200)  # else it is a fling, and the browser spends the next tap on stopping that
         touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
 
     def notes(self):

@@ -85,7 +85,7 @@ def test_a_phone_and_the_keyboard_move_one_crosshair(browser, tmp_path):
             phone.page.tap("text=8 px")
             phone.drag("#pad", 55, -35)
             phone.expect("#words", "160.00, 66.00")
-            phone.page.tap("#turn")
+            phone.tap_until("#turn", lambda: "Turned" in phone.page.inner_text("#turn"))
             phone.page.tap("#down")  # which is now the image's right
             phone.expect("#words", "168.00, 66.00")
             program.process.stdin.write(b"--\x1b[B")

@@ -55,6 +55,12 @@ def test_a_slow_player_and_one_that_scales_are_named_and_spare_the_third():
     assert score_take(take, [o for o in pose.observations if o.projector == "middle"]).missed == pytest.approx(2 / 3)
 
 
+@pytest.mark.parametrize("start_s", [0, 0.9, 1.5])
+def test_a_player_at_half_speed_is_named_wherever_it_starts(start_s):
+    pose = take_loop(TRIO, 1, players={"left": Player(fps=30, start_s=start_s)}).decode()
+    assert "Missing: left." in message(pose, "untimed")
+
+
 @pytest.mark.parametrize("handheld", [0, 1])
 def test_a_player_with_another_projectors_movie_is_named(handheld):
     pose = take_loop(TRIO, 1, handheld=handheld, players={"left": Player(movie_of="middle")}).decode()

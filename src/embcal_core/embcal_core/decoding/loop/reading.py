@@ -121,13 +121,14 @@ def _read(book: Codebook, timed: Timed, numbers: Array, sway: Sway) -> Readings:
     blinks, frames, traces = timed.blinks, timed.timing.frames, timed.traces
     guess = book.swaying(np.rint(sway.pixel).astype(int), sway.blur_px, numbers, sway.offsets_px, sway.doubt_px)
     fit = fit_pixels(book, traces, blinks.noise, guess)
-    stack = replace(blinks.stack, values=blinks.stack.values[np.arange(len(frames))[:, None], frames + 2])
+    # A spot that was not timed has no steps to be measured by. The means of its dark and bright frames stand in.
+    timed_well, shapes = timed.timing.complete, blinks.shapes
+    layers = np.where(timed_well[:, None], frames + 2, np.arange(frames.shape[1]) % 2)
+    stack = replace(blinks.stack, values=blinks.stack.values[np.arange(len(frames))[:, None], layers])
     mixed_in = [nearest_neighbours(stack, numbers, blinks.noise)]
     mixed_in += [np.where(spots == mixed_in[0], -1, spots) for spots in blinks.mixed_in]
     others = [blinks.levels[spots[:, None], frames] * (spots >= 0)[:, None] for spots in mixed_in]
     readings = complete_readings(book, stack, blinks.shapes, traces, blinks.noise, numbers, guess, fit, others)
-    # A spot that was not timed has no steps to be measured by, but the mean of its bright frames shows it.
-    timed_well, shapes = timed.timing.complete, blinks.shapes
     most = np.minimum(1.5 * np.diff(blinks.stack.values[:, :2], axis=1).max(axis=(1, 2)), 1)
     peak = np.minimum(np.where(timed_well, readings.peak, shapes.peak), most)
     return replace(

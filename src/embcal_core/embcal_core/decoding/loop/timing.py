@@ -48,7 +48,7 @@ def time_spots(book: Codebook, times_s: Array, levels: Array) -> Timing:
             slots, black = ways[best]
             frames[spot], complete[spot] = chosen[slots], True
             start_s[spot] = np.interp(middles[black] - 0.5, clock[spot], times_s)
-    blinks = (np.diff(levels > 0.5, axis=1).sum(axis=1) > count / 5) & (np.abs(levels - 0.5).mean(axis=1) < 0.6)
+    blinks = (np.diff(levels > 0.5, axis=1).sum(axis=1) > count / 10) & (np.abs(levels - 0.5).mean(axis=1) < 0.6)
     return Timing(frames, blinks, on_beat, complete, start_s, (count + MARK_STEPS + 1) * step_s)
 
 
