@@ -95,7 +95,11 @@ def test_the_printed_code_scans_as_the_link(capsys):
         said = capsys.readouterr().out
         lines = [line for line in said.splitlines() if "█" in line or "▀" in line]
         lit = [[each in half for each in line] for line in lines for half in ("█▀", "█▄")]  # light on a dark terminal
-        scanned = cv2.QRCodeDetector().detectAndDecode(np.kron(255 * np.uint8(lit), np.ones((8, 8), np.uint8)))[0]
+        image = np.kron(255 * np.uint8(lit), np.ones((8, 8), np.uint8))
+        # OpenCV's own search for the corners misses one code in eight.
+        left, top, width, height = cv2.boundingRect(255 - image[: image.shape[1]])
+        corners = np.float32([[[0, 0], [1, 0], [1, 1], [0, 1]]]) * np.float32([width - 1, height - 1]) + [left, top]
+        scanned = cv2.QRCodeDetector().decode(image, np.float32(corners))[0]
         assert scanned == printed_link(said)
         assert "the stage" in ask(server, f"{urlsplit(scanned).path}state")[1]
 
