@@ -25,6 +25,7 @@ from embcal_core.solving.model.state import State
 # The loss is a square up to this many deviations and a logarithm beyond, so that good rows lose no weight, bad rows
 # lose nearly all, and data can overrule a prior that does not hold.
 _ROW_BEND, _PRIOR_BEND = 3.5, 3.0
+_HARDLY = 2.0  # times `enough`: a failed step that promised no more is not worth the search for a shorter one
 _UNDAMPED = 1e-9  # as good as none
 _PINNED = 1e20  # a weight that holds the first pose fixed as the world frame
 
@@ -146,6 +147,8 @@ class Problem:
                 if damping < _UNDAMPED and abs(cost - after.cost - gain) < min(enough, gain + enough / 100):
                     return Minimum(after.prediction, damping / 30, factors if damping <= LEAST_DAMPING else None)
                 del factors  # the next need the memory
+                if after.cost > cost and gain < _HARDLY * enough:
+                    return Minimum(misfits.prediction, damping, None)
                 after = self._corrected(after, damping, cost + enough / 100)
                 if after.cost < cost + enough / 100:
                     break
