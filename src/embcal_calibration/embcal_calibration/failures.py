@@ -40,7 +40,8 @@ def refuse_movies(rig: Rig, names: Collection[str]) -> None:
 
 def with_nodes(rig: Rig, names: Collection[str]) -> list[str]:
     """Those of the projectors that something can be shown on. It is an error if there is none."""
-    driven = [name for name in names if name in rig.driven_names]
+    with_node = set(rig.driven_names)
+    driven = [name for name in names if name in with_node]
     refuse_movies(rig, [] if driven else names)
     return driven
 

@@ -60,15 +60,12 @@ def of_players(pose: str, views: list[View], projectors: list[str]) -> list[Find
     """A player's fault shows in every camera, and costs a projector. One camera's mishap is gone with the next loop."""
     read = {spot.projector for view in views for spot in view.spots if spot.status in ("accepted", "duplicate")}
     missing, findings = [name for name in projectors if name not in read], []
+    suspects = []  # by camera
+    for view in views:
+        faint = _faint(view.spots)
+        suspects.append([spot for spot in view.spots if spot.projector not in read and spot.brightness > faint])
     for kind, text in _OF_PLAYERS.items():
-        failed = [
-            [
-                s
-                for s in view.spots
-                if s.status == kind and s.projector not in read and s.brightness > _faint(view.spots)
-            ]
-            for view in views
-        ]
+        failed = [[spot for spot in spots if spot.status == kind] for spots in suspects]
         if missing and sum(map(bool, failed)) >= 2:
             most: list[Spot] = max(failed, key=len)
             names = name_some(dict.fromkeys(map(_describe, most)), 4)

@@ -11,7 +11,7 @@ from embcal_core.decoding.loop.sway import Sway
 from embcal_core.decoding.loop.timing import Timing
 from embcal_core.decoding.loop.tracking import bearings, flow
 from embcal_core.decoding.traces.codebook import Codebook
-from embcal_core.decoding.traces.readings import Readings, complete_readings, nearest_neighbours
+from embcal_core.decoding.traces.readings import Readings, clearest_of_each, complete_readings, nearest_neighbours
 from embcal_core.decoding.traces.subpixel import fit_pixels
 from embcal_core.geometry import Array
 from embcal_core.rig import CameraSpec
@@ -86,8 +86,8 @@ def _identify(book: Codebook, timed: Timed) -> tuple[Array, Array]:
     numbers, misfit = book.read_ids(timed.traces)
     numbers = np.where(timed.timing.complete, numbers, -1)
     clear = np.flatnonzero((numbers >= 0) & (misfit < 0.45).all(axis=1) & (timed.blinks.noise < _CLEAR))
-    clear = clear[np.argsort(timed.blinks.noise[clear], kind="stable")]
-    return numbers, np.isin(np.arange(len(numbers)), clear[np.unique(numbers[clear], return_index=True)[1]])
+    clearest = clear[clearest_of_each(numbers[clear], timed.blinks.noise[clear])]
+    return numbers, np.isin(np.arange(len(numbers)), clearest)
 
 
 def _one_clock(

@@ -56,7 +56,7 @@ def read_spots(book: Codebook, corners: Array, pixels: Array, resolution: tuple[
     """`pixels` is (steps, spots, side, side). Frames are taken as linear unless a display gamma fits far better."""
     linear = _read(book, make_stack(corners, pixels, resolution, 1))
     # A power also flatters two merged spots, so only single ones have a say.
-    clear = _clearest_of_each(linear.numbers, linear.noise)
+    clear = clearest_of_each(linear.numbers, linear.noise)
     clear = clear[(linear.noise[clear] < 0.02) & book.spells_bits(linear.traces[clear])]
     if not len(clear) or np.median(_misfit(linear)[clear]) < 0.015:
         return linear
@@ -79,7 +79,7 @@ def _read(book: Codebook, stack: Stack) -> Readings:
     traces, noise = measure_traces(stack, shapes)
     traces = np.clip(traces, -3, 4)
     numbers, _ = book.read_ids(traces)
-    sources = _clearest_of_each(numbers, noise)
+    sources = clearest_of_each(numbers, noise)
     foreign = numbers[:, None] != numbers[sources]
     mixed_in = [nearest_neighbours(stack, numbers, noise)]  # each is a spot for every spot, or -1
     guess = book.guess(traces, numbers)
@@ -144,14 +144,14 @@ def complete_readings(
     )
 
 
-def _clearest_of_each(numbers: Array, noise: Array) -> Array:
+def clearest_of_each(numbers: Array, noise: Array) -> Array:
     order = np.argsort(noise, kind="stable")
     return order[np.unique(numbers[order], return_index=True)[1]]
 
 
 def nearest_neighbours(stack: Stack, numbers: Array, noise: Array) -> Array:
     """The spot of the nearest other projector whose light reaches into each window, or -1."""
-    sources = _clearest_of_each(numbers, noise)
+    sources = clearest_of_each(numbers, noise)
     ranks = list(range(1, min(2, len(sources)) + 1))
     distance, nearest = cKDTree(stack.middles[sources]).query(stack.middles, ranks)
     spots = np.arange(len(numbers))
