@@ -29,6 +29,13 @@ class CameraSpec:
     def focal_px(self) -> float:
         return self.resolution[0] / 2 / math.tan(math.radians(self.fov_deg) / 2)
 
+    def size_fault(self, size: tuple[int, ...]) -> str:
+        """The cause and the remedy if a frame of that width and height is not this camera's, and otherwise none."""
+        if tuple(size) == tuple(self.resolution):
+            return ""
+        found, wanted = ("×".join(map(str, each)) for each in (size, self.resolution))
+        return f"a frame is {found}, but the rig says {wanted}. Correct the rig."
+
 
 @dataclass(frozen=True)
 class ProjectorSpec:

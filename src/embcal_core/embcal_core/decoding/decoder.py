@@ -96,10 +96,8 @@ class PoseDecoder:
         return [tuple(tuple(sorted({round(at[axis]) for at in own})) for own in pixels.values()) for axis in (0, 1)]
 
     def _check_size(self, camera: str, size: tuple[int, ...]) -> None:
-        width, height = self._rig.camera(camera).resolution
-        if tuple(size) != (width, height):
-            found = "×".join(map(str, size))
-            raise self._error(camera, f"a frame is {found}, but the rig says {width}×{height}. Correct the rig.")
+        if fault := self._rig.camera(camera).size_fault(size):
+            raise self._error(camera, fault)
 
     def _error(self, camera: str, cause_and_remedy: str) -> EmbcalError:
         return EmbcalError(f"Pose {self._name}, camera {camera}: {cause_and_remedy}")

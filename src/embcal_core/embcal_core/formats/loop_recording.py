@@ -96,9 +96,8 @@ def _checked(frames: Frames, camera: CameraSpec, sequence: Sequence) -> Iterator
     for file, time_s, frame in frames:
         if time_s >= MOST_LOOPS * sequence.loop_s:
             return
-        if frame.shape[::-1] != camera.resolution:
-            found, wanted = ("×".join(map(str, size)) for size in (frame.shape[::-1], camera.resolution))
-            raise EmbcalError(f"{file}: a frame is {found}, but the rig says {wanted}. Correct the rig.")
+        if fault := camera.size_fault(frame.shape[::-1]):
+            raise EmbcalError(f"{file}: {fault}")
         if frame.itemsize != (depth := depth or frame.itemsize):
             raise EmbcalError(f"{file}: a frame differs from the first in depth. Save all frames the same way.")
         yield time_s, frame

@@ -46,11 +46,9 @@ def decode_loop(name: str, rig: Rig, sequence: Sequence, clips: dict[str, list[C
 
 def _middle_clips(pose: str, camera: CameraSpec, sequence: Sequence, clips: list[Clip]) -> list[Clip]:
     """Of a long recording, for the board is brought at its start and taken away at its end."""
-    if odd := [clip.resolution for clip in clips if tuple(clip.resolution) != camera.resolution]:
-        sizes = ("×".join(map(str, size)) for size in (odd[0], camera.resolution))
-        raise EmbcalError(
-            "Pose {}, camera {}: a frame is {}, but the rig says {}. Correct the rig.".format(pose, camera.name, *sizes)
-        )
+    for clip in clips:
+        if fault := camera.size_fault(clip.resolution):
+            raise EmbcalError(f"Pose {pose}, camera {camera.name}: {fault}")
     if not clips:
         raise EmbcalError(f"Pose {pose}: no frame from {camera.name}. Take the pose again.")
     middle_s = (clips[0].times_s[0] + clips[-1].times_s[-1]) / 2

@@ -10,6 +10,7 @@ from embcal_core.decoding.loop.clips import Clip
 from embcal_core.decoding.loop.tracking import Track, moves_px
 from embcal_core.decoding.spots.detection import clip_level
 from embcal_core.decoding.spots.photometry import Stack, linear_values, stack_values
+from embcal_core.decoding.traces.unrest import row_quantile
 from embcal_core.geometry import Array
 from embcal_core.rig import CameraSpec
 
@@ -98,7 +99,5 @@ def _add_dark_and_bright(values: Array, found: Array) -> None:
 
 def dark_and_bright(levels: Array, found: Array) -> tuple[Array, Array]:
     """Which of the (spots, frames) levels are those of black, and which those of white."""
-    ordered = np.sort(np.where(found, levels, np.inf), axis=1)
-    ranks = (np.maximum(found.sum(axis=1, keepdims=True) - 1, 0) * [0.1, 0.98]).astype(int)
-    low, high = np.nan_to_num(np.take_along_axis(ordered, ranks, axis=1), posinf=0).T[..., None]
+    low, high = (row_quantile(levels, found, share)[:, None] for share in (0.1, 0.98))
     return found & (levels <= low + 0.1 * (high - low)), found & (levels >= high - 0.15 * (high - low))
