@@ -18,7 +18,7 @@ from embcal_cli.operator.client import START_S, start_rig
 from embcal_cli.operator.remote import Remote
 from embcal_cli.processes.domains import private_domain
 from embcal_cli.processes.plan import Job, host_processes
-from embcal_core.observations import Observation
+from embcal_core.measurements import Observation
 from embcal_core.rig import CaptureSettings
 from embcal_ros.topics import ANSWER, FRAME, PATTERN, TRIGGER
 from embcal_sim.live.room import create_room

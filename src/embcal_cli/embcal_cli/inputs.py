@@ -12,7 +12,7 @@ from embcal_core.files.text import within
 from embcal_core.formats.capture_folder import decode_capture, open_capture
 from embcal_core.formats.measurements_csv import read_measurements
 from embcal_core.formats.sequence_yaml import SEQUENCE_FILE
-from embcal_core.observations import BoardPoint, Observation
+from embcal_core.measurements import BoardPoint, Observation
 from embcal_core.rig import Rig
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 from embcal_core.geometry import Array, Lens, Transform
-from embcal_core.observations import XY
+from embcal_core.measurements import XY
 
 Grade = Literal["good", "weak", "failed"]
 CHANGES = ("unchanged", "moved", "zoomed", "new", "unchecked")

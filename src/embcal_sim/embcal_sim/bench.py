@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from embcal_core.geometry import Array, Transform
+from embcal_core.measurements import XY, Observation, Pair
 from embcal_core.measuring.position import steps_to_photograph
 from embcal_core.measuring.sheet import design_sheet
-from embcal_core.observations import XY, Observation, Pair
 from embcal_core.patterns.steps import draw
 from embcal_sim.parts import hang_projector
 from embcal_sim.rendering.photos import BLUE_AND_MAGENTA, Photographer, aim_camera

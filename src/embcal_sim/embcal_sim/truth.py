@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from embcal_core.calibration import Calibration, ProjectorCalibration, Verdict
 from embcal_core.geometry import Array, Transform
-from embcal_core.observations import XY, Observation, Pair
+from embcal_core.measurements import XY, Observation, Pair
 from embcal_core.solving.model.cameras import face_axes
 from embcal_sim.scene import Scene, pose_name
 from embcal_sim.sight import sight

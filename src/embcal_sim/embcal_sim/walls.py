@@ -6,7 +6,7 @@ import numpy as np
 
 from embcal_core.calibration import Calibration
 from embcal_core.geometry import Array, Transform, unit
-from embcal_core.observations import Mark
+from embcal_core.measurements import Mark
 from embcal_sim.scene import Scene
 
 _GRID = np.stack(np.meshgrid(np.linspace(0.05, 0.95, 10), np.linspace(0.05, 0.95, 6)), axis=-1).reshape(-1, 2)

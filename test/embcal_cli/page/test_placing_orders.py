@@ -8,7 +8,7 @@ from support.live import small_scene
 from embcal_cli.operator.aiming import Aiming, aim_at_points
 from embcal_cli.page.placing import PlacingPage
 from embcal_core.errors import EmbcalError
-from embcal_core.observations import Mark
+from embcal_core.measurements import Mark
 from embcal_sim.truth import true_calibration
 
 CALIBRATION = true_calibration(small_scene())

@@ -5,7 +5,7 @@ import pytest
 from embcal_core.errors import EmbcalError
 from embcal_core.files.text import parse_number
 from embcal_core.formats.measurements_csv import read_measurements, write_observations
-from embcal_core.observations import BoardPoint, Observation
+from embcal_core.measurements import BoardPoint, Observation
 from embcal_core.rig import CameraSpec, ProjectorSpec, Rig
 
 RIG = Rig((ProjectorSpec("left", (1280, 800)),), (CameraSpec("cam0", (0, 0, 0), (1152, 648), 102),))

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from embcal_core.measurements import Pair
 from embcal_core.measuring.directions import coverage
-from embcal_core.observations import Pair
 from embcal_sim.bench import bench, true_crossing_mm
 from embcal_sim.truth import true_observations
 

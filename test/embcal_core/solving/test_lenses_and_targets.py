@@ -8,7 +8,7 @@ from support.lenses import declared, with_aspect, with_fisheye
 from support.solving import board_points, outcomes, scene_of, seen, warped
 
 from embcal_core.formats.measurements_csv import read_measurements, write_points
-from embcal_core.observations import BoardPoint
+from embcal_core.measurements import BoardPoint
 from embcal_core.solving.solve import solve
 from embcal_sim.truth import volume_errors
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from embcal_core.board import Board
 from embcal_core.calibration import Calibration
 from embcal_core.errors import EmbcalError
-from embcal_core.observations import Observation
+from embcal_core.measurements import Observation
 from embcal_core.rig import Rig
 from embcal_core.solving.result import Solution
 from embcal_core.solving.solve import solve

@@ -27,8 +27,8 @@ from embcal_core.files.writing import writing_file, writing_folder
 from embcal_core.formats.measurements_csv import write_points
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.geometry import Array
+from embcal_core.measurements import BoardPoint
 from embcal_core.measuring.checkerboard import Checkerboard
-from embcal_core.observations import BoardPoint
 from embcal_core.rig import ProjectorSpec
 
 

@@ -26,7 +26,7 @@ from embcal_core.formats.calibration_yaml import write_calibration
 from embcal_core.formats.marks_csv import MARKS_FILE, read_marks, read_named_points, write_marks
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.geometry import METRES_IN
-from embcal_core.observations import Mark
+from embcal_core.measurements import Mark
 from embcal_core.placing.place import place
 from embcal_core.report.page import render_report
 from embcal_core.rig import ProjectorSpec, Rig

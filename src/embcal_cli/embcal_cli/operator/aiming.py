@@ -9,7 +9,7 @@ import numpy as np
 from embcal_cli.operator.aiming_orders import ENDINGS, KEYS, STEPS_PX, Order, Orders, keyboard
 from embcal_core.calibration import Calibration
 from embcal_core.geometry import Array
-from embcal_core.observations import XY, XYZ, Mark
+from embcal_core.measurements import XY, XYZ, Mark
 from embcal_core.placing.crosshair import Aim, aims_at, crosshair, likely_placings
 
 

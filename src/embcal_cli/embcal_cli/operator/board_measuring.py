@@ -9,10 +9,10 @@ from embcal_cli.operator.external_camera import ExternalCamera
 from embcal_cli.operator.prompts import FINISH_WORDS, ask, choose
 from embcal_core.errors import EmbcalError
 from embcal_core.formats.measurements_csv import write_pairs
+from embcal_core.measurements import Pair
 from embcal_core.measuring.checkerboard import Checkerboard
 from embcal_core.measuring.directions import RIGHT_DEG, UP_DEG, Coverage, Direction, coverage
 from embcal_core.measuring.position import Position, measure_position, steps_to_photograph
-from embcal_core.observations import Pair
 from embcal_core.patterns.steps import BLACK, WHITE, draw
 from embcal_core.rig import ProjectorSpec
 

@@ -9,7 +9,7 @@ from embcal_cli.operator.aiming_orders import ENDINGS, STEPS_PX, Order, Orders
 from embcal_cli.page.server import Page
 from embcal_core.calibration import Calibration
 from embcal_core.errors import EmbcalError, name_some
-from embcal_core.observations import XYZ
+from embcal_core.measurements import XYZ
 
 _MOST_STEPS = 10_000
 

@@ -13,8 +13,8 @@ from embcal_core.board import Board
 from embcal_core.calibration import Verdict
 from embcal_core.errors import EmbcalError, name_some, suggest
 from embcal_core.geometry import Array, apply_homography
+from embcal_core.measurements import BoardPoint, Observation
 from embcal_core.measuring.sheet import in_front_face
-from embcal_core.observations import BoardPoint, Observation
 from embcal_core.rig import Rig
 from embcal_core.solving.model.compensation import face_crossings
 

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from embcal_core.geometry import Array, apply_homography
-from embcal_core.observations import XY
+from embcal_core.measurements import XY
 
 SQUARE_MM = 20.0
 _SUPERSAMPLING = 2

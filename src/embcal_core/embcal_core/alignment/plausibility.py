@@ -13,8 +13,8 @@ from scipy.optimize import leastsq
 
 from embcal_core.board import Board
 from embcal_core.geometry import Array
+from embcal_core.measurements import Observation
 from embcal_core.measuring.directions import measured_roll, slopes
-from embcal_core.observations import Observation
 from embcal_core.rig import Rig
 from embcal_core.solving.model.cameras import face_rays
 

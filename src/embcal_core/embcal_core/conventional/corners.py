@@ -8,8 +8,8 @@ import numpy as np
 from embcal_core.conventional.gray_code import bit_count, decode_axis
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array, apply_homography
+from embcal_core.measurements import XY, BoardPoint
 from embcal_core.measuring.checkerboard import Checkerboard, corner_spacing, find_corners
-from embcal_core.observations import XY, BoardPoint
 from embcal_core.rig import ProjectorSpec
 
 _MIN_PIXELS = 30  # lit ones round a corner, to average the code's whole numbers

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from embcal_core.geometry import Array
-from embcal_core.observations import XY, Observation
+from embcal_core.measurements import XY, Observation
 
 # Faults that pass, so that taking the pose again is likely to help.
 _PASSING = ("stale", "covered", "knocked", "unsteady")

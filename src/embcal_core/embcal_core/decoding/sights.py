@@ -12,7 +12,7 @@ from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.decoding.traces.readings import Readings, refitted
 from embcal_core.decoding.traces.unrest import lone_outlier_px, shared_unrest
 from embcal_core.geometry import Array
-from embcal_core.observations import Observation
+from embcal_core.measurements import Observation
 from embcal_core.patterns.sequence import Sequence
 from embcal_core.rig import Rig
 

@@ -8,7 +8,7 @@ from embcal_core.errors import EmbcalError
 from embcal_core.files.tables import Row, read_table, write_table
 from embcal_core.files.text import within
 from embcal_core.limits import MAX_MARKS
-from embcal_core.observations import XYZ, Mark
+from embcal_core.measurements import XYZ, Mark
 
 MARKS_FILE = "marks.csv"
 MARK_COLUMNS = ("projector", "proj_u", "proj_v", "x_m", "y_m", "z_m")

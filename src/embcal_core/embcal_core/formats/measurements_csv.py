@@ -7,7 +7,7 @@ from embcal_core.errors import EmbcalError
 from embcal_core.files.tables import Row, Table, read_table, write_table
 from embcal_core.files.text import within
 from embcal_core.limits import MAX_POSES
-from embcal_core.observations import XY, BoardPoint, Observation, Pair
+from embcal_core.measurements import XY, BoardPoint, Observation, Pair
 from embcal_core.rig import Rig
 
 OBSERVATION_COLUMNS = ("pose", "camera", "projector", "cam_u", "cam_v", "proj_u", "proj_v")

@@ -8,7 +8,7 @@ import numpy as np
 from embcal_core.board import Board, MeasuredCamera
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array, apply_homography
-from embcal_core.observations import Pair
+from embcal_core.measurements import Pair
 from embcal_core.rig import CameraSpec, Rig
 from embcal_core.solving.model.cameras import hole_on_face
 

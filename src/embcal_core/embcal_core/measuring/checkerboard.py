@@ -7,7 +7,7 @@ import numpy as np
 
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
-from embcal_core.observations import XY
+from embcal_core.measurements import XY
 
 _SEARCH_SIDE_PX = 1280  # the search gains nothing from more pixels; the refinement uses them all
 

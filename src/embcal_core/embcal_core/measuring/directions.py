@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from embcal_core.geometry import Array
-from embcal_core.observations import Pair
+from embcal_core.measurements import Pair
 from embcal_core.rig import CameraSpec, Rig
 from embcal_core.solving.model.cameras import drawn_focal
 

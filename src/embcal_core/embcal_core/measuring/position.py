@@ -8,10 +8,10 @@ import numpy as np
 
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.geometry import Array, apply_homography
+from embcal_core.measurements import Observation, Pair
 from embcal_core.measuring.checkerboard import Checkerboard, corner_spacing, find_corners
 from embcal_core.measuring.lines import find_line, fit_surroundings
 from embcal_core.measuring.sheet import clear_of_holes
-from embcal_core.observations import Observation, Pair
 from embcal_core.patterns.steps import BLACK, WHITE, Step
 from embcal_core.rig import Rig
 

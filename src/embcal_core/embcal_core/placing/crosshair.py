@@ -7,7 +7,7 @@ import numpy as np
 from embcal_core.calibration import Calibration
 from embcal_core.geometry import Array
 from embcal_core.mapping.warp import GAMMA
-from embcal_core.observations import XY, Mark
+from embcal_core.measurements import XY, Mark
 from embcal_core.placing.consensus import MIN_MARKS, candidates
 from embcal_core.placing.similarity import Similarity, first_guesses, rays_of, refined
 

@@ -9,7 +9,7 @@ from embcal_core.calibration import Calibration, Placing, WorldError
 from embcal_core.errors import EmbcalError, name_some, suggest
 from embcal_core.expected_error import between_px, error_field, point_motions
 from embcal_core.geometry import METRES_IN, Array, unit
-from embcal_core.observations import Mark
+from embcal_core.measurements import Mark
 from embcal_core.placing.carrying import carried
 from embcal_core.placing.consensus import MIN_MARKS, Candidate, candidates
 from embcal_core.placing.similarity import AIM_PX, Rays, Similarity, rays_of, refined

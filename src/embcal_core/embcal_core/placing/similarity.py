@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from embcal_core.calibration import Calibration
 from embcal_core.expected_error import pixel_slopes
 from embcal_core.geometry import METRES_IN, Array, Transform, unit
-from embcal_core.observations import Mark
+from embcal_core.measurements import Mark
 
 AIM_PX = 0.4  # along each axis: how well a crosshair is usually set on a point
 _USUAL_SCALES = tuple(1 / metres for metres in METRES_IN.values())

@@ -8,7 +8,7 @@ import numpy as np
 from embcal_core.board import Board
 from embcal_core.calibration import Calibration, Change, ProjectorCalibration, Residual, Verdict, WorldError
 from embcal_core.geometry import Transform
-from embcal_core.observations import XY, Observation
+from embcal_core.measurements import XY, Observation
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.model.reprojection import errors

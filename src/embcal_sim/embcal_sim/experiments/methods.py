@@ -14,9 +14,9 @@ from embcal_core.conventional.gray_code import gray_code_patterns
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array, apply_homography
+from embcal_core.measurements import BoardPoint
 from embcal_core.measuring.board_fit import fit_board
 from embcal_core.measuring.sheet import design_sheet
-from embcal_core.observations import BoardPoint
 from embcal_sim.parts import hang_projector
 from embcal_sim.rendering.photos import Photographer, aim_camera
 from embcal_sim.rendering.renderer import KLUX_AT_FULL_RANGE

@@ -10,7 +10,7 @@ import numpy as np
 
 from embcal_core.errors import EmbcalError, suggest
 from embcal_core.geometry import Array, Transform
-from embcal_core.observations import Observation
+from embcal_core.measurements import Observation
 from embcal_core.patterns.sequence import Sequence, make_sequence
 from embcal_sim.loop.imaging import moving_frames
 from embcal_sim.loop.motion import Motion, mean_pose

@@ -12,7 +12,7 @@ import numpy as np
 
 from embcal_core.errors import EmbcalError, suggest
 from embcal_core.geometry import Array
-from embcal_core.observations import BoardPoint, Observation
+from embcal_core.measurements import BoardPoint, Observation
 from embcal_core.rig import Rig
 from embcal_core.solving.model.cameras import obliqueness
 from embcal_core.solving.model.optics import ripple_terms
