@@ -16,6 +16,7 @@ class Observation:
     camera_px: XY  # where the camera sees the projector
     projector_px: XY  # which of the projector's pixels lights the camera
     sigma_px: float | None = None  # the decoder's estimate of the noise of each coordinate of `projector_px`
+    findings: tuple[str, ...] = ()  # the kinds of the decoder's findings that name this projector at this pose
 
 
 @dataclass(frozen=True)
