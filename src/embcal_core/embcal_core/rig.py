@@ -5,8 +5,23 @@ from dataclasses import dataclass
 
 from embcal_core.errors import EmbcalError
 
-STEPPED_SCHEMES = ("lines", "targeted", "compact")  # the cameras take one frame for each step
-SCHEMES = (*STEPPED_SCHEMES, "loop")
+
+@dataclass(frozen=True)
+class Scheme:
+    """What sets a scheme of patterns apart. Its steps are in the module of its name, in patterns/schemes."""
+
+    free_running: bool = False  # the steps repeat and the cameras run freely; otherwise they take one frame a step
+    aimed: bool = False  # later steps depend on what the cameras saw, so they cannot be written beforehand
+    redundant: bool = True  # one wrong image is noticed
+
+
+SCHEMES = {
+    "lines": Scheme(),
+    "targeted": Scheme(aimed=True),
+    "compact": Scheme(redundant=False),
+    "loop": Scheme(free_running=True),
+}
+STEPPED_SCHEMES = tuple(name for name, scheme in SCHEMES.items() if not scheme.free_running)
 CAMERA_BACKENDS = ("picamera2", "v4l2")
 LENSES = ("pinhole", "fisheye")
 FRAME_MODES = ("windows", "whole")
@@ -65,6 +80,10 @@ class CaptureSettings:
     host: str = ""  # of the calibration node
     timeout_s: float = 10.0
 
+    @property
+    def free_running(self) -> bool:
+        return SCHEMES[self.scheme].free_running
+
 
 @dataclass(frozen=True)
 class Rig:
@@ -81,7 +100,7 @@ class Rig:
     @property
     def driven_names(self) -> list[str]:
         """The projectors that have a node. With the loop scheme, one that names no output plays a movie instead."""
-        return [spec.name for spec in self.projectors if spec.output or self.capture.scheme != "loop"]
+        return [spec.name for spec in self.projectors if spec.output or not self.capture.free_running]
 
     @property
     def camera_names(self) -> list[str]:
