@@ -45,3 +45,7 @@ def score_against(true, observations):
 
 def kinds(pose):
     return {finding.kind for finding in pose.findings}
+
+
+def causes(pose, kind):
+    return [cause for cause in pose.causes if isinstance(cause, kind)]

@@ -1,12 +1,12 @@
 """Decoding against truth, in good light and bad."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.decoded import kinds, score
+from support.decoded import causes, kinds, score
 
+from embcal_core.causes.findings import CameraDark, Saturated, optical_density
 from embcal_core.decoding.decoder import PoseDecoder
 from embcal_core.geometry import Transform
 from embcal_core.patterns.sequence import make_sequence
@@ -62,8 +62,8 @@ def test_sharp_spots_far_over_the_range_are_decoded_and_a_filter_is_advised(spot
     found = score(scene, 1, pose.observations)
     assert (found.missed, found.wrong, pose.needs_retake) == (0, 0, False)
     assert max(found.rms_px, found.camera_rms_px) < 0.08
-    advice = " ".join(finding.message for finding in pose.findings if finding.kind == "clipped")
-    densities = [float(number) for number in re.findall(r"optical density of (\d\.\d)", advice)]
+    densities = [optical_density(cause.peak) for cause in causes(pose, Saturated)]
+    assert {o.findings for o in pose.observations} == {("clipped",)}
     assert len(densities) == 4
     assert least_density <= min(densities) <= max(densities) <= least_density + 0.61
     if times_over < 100:  # beyond that even black is clipped, and the advice is only a first step
@@ -135,4 +135,4 @@ def test_a_board_turned_away_is_dark():
     scene = replace(scene, poses=[Transform(np.diag([-1.0, 1, -1]))])
     pose = decode_pose(scene, 0)
     assert pose.observations == []
-    assert [finding.kind for finding in pose.findings] == ["dark"] * 4
+    assert pose.causes == [CameraDark(camera=name) for name in scene.rig.camera_names]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support.decoded import kinds, score
 
+from embcal_core.causes.findings import CameraCovered, Knocked, StalePattern
 from embcal_core.decoding.pose import decode_pose as decode_windows
 from embcal_core.decoding.spots.windows import WindowCutter
 from embcal_core.decoding.traces.codebook import Codebook
@@ -51,7 +52,7 @@ def test_a_buffer_delivered_twice_is_noticed_even_with_no_parity():
 @pytest.mark.parametrize(("scheme", "at"), [("lines", 3), ("lines", 35), ("targeted", 30), ("compact", 14)])
 def test_a_camera_covered_midway(scheme, at):
     pose = decode_pose(SCENE, 1, scheme, [Fault("covered", "cam2", at, grabs=100)])
-    assert [(finding.kind, finding.camera) for finding in pose.findings] == [("covered", "cam2")]
+    assert pose.causes == [CameraCovered(camera="cam2")]
     assert pose.needs_retake
     assert {o.camera for o in pose.observations} == {"cam0", "cam1", "cam3"}
     assert score(SCENE, 1, pose.observations).wrong == 0
@@ -60,13 +61,13 @@ def test_a_camera_covered_midway(scheme, at):
 @pytest.mark.parametrize(("at", "mm"), [(8, 0.5), (25, 3.0), (38, 3.0), (20, 40.0)])
 def test_a_board_knocked_during_a_pose(at, mm):
     pose = decode_pose(SCENE, 1, faults=[Fault("knocked", at_grab=at, knock_mm=mm)])
-    assert (pose.observations, kinds(pose), pose.needs_retake) == ([], {"knocked"}, True)
+    assert (pose.observations, pose.causes, pose.needs_retake) == ([], [Knocked()], True)
 
 
 def test_a_projector_that_lags_spoils_only_itself():
     pose = decode_pose(SCENE, 1, faults=[Fault("stale", at_grab=30, grabs=4, projector="p01")])
     assert pose.needs_retake
-    assert all("p01" in finding.message for finding in pose.findings)
+    assert {(type(cause), cause.projectors) for cause in pose.causes} == {(StalePattern, ("p01",))}
     assert len([o for o in pose.observations if o.projector != "p01"]) == 12
     assert score(SCENE, 1, pose.observations).wrong == 0
 
@@ -88,7 +89,7 @@ def test_a_cloned_signal_is_named_and_spares_the_others(scheme, count, clones, l
     scene = make_scene(f"array{count}", poses=2, camera_width=576).with_light(*clones, clone_of="p00", level=level)
     pose = decode_pose(scene, 1, scheme)
     assert (kinds(pose), pose.needs_retake) == ({"duplicate"}, False)
-    assert all(name in finding.message for finding in pose.findings for name in ("p00", *clones))
+    assert {(cause.projectors, cause.missing) for cause in pose.causes} == {(("p00",), tuple(clones))}
     assert {o.projector for o in pose.observations} == set(scene.projectors) - {"p00", *clones}
     assert score(scene, 1, pose.observations).wrong == 0
 

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from embcal_core.causes.findings import CameraCovered, CameraDark, Knocked, StaleFrame
 from embcal_core.decoding import findings
 from embcal_core.decoding.checks.frames import repeats_a_frame, stale_share, was_covered, witnesses
 from embcal_core.decoding.checks.ghosts import mark_ghosts
 from embcal_core.decoding.checks.motion import Motion, measure_motion, steadied_px
 from embcal_core.decoding.checks.screening import screen_spots
 from embcal_core.decoding.checks.signals import blame_projectors
-from embcal_core.decoding.results import DecodedPose, View
+from embcal_core.decoding.results import DecodedPose, Finding, View
 from embcal_core.decoding.sights import Sight, allow_for_unrest, drop_faint_copies, list_observations, list_spots
 from embcal_core.decoding.spots.windows import Windows
 from embcal_core.decoding.traces.codebook import Codebook
@@ -39,7 +40,7 @@ def decode_pose(name: str, rig: Rig, book: Codebook, windows: dict[str, list[Win
     _blame_frames(list(sights.values()))
     _share_blur(book, list(sights.values()))
     knocked = _was_knocked(list(sights.values()))
-    pose = DecodedPose(name, [], [], [findings.knocked(name)] if knocked else [])
+    pose = DecodedPose(name, [], [], [Finding.of(name, Knocked())] if knocked else [])
     for camera, steps in windows.items():
         sight = sights.get(camera)
         spots = []
@@ -51,9 +52,12 @@ def decode_pose(name: str, rig: Rig, book: Codebook, windows: dict[str, list[Win
             pose.observations.extend(list_observations(name, camera, book, sight, camera_px, sight.motion.sway_px))
         pose.views.append(View(camera, steps[1].resolution, spots, steps[1].preview[1]))
         if not knocked and (fault := sight.fault if sight and spots else "dark"):
-            pose.findings.append(findings.of_camera(name, camera, fault))
+            cause = {"dark": CameraDark, "covered": CameraCovered, "stale": StaleFrame}[fault]
+            pose.findings.append(Finding.of(name, cause(camera=camera)))
         elif not knocked:
-            pose.findings.extend(findings.of_spots(name, camera, spots, rig.projector_names))
+            pose.findings.extend(
+                Finding.of(name, cause) for cause in findings.of_spots(camera, spots, rig.projector_names)
+            )
     return pose
 
 

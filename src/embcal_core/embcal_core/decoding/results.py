@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from embcal_core.causes.findings import FindingCause, kinds_worth_a_retake
 from embcal_core.geometry import Array
 from embcal_core.measurements import XY, Observation
-
-# Faults that pass, so that taking the pose again is likely to help.
-_PASSING = ("stale", "covered", "knocked", "unsteady")
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,12 @@ class Finding:
     kind: str  # "dark", "clipped", "incomplete", "slow", "scaled", or a status of a spot
     camera: str  # none if it concerns all
     message: str
-    projectors: tuple[str, ...] = ()  # of a "scaled" finding
+    projectors: tuple[str, ...] = ()  # those that have the fault
+    cause: FindingCause | None = field(default=None, compare=False)  # all the rest is made from it
+
+    @classmethod
+    def of(cls, pose: str, cause: FindingCause) -> "Finding":
+        return cls(cause.word, cause.camera, cause.message(pose), cause.projectors, cause)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,5 +51,9 @@ class DecodedPose:
     shown_at: dict[str, tuple[int, int]] = field(default_factory=dict)  # the patterns' resolution, by projector
 
     @property
+    def causes(self) -> list[FindingCause]:
+        return [finding.cause for finding in self.findings if finding.cause]
+
+    @property
     def needs_retake(self) -> bool:
-        return any(finding.kind in _PASSING for finding in self.findings)
+        return any(finding.kind in kinds_worth_a_retake() for finding in self.findings)

@@ -95,5 +95,6 @@ def of_this_rig(pose: DecodedPose, rig: Rig, sequence: Sequence) -> DecodedPose:
     """A projector that the rig no longer lists, or lists at another size, must not be calibrated from the pose."""
     shown_at = {spec.name: spec.resolution for spec in sequence.projectors}
     usable = {spec.name for spec in rig.projectors if shown_at.get(spec.name) == spec.resolution}
-    observations = [observation for observation in pose.observations if observation.projector in usable]
+    kinds = {name: tuple(sorted({f.kind for f in pose.findings if name in f.projectors})) for name in usable}
+    observations = [replace(o, findings=kinds[o.projector]) for o in pose.observations if o.projector in usable]
     return replace(pose, observations=observations, shown_at=shown_at)

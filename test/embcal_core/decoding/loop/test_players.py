@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.decoded import kinds, score_take
+from support.decoded import causes, kinds, score_take
 
+from embcal_core.causes.findings import CameraDark, CameraSlow, Duplicate, Scaled, Unread, Untimed
 from embcal_core.decoding.loop.decoder import decode_loop
 from embcal_core.errors import EmbcalError
 from embcal_core.patterns.sequence import make_sequence
@@ -20,10 +21,6 @@ from embcal_sim.site import on_site
 
 TRIO = on_site(make_scene("trio", seed=4, poses=2, camera_width=384))
 NINE = on_site(make_scene("array9", seed=4, poses=2, camera_width=384))
-
-
-def message(pose, kind):
-    return next(finding.message for finding in pose.findings if finding.kind == kind)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -49,8 +46,9 @@ def test_a_slow_player_and_one_that_scales_are_named_and_spare_the_third():
     take = take_loop(TRIO, 1, players={"left": Player(50, fps=50), "right": Player(scale=1.05)})
     pose = take.decode()
     assert kinds(pose) == {"untimed", "scaled"}
-    assert "Missing: left." in message(pose, "untimed")
-    assert "the stripes of right are" in message(pose, "scaled")
+    assert [cause.missing for cause in causes(pose, Untimed)] == [("left",)]
+    assert causes(pose, Scaled) == [Scaled(projectors=("right",))]
+    assert {(o.projector, o.findings) for o in pose.observations} == {("middle", ()), ("right", ("scaled",))}
     assert not pose.needs_retake
     assert score_take(take, [o for o in pose.observations if o.projector == "middle"]).missed == pytest.approx(2 / 3)
 
@@ -58,15 +56,14 @@ def test_a_slow_player_and_one_that_scales_are_named_and_spare_the_third():
 @pytest.mark.parametrize("start_s", [0, 0.9, 1.5])
 def test_a_player_at_half_speed_is_named_wherever_it_starts(start_s):
     pose = take_loop(TRIO, 1, players={"left": Player(fps=30, start_s=start_s)}).decode()
-    assert "Missing: left." in message(pose, "untimed")
+    assert [cause.missing for cause in causes(pose, Untimed)] == [("left",)]
 
 
 @pytest.mark.parametrize("handheld", [0, 1])
 def test_a_player_with_another_projectors_movie_is_named(handheld):
     pose = take_loop(TRIO, 1, handheld=handheld, players={"left": Player(movie_of="middle")}).decode()
     assert {observation.projector for observation in pose.observations} == {"right"}
-    assert "middle appears twice" in message(pose, "duplicate")
-    assert "showing that signal: left." in message(pose, "duplicate")
+    assert {(cause.projectors, cause.missing) for cause in causes(pose, Duplicate)} == {(("middle",), ("left",))}
 
 
 def test_another_rigs_movies_give_no_observation():
@@ -74,7 +71,7 @@ def test_another_rigs_movies_give_no_observation():
     take = take_loop(TRIO, 1, sequence=make_sequence(other, "loop"))
     pose = decode_loop("pose", TRIO.rig, make_sequence(TRIO.rig, "loop"), take.clips())
     assert pose.observations == []
-    assert "does not fit this rig's loop" in message(pose, "unread")
+    assert [cause.missing for cause in causes(pose, Unread)] == [tuple(TRIO.projectors)]
 
 
 def test_a_shadow_costs_only_the_spots_that_it_falls_on():
@@ -99,7 +96,7 @@ def test_cameras_that_are_dark_slow_or_of_another_size_are_named():
     take.times_s["cam1"] = take.times_s["cam1"][::2]
     clips = take.clips()
     pose = decode_loop("pose", TRIO.rig, take.stage.sequence, clips)
-    assert {("dark", "cam0"), ("slow", "cam1")} <= {(finding.kind, finding.camera) for finding in pose.findings}
+    assert {CameraDark(camera="cam0"), CameraSlow(camera="cam1", least_fps=40)} <= set(pose.causes)
     assert score_take(take, pose.observations).wrong == 0
     clips["cam2"][1] = replace(clips["cam2"][1], resolution=(640, 480))
     with pytest.raises(EmbcalError, match="camera cam2: a frame is 640×480, but the rig says 384×216"):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from embcal_core.causes.findings import CameraDark, CameraSlow, FindingCause, Scaled, Swayed
 from embcal_core.decoding import findings
 from embcal_core.decoding.checks.signals import blame_projectors
 from embcal_core.decoding.loop.blinking import measure_blinks, track_closely
@@ -16,7 +17,7 @@ from embcal_core.decoding.loop.judging import (
 from embcal_core.decoding.loop.reading import Steadied, Timed, read_steadied
 from embcal_core.decoding.loop.timing import read_steps, time_spots
 from embcal_core.decoding.loop.tracking import Track
-from embcal_core.decoding.results import DecodedPose, View
+from embcal_core.decoding.results import DecodedPose, Finding, View
 from embcal_core.decoding.sights import allow_for_unrest, drop_faint_copies, list_observations, list_spots, of_this_rig
 from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.decoding.traces.readings import DISPLAY_GAMMA
@@ -76,7 +77,8 @@ def _judge(
     drop_faint_copies(book, list(sights.values()))
     blame_projectors(book, [s.readings for s in sights.values()], [s.status for s in sights.values()])
     moved = moved_too_much(list(cameras.values()), list(sights.values()))
-    pose = DecodedPose(name, [], [], [findings.swayed(name)] if moved else [])
+    pose = DecodedPose(name, [], [], [])
+    causes: list[FindingCause] = [Swayed()] if moved else []
     for spec in rig.cameras:
         spots = []
         if sight := sights.get(spec.name):
@@ -86,13 +88,14 @@ def _judge(
             sway_px = unexplained_sway_px(cameras[spec.name], sight.readings)
             pose.observations.extend(list_observations(name, spec.name, book, sight, sight.readings.camera_px, sway_px))
         pose.views.append(View(spec.name, spec.resolution, spots, previews[spec.name][1]))
-        found = findings.of_spots(name, spec.name, spots, rig.projector_names)
-        pose.findings.extend(found if spots or moved else [findings.of_camera(name, spec.name, "dark")])
+        found = findings.of_spots(spec.name, spots, rig.projector_names)
+        causes += found if spots or moved else [CameraDark(camera=spec.name)]
         if _too_slow(clips[spec.name]):
-            pose.findings.append(findings.of_camera(name, spec.name, "slow"))
-    pose.findings.extend(findings.of_players(name, pose.views, rig.projector_names))
+            causes.append(CameraSlow(camera=spec.name, least_fps=LEAST_LOOP_FPS))
+    causes += findings.of_players(pose.views, rig.projector_names)
     if numbers := scaled_numbers(book, list(sights.values())):
-        pose.findings.append(findings.scaled(name, [book.sequence.projectors[number].name for number in numbers]))
+        causes.append(Scaled(projectors=tuple(book.sequence.projectors[number].name for number in numbers)))
+    pose.findings.extend(Finding.of(name, cause) for cause in causes)
     return pose
 
 

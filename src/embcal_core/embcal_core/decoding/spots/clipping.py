@@ -5,11 +5,10 @@ import math
 import numpy as np
 from scipy.ndimage import binary_dilation
 
+from embcal_core.causes.findings import overexposure  # noqa: F401
 from embcal_core.geometry import Array
 
-_WANTED = 0.3  # of the range: room for the board to come nearer, and for a Bayer cell's brightest site
 _BRIGHT_HALO = 8.0  # ranges; from this peak up, a spot's halo is bright enough to place it
-_DENSITY_STEP = 0.3  # filters are sold in halvings of the light
 
 
 def clipped_peaks(values: Array, at_top: Array) -> Array:
@@ -39,12 +38,3 @@ def steep_rims(at_top: Array, peaks: Array) -> Array:
     side = math.isqrt(at_top.shape[1])
     rims = binary_dilation(at_top.reshape(-1, side, side), np.ones((1, 3, 3), bool)).reshape(at_top.shape)
     return rims & (peaks > _BRIGHT_HALO)[:, None]
-
-
-def overexposure(peak: float) -> str:
-    """The cause and the remedy, for spots that are `peak` times the camera's range."""
-    density = _DENSITY_STEP * math.ceil(math.log10(peak / _WANTED) / _DENSITY_STEP)
-    size = f"{peak:.{1 if peak < 10 else 0}f}"
-    return (
-        f"the light is at least {size} times the range. Fit a stronger filter: add an optical density of {density:.1f}"
-    )
