@@ -1,9 +1,9 @@
-"""Rigid transforms and the lens model. docs/conventions.md defines the frames."""
+"""Rigid transforms and small vector helpers. docs/conventions.md defines the frames."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -43,64 +43,6 @@ class Transform:
         return Transform(self.rotation @ other.rotation, self.apply(other.translation))
 
 
-@dataclass(frozen=True, eq=False)
-class Lens:
-    """A pinhole with OpenCV's distortion, or OpenCV's fisheye, for projectors and cameras alike."""
-
-    resolution: tuple[int, int]  # width, height
-    K: Array  # (3, 3)
-    D: Array = field(default_factory=lambda: np.zeros(5))  # k1 k2 p1 p2 k3; of a fisheye, k1 k2 k3 k4
-    fisheye: bool = False
-
-    @property
-    def ros_model(self) -> str:
-        """As CameraInfo's `distortion_model`."""
-        return "equidistant" if self.fisheye else "plumb_bob"
-
-    def project(self, points: ArrayLike) -> Array:
-        """(..., 3) points in the optical frame to (..., 2) pixels."""
-        local = np.asarray(points, float)
-        ideal = ray_angles(local) if self.fisheye else local[..., :2] / local[..., 2:]
-        gain, shift = self._distortion(ideal)
-        return (ideal * gain + shift) * self.K.diagonal()[:2] + self.K[:2, 2]
-
-    def unproject(self, pixels: ArrayLike) -> Array:
-        """(..., 2) pixels to (..., 3) rays with z = 1. A fisheye's may point backwards, so they have length 1."""
-        distorted = (np.asarray(pixels, float) - self.K[:2, 2]) / self.K.diagonal()[:2]
-        ideal = distorted
-        for _ in range(50):
-            gain, shift = self._distortion(ideal)
-            ideal, previous = (distorted - shift) / gain, ideal
-            if np.abs(ideal - previous).max(initial=0) < 1e-11:
-                break
-        return rays_at(ideal) if self.fisheye else np.concatenate([ideal, np.ones_like(ideal[..., :1])], axis=-1)
-
-    def contains(self, pixels: ArrayLike, margin: float = 0.0) -> Array:
-        at = np.asarray(pixels) + 0.5
-        return ((at >= margin) & (at <= np.array(self.resolution) - margin)).all(axis=-1)
-
-    def _distortion(self, ideal: Array) -> tuple[Array, Array]:
-        x, y = ideal[..., :1], ideal[..., 1:]
-        r2 = x * x + y * y
-        if self.fisheye:
-            return 1 + r2 * np.polyval(self.D[3::-1], r2), np.zeros(2)
-        k1, k2, p1, p2, k3 = self.D
-        shift = [2 * p1 * x * y + p2 * (r2 + 2 * x * x), p1 * (r2 + 2 * y * y) + 2 * p2 * x * y]
-        return 1 + r2 * (k1 + r2 * (k2 + r2 * k3)), np.concatenate(shift, axis=-1)
-
-
-def ray_angles(rays: Array) -> Array:
-    """(..., 3) rays to (..., 2): each one's angle from the z axis, along its direction across that axis."""
-    across = np.hypot(rays[..., :1], rays[..., 1:2]) + 1e-300
-    return rays[..., :2] * (np.arctan2(across, rays[..., 2:]) / across)
-
-
-def rays_at(angles: Array) -> Array:
-    """The unit rays that have those `ray_angles`."""
-    angle = np.linalg.norm(angles, axis=-1, keepdims=True)
-    return np.concatenate([angles * np.sinc(angle / np.pi), np.cos(angle)], axis=-1)
-
-
 def cross_matrices(vectors: Array) -> Array:
     return (vectors @ _CROSS).reshape(*vectors.shape, 3)
 
@@ -117,3 +59,15 @@ def apply_homography(H: Array, points: ArrayLike) -> Array:
     """(..., 2) points through a (3, 3) homography."""
     mapped = np.asarray(points, float) @ H[:, :2].T + H[:, 2]
     return mapped[..., :2] / mapped[..., 2:]
+
+
+if TYPE_CHECKING:
+    from embcal_core.lenses import Lens as Lens
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name != "Lens":
+            raise AttributeError(name)
+        from embcal_core.lenses import Lens
+
+        return Lens

@@ -14,6 +14,8 @@ from embcal_core.rig import Rig
 
 Chip = Literal["square", "diamond", "shifted", "resampled"]
 
+_WIDEST_COSINE = -0.3  # no simulated lens reaches further than 107° from its axis
+
 
 @dataclass(frozen=True)
 class Sensor:
@@ -185,11 +187,8 @@ def _pupil(parent_from_lens: Transform, travel_m: float, points: ArrayLike) -> A
 
 def _project_nearby(lens: Lens, points: Array) -> Array:
     """Far from the image a distortion polynomial folds back, and would show things that are not in view."""
-    if lens.fisheye:
-        return np.where(
-            points[..., 2:] > -0.3 * np.linalg.norm(points, axis=-1, keepdims=True), lens.project(points), np.nan
-        )
-    ahead = np.where(points[..., 2:] > 1e-6, points, np.nan)
-    undistorted = (ahead @ lens.K.T)[..., :2] / ahead[..., 2:]
+    faced = lens.model.faces(points) & (points[..., 2] > _WIDEST_COSINE * np.linalg.norm(points, axis=-1))
+    ahead = np.where(faced[..., None], points, np.nan)
+    undistorted = lens.model.ideal(ahead) * lens.K.diagonal()[:2] + lens.K[:2, 2]
     nearby = lens.contains(undistorted, margin=-lens.resolution[0] / 2)
     return np.where(nearby[..., None], lens.project(ahead), np.nan)

@@ -1,13 +1,12 @@
 from dataclasses import replace
 
-import cv2
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 from support.solving import board_points, measured_board, scene_of, seen
 
-from embcal_core.geometry import rays_at
+from embcal_core.lenses import LENS_MODELS
 from embcal_core.solving.adjustment import layout
 from embcal_core.solving.adjustment.bundle import with_ripple
 from embcal_core.solving.adjustment.covariance import covariance_of
@@ -17,6 +16,7 @@ from embcal_core.solving.diagnosis import bump_scores
 from embcal_core.solving.initialisation.bearings import first_state, guess_cameras
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model import reprojection
+from embcal_core.solving.model.lens_mix import mixed_lens
 from embcal_core.solving.model.placements import Bump, count_to_come
 from embcal_core.solving.model.reprojection import Prediction, errors, jacobian, touched_columns
 from embcal_core.solving.model.rows import make_rows, order_poses, resolutions
@@ -158,19 +158,19 @@ def test_projection_is_opencvs_and_unprojection_undoes_it():
     np.testing.assert_allclose(op.unproject(each, pixels), rays, atol=1e-5)
 
 
-def test_a_fisheye_is_opencvs_and_its_derivatives_hold_beyond_a_right_angle():
-    optics = np.zeros(op.CORE)
+@pytest.mark.parametrize("names", [*([name] for name in LENS_MODELS), list(LENS_MODELS)])
+def test_each_row_projects_and_has_derivatives_by_its_own_lens_model(names):
+    rng, optics = np.random.default_rng(0), np.zeros(op.CORE)
     optics[:9] = np.log(500), 0.01, 960, 600, -0.03, 0.002, 0, 0, 1e-4
-    rays, each = rays_at(np.random.default_rng(0).uniform(-1.3, 1.3, (50, 2))), np.tile(optics, (50, 1))
-    lens, pixels, ahead = op.as_lens(optics, (1920, 1200), True), op.project(each, 2 * rays, True), rays[:, 2] > 0
-    by_opencv = cv2.fisheye.projectPoints(rays[None, ahead], np.zeros(3), np.zeros(3), lens.K, lens.D)[0][0]
-    np.testing.assert_allclose(pixels[ahead], by_opencv, atol=1e-9)
-    np.testing.assert_allclose(lens.project(rays), pixels, atol=1e-9)
-    np.testing.assert_allclose(lens.unproject(pixels), rays, atol=1e-9)
-    np.testing.assert_allclose(op.unproject(each, pixels, True), rays, atol=1e-5)
-    steps = [op.project(each, rays + step, True) - op.project(each, rays - step, True) for step in 1e-6 * np.eye(3)]
-    np.testing.assert_allclose(op.Projection(each, rays, True).by_point(), np.dstack(steps) / 2e-6, atol=1e-4)
-    assert not ahead.all()
+    chosen, ideal = rng.choice(names, 50), np.vstack([[0, 0], rng.uniform(-1.3, 1.3, (49, 2))])
+    lens, each = mixed_lens(np.array([list(LENS_MODELS).index(name) for name in chosen])), np.tile(optics, (50, 1))
+    rays = lens.rays(ideal)
+    pixels = op.project(each, 2 * rays, lens)
+    for name, ray, pixel in zip(chosen, rays, pixels, strict=True):
+        np.testing.assert_allclose(op.as_lens(optics, (1920, 1200), LENS_MODELS[name]).project(ray), pixel, atol=1e-9)
+    np.testing.assert_allclose(op.unproject(each, pixels, lens), rays, atol=1e-9)
+    steps = [op.project(each, rays + step, lens) - op.project(each, rays - step, lens) for step in 1e-6 * np.eye(3)]
+    np.testing.assert_allclose(op.Projection(each, rays, lens).by_point(), np.dstack(steps) / 2e-6, atol=1e-4)
 
 
 def test_rotations_are_scipys_even_at_zero_and_half_a_turn():

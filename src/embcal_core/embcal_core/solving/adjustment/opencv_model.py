@@ -6,12 +6,15 @@ import numpy as np
 
 from embcal_core.calibration import ERROR_GRID
 from embcal_core.expected_error import FIELD_DEPTHS
-from embcal_core.geometry import Array, Lens, unit
+from embcal_core.geometry import Array, unit
+from embcal_core.lenses import Lens
+from embcal_core.lenses.model import IdealLens
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.lens_mix import lens_numbers, mixed_lens
 from embcal_core.solving.model.reprojection import board_points, world_points
-from embcal_core.solving.model.rows import fisheyes, resolutions
+from embcal_core.solving.model.rows import rectilinear, resolutions
 
 _REFITTED = np.r_[0 : op.SKEW, op.TURN]
 _LEAST_REACH = 0.05  # of the visited volume from its middle, as a share of the projector's distance
@@ -47,9 +50,9 @@ def _board_corners(rig: Rig, fit: Fit) -> Array:
 def reduce_projectors(rig: Rig, fit: Fit) -> list[Reduced]:
     """The fit's projectors in their order, a few at a time."""
     numbers = fit.rows.projectors
-    optics, sizes, fisheye = fit.state.projectors[numbers], resolutions(rig)[numbers], fisheyes(rig)[numbers]
-    points, shares, depths_m = _sample(rig, fit, optics, sizes[:, None], fisheye[:, None])
-    every = optics, fit.covariance.projector_variances, sizes[:, None], fisheye[:, None], points, shares, depths_m
+    optics, sizes, lenses = fit.state.projectors[numbers], resolutions(rig)[numbers, None], lens_numbers(rig)[numbers]
+    points, shares, depths_m = _sample(rig, fit, optics, sizes, mixed_lens(lenses[:, None]))
+    every = optics, fit.covariance.projector_variances, sizes, lenses, points, shares, depths_m
     return [
         _reduce(bool(fit.state.site), *(each[start : start + _AT_ONCE] for each in every))
         for start in range(0, len(numbers), _AT_ONCE)
@@ -61,15 +64,15 @@ def _reduce(
     optics: Array,
     variances: Array,
     sizes: Array,
-    fisheye: Array,
+    lenses: Array,
     points: Array,
     shares: Array,
     depths_m: Array,
 ) -> Reduced:
-    local, count = _local(optics, points), len(optics)
+    local, count, lens = _local(optics, points), len(optics), mixed_lens(lenses[:, None])
     obliqueness = (1 - unit(local)[..., 2]) * on_site  # only the site model has a travelling pupil
     local[..., 2] -= optics[:, op.PUPIL, None] * obliqueness
-    fitted, derivatives = _with_derivatives(optics, local, sizes, fisheye)
+    fitted, derivatives = _with_derivatives(optics, local, sizes, lens)
     axes = op.rotations(optics[:, op.TURN])[:, :, 2]
     derivatives[..., op.PUPIL] = np.einsum("mnai,mi,mn->mna", derivatives[..., op.POSITION], axes, obliqueness)
 
@@ -86,7 +89,7 @@ def _reduce(
     published[:, [op.SKEW, op.PUPIL]] = 0
 
     def bias(chosen: slice) -> Array:
-        return op.project(published[:, None], _local(published, points[:, chosen]), fisheye) - fitted[:, chosen]
+        return op.project(published[:, None], _local(published, points[:, chosen]), lens) - fitted[:, chosen]
 
     for _ in range(2):
         gradient = weighted @ bias(used).reshape(count, -1, 1)
@@ -97,7 +100,7 @@ def _reduce(
     return Reduced(published, bias(slice(None)), kept, shares, depths_m, volume.swapaxes(1, 2) @ volume)
 
 
-def _sample(rig: Rig, fit: Fit, optics: Array, sizes: Array, fisheye: Array) -> tuple[Array, Array, Array]:
+def _sample(rig: Rig, fit: Fit, optics: Array, sizes: Array, lens: IdealLens) -> tuple[Array, Array, Array]:
     """For each projector: points in the world, the shares of those in the visited volume, and its middle's depth.
 
     They are followed by a grid over the image at the nearest and the farthest depth, and at the FIELD_DEPTHS.
@@ -105,8 +108,7 @@ def _sample(rig: Rig, fit: Fit, optics: Array, sizes: Array, fisheye: Array) -> 
     rows, axes = fit.rows, op.rotations(optics[:, op.TURN])
     measured, own = world_points(fit.state, rows), np.searchsorted(rows.projectors, rows.projector)
     starts, counts = np.searchsorted(rows.projector, rows.projectors), np.bincount(own)
-    away = measured - optics[own, op.POSITION]
-    depths = np.where(rows.fisheye, np.linalg.norm(away, axis=1), np.abs(np.sum(away * axes[own, :, 2], axis=1)))
+    depths = np.abs(rows.lens.depths(np.einsum("nji,nj->ni", axes[own], measured - optics[own, op.POSITION])))
     low, high = (extreme.reduceat(measured, starts)[:, None] for extreme in (np.minimum, np.maximum))
     reach = np.maximum((high - low) / 2, _LEAST_REACH * (np.bincount(own, depths) / counts)[:, None, None])
 
@@ -114,12 +116,12 @@ def _sample(rig: Rig, fit: Fit, optics: Array, sizes: Array, fisheye: Array) -> 
     corners = _board_corners(rig, fit)[rows.pose[rows.view_starts][views]].reshape(len(optics), -1, 3)
     box = np.hstack([(low + high) / 2 + (2 * _BOX - 1) * reach, corners])
     cells = (np.indices(ERROR_GRID[::-1]).T + 0.5) / ERROR_GRID[::-1]
-    rays = op.unproject(optics[:, None], np.vstack([cells.reshape(-1, 2), [[0, 0], [1, 1]]]) * sizes - 0.5, fisheye)
+    rays = op.unproject(optics[:, None], np.vstack([cells.reshape(-1, 2), [[0, 0], [1, 1]]]) * sizes - 0.5, lens)
     local = _local(optics, box)
     lit = ((local > rays[:, -2:-1] * local[..., 2:]) & (local < rays[:, -1:] * local[..., 2:]))[..., :2].all(axis=2)
-    if fisheye.any():
-        pixels = op.project(optics[:, None], local, fisheye) + 0.5
-        lit = np.where(fisheye, ((pixels >= 0) & (pixels <= sizes)).all(axis=2), lit)
+    if not (has_frustum := rectilinear(rig)[rows.projectors, None]).all():
+        pixels = op.project(optics[:, None], local, lens) + 0.5
+        lit = np.where(has_frustum, lit, ((pixels >= 0) & (pixels <= sizes)).all(axis=2))
 
     chosen, taken = _thinned(counts, _MOST_MEASURED)
     shares = np.hstack([lit * np.hstack([np.ones((len(box), len(_BOX))), view_shares.repeat(4, axis=1)]), taken > 0])
@@ -141,7 +143,7 @@ def _thinned(counts: Array, most: int) -> tuple[Array, Array]:
 
 def pixel_derivatives(optics: Array, lens: Lens, points: Array) -> Array:
     """(n, 2, FULL): of the pixels of (n, 3) points in the world, by the optics."""
-    return _with_derivatives(optics[None], _local(optics[None], points), np.array(lens.resolution), lens.fisheye)[1][0]
+    return _with_derivatives(optics[None], _local(optics[None], points), np.array(lens.resolution), lens.model)[1][0]
 
 
 def _local(optics: Array, points: Array) -> Array:
@@ -149,9 +151,9 @@ def _local(optics: Array, points: Array) -> Array:
     return (points - optics[:, None, op.POSITION]) @ op.rotations(optics[:, op.TURN])
 
 
-def _with_derivatives(optics: Array, local: Array, sizes: Array, fisheye: op.Fisheye) -> tuple[Array, Array]:
+def _with_derivatives(optics: Array, local: Array, sizes: Array, lens: IdealLens) -> tuple[Array, Array]:
     """The (projectors, n, 2) pixels with their ripple, and their derivatives by the optics."""
-    projection = op.Projection(optics[:, None], local, fisheye)
+    projection = op.Projection(optics[:, None], local, lens)
     terms = op.ripple_terms(pixels := projection.pixels, sizes)
     by_local, by_optics, turns = projection.by_point(), projection.by_optics(terms), optics[:, op.TURN]
     for columns, by_own_axes, rates in (

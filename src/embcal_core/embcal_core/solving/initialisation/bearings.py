@@ -65,7 +65,7 @@ def first_state(rig: Rig, cameras: Array, rows: Rows, pose_count: int, by_parall
     projectors = np.zeros((len(sizes), op.CORE))
     projectors[:, op.FOCAL], projectors[:, op.CENTRE] = np.log(focals), (sizes - 1) / 2
     projectors[:, op.ASPECT] = np.log(pixel_aspects(rig))
-    rays = unit(op.unproject(projectors[rows.projector], rows.pixels[:, 0], rows.fisheye))
+    rays = unit(op.unproject(projectors[rows.projector], rows.pixels[:, 0], rows.lens))
     middles = unit(mean_by(rows.view, rays))
     spreads = rays - middles[rows.view]
     angles = views.total(spreads**2) + 1e-12

@@ -47,7 +47,7 @@ def carry_on(
 def _placed(rig: Rig, state: State, rows: Rows) -> Array:
     """The rows' poses. Each ray is known in the world from its projector, and on the board from its camera."""
     own, projectors = np.searchsorted(rows.poses, rows.pose), state.projectors[rows.projector]
-    in_projector = unit(op.unproject(projectors, rows.pixels[:, 0], rows.fisheye))
+    in_projector = unit(op.unproject(projectors, rows.pixels[:, 0], rows.lens))
     in_world = np.einsum("nij,nj->ni", state.projector_axes[rows.projector], in_projector)
     on_board, weights = -board_rays(rig, state.cameras, rows), np.ones((len(rows), 1, 1))
     for _ in range(4):

@@ -7,7 +7,8 @@ import cv2
 import numpy as np
 
 from embcal_core.board import Board
-from embcal_core.geometry import Array, Lens, Transform, intrinsic_matrix, unit
+from embcal_core.geometry import Array, Transform, intrinsic_matrix, unit
+from embcal_core.lenses import LENS_MODELS, Lens
 from embcal_core.rig import ProjectorSpec, Rig
 from embcal_core.solving.adjustment.bundle import adjust_roughly
 from embcal_core.solving.initialisation.chaining import chain
@@ -48,9 +49,8 @@ def fit_alone(rig: Rig, rows: Rows, pose_count: int) -> State:
     """A rough fit of one projector's spanning rows, in a world of its own."""
     views = [_consensus(rows[view]) for view in np.split(np.arange(len(rows)), rows.view_starts[1:])]
     spec = rig.projectors[rows.projector[0]]
-    optics = op.pinhole(
-        (_fisheye_intrinsics if spec.lens == "fisheye" else _likeliest_intrinsics)(views, spec), Transform()
-    )
+    intrinsics = _likeliest_intrinsics if LENS_MODELS[spec.lens].rectilinear else _best_fitting_intrinsics
+    optics = op.pinhole(intrinsics(views, spec), Transform())
     projectors, poses = np.zeros((len(rig.projectors), op.CORE)), np.zeros((pose_count, 6))
     projectors[rows.projector[0]], poses[rows.poses] = optics, [_board_pose(view, optics) for view in views]
     state = State(projectors, poses, np.zeros((0, op.CORE)), np.zeros((0, 3, 3)))
@@ -120,11 +120,11 @@ def _faces(view: Rows) -> list[Rows]:
     return [face for face in faces.values() if len(face)]
 
 
-def _fisheye_intrinsics(views: list[Rows], spec: ProjectorSpec) -> Array:
-    """The candidate under which the views' poses fit best. A fisheye's views have no homography to judge by."""
+def _best_fitting_intrinsics(views: list[Rows], spec: ProjectorSpec) -> Array:
+    """The candidate under which the views' poses fit best. A lens that bends lines has no homography to judge by."""
 
     def misfit(K: Array) -> float:
-        optics, lens = op.pinhole(K, Transform()), Lens(spec.resolution, K, np.zeros(4), fisheye=True)
+        optics, lens = op.pinhole(K, Transform()), Lens.of(LENS_MODELS[spec.lens], spec.resolution, K)
         placed = ((view, op.as_transform(_board_pose(view, optics)).apply(view.points)) for view in views[:12])
         return sum(float(np.mean(np.abs(lens.project(points) - view.pixels[:, 0]))) for view, points in placed)
 
@@ -135,7 +135,7 @@ def _fisheye_intrinsics(views: list[Rows], spec: ProjectorSpec) -> Array:
 
 def _board_pose(view: Rows, optics: Array) -> Array:
     """projector_from_board, as a pose vector. It is found facing the board, which may lie beside a fisheye."""
-    rays = unit(op.unproject(optics, view.pixels[:, 0], view.fisheye))
+    rays = unit(op.unproject(optics, view.pixels[:, 0], view.lens))
     facing = op.nearest_rotations(np.outer(rays.mean(axis=0), [0, 0, 1]))
     ahead = rays @ facing
     points, slopes = np.ascontiguousarray(view.points), ahead[:, :2] / np.maximum(ahead[:, 2:], 0.05)

@@ -22,7 +22,7 @@ def rejoin_placements(split: State, split_rows: Rows, count: int) -> tuple[State
     for m in np.flatnonzero(sizes[:, :-1].any(axis=1)):
         optics, axes = placements[m], []
         for own in map(split_rows.of, range(m * count, (m + 1) * count)):
-            rays = unit(op.unproject(optics, split_rows.pixels[own, 0], split_rows.fisheye[own]))
+            rays = unit(op.unproject(optics, split_rows.pixels[own, 0], split_rows[own].lens))
             axes.append(op.nearest_rotations(unit(points[own] - optics[op.POSITION]).T @ rays))
         optics[op.POSE] = op.pose_vector(Transform(axes[-1], optics[op.POSITION]))
         coefficients[m] = [op.pose_vector(Transform(axes[-1].T @ earlier)) for earlier in axes[-2::-1]]

@@ -18,7 +18,7 @@ from embcal_core.solving.initialisation.bearings import board_rays, first_state,
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.connectivity import linking
 from embcal_core.solving.model.reprojection import errors, world_points
-from embcal_core.solving.model.rows import Rows, mean_by, median_by, sum_by
+from embcal_core.solving.model.rows import Rows, mean_by, median_by, rectilinear, sum_by
 from embcal_core.solving.model.state import State
 
 _SEEDS_PER_POSE = 4  # projectors: enough to outvote a faulty one, and few enough to try many guesses
@@ -29,7 +29,7 @@ _PLAIN, _PLAIN_POSES = 1.5, 6  # perspective that cannot be mistaken: times the 
 
 def find_start(rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tuple[State, bool]:
     """First values for all unknowns, and whether cameras rolled quite differently would fit about as well."""
-    seeds = rows[np.isin(rows.projector, _choose_seeds(rows))]
+    seeds = rows[np.isin(rows.projector, _choose_seeds(rig, rows))]
     tried: list[tuple[State, float]] = []
     score = np.inf
     guesses = guess_cameras(rig, board, seeds)
@@ -45,16 +45,15 @@ def find_start(rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tu
     return _with_all_projectors(rig, state, rows, seeds), ambiguous
 
 
-def _choose_seeds(rows: Rows) -> list[int]:
+def _choose_seeds(rig: Rig, rows: Rows) -> list[int]:
     """A few well-seen projectors that between them cover and link all poses."""
-    links = linking(rows)
+    links, resectable = linking(rows), rectilinear(rig)
     counts = np.bincount(links.projector)[rows.projectors]
     scatter = (np.arange(len(counts)) * 0.618034) % 1  # neighbours in the rig's list stand side by side
     cover, labels, seeds = np.zeros(rows.pose.max() + 1), np.arange(rows.pose.max() + 1), []
     for projector in rows.projectors[np.lexsort((scatter, -counts))]:
         poses = np.unique(links.pose[links.of(projector)])
-        is_fisheye = links.fisheye[links.of(projector)].any()  # resection takes a pinhole
-        if is_fisheye or cover[poses].min() < _SEEDS_PER_POSE or np.ptp(labels[poses]):
+        if not resectable[projector] or cover[poses].min() < _SEEDS_PER_POSE or np.ptp(labels[poses]):
             seeds.append(projector)
             cover[poses] += 1
             labels[np.isin(labels, labels[poses])] = labels[poses[0]]
@@ -73,7 +72,7 @@ def _shows_its_tilt(rig: Rig, state: State, rows: Rows) -> bool:
     That guess reverses how perspective shifts each camera in a projector's view. It can make up for the part that is
     an affine map, and by moving the cameras for the part that all poses share, or for all of a few poses.
     """
-    if rows.fisheye.any() or len(rows.poses) < _PLAIN_POSES:
+    if not rectilinear(rig)[rows.projectors].all() or len(rows.poses) < _PLAIN_POSES:
         return False
 
     def centred(values: Array, keys: Array = rows.view) -> Array:
@@ -104,7 +103,7 @@ def _with_all_projectors(rig: Rig, state: State, rows: Rows, seeds: Rows) -> Sta
     early = rows.pose <= median_by(rows.projector, rows.pose, len(projectors))[rows.projector] - 1
     # No one lens fits all poses of a projector that moved, but one fits those before or those after.
     for part, tolerance in ((early | ~early, _CLEAN_PX), (early, 10 * _CLEAN_PX), (~early, 10 * _CLEAN_PX)):
-        if not (chosen := part & ~rows.fisheye & (misses[rows.projector] > tolerance)).any():
+        if not (chosen := part & rectilinear(rig)[rows.projector] & (misses[rows.projector] > tolerance)).any():
             continue
         centres = meeting_points(rows.projector[chosen], points[chosen], rays[chosen])
         numbers, found = np.unique(rows.projector[chosen]), []

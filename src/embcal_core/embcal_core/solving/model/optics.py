@@ -3,14 +3,18 @@
 Optics are (..., size), and broadcast against the points or pixels that go with them.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.spatial.transform import Rotation
 
-from embcal_core.geometry import Array, Lens, Transform, cross_matrices, intrinsic_matrix, ray_angles, rays_at
+from embcal_core.geometry import Array, Transform, cross_matrices, intrinsic_matrix
+from embcal_core.lenses import LENS_MODELS, Lens, LensModel
+from embcal_core.lenses.distortion import Distorted, undistorted
+from embcal_core.lenses.model import IdealLens
 
-# For all rows or for each. A fisheye has the same parameters, on angles in place of slopes, with p1 and p2 held at 0.
-Fisheye = bool | Array
+CAMERA_LENS = LENS_MODELS["pinhole"]
 
 # FOCAL is log fx and ASPECT is log (fy / fx). Only projectors are given a SKEW, which betrays keystone.
 FOCAL, ASPECT, SKEW = 0, 1, 9
@@ -45,24 +49,21 @@ def ripple(optics: Array, terms: Array) -> Array:
     return np.einsum("...ak,...k->...a", coefficients, terms[..., : coefficients.shape[-1]])
 
 
-def project(optics: Array, local: Array, fisheye: Fisheye = False) -> Array:
+def project(optics: Array, local: Array, lens: IdealLens = CAMERA_LENS) -> Array:
     """(..., 3) points in the optical frame to (..., 2) pixels. No ripple."""
-    return Projection(optics, local, fisheye).pixels
+    return Projection(optics, local, lens).pixels
 
 
 class Projection:
     """Of (..., 3) points in the optical frame."""
 
-    def __init__(self, optics: Array, local: Array, fisheye: Fisheye = False) -> None:
-        self.optics, self.local = optics, local
-        self._fisheye = fisheye if np.count_nonzero(fisheye) else None
-        # The place in the image of a lens with no distortion and a focal length of 1. A point behind stays finite.
-        x, y, z = local[..., 0], local[..., 1], local[..., 2]
-        self._nearness = 1 / np.maximum(z, 1e-6 + 0.02 * np.sqrt(x * x + y * y))
-        x, y = x * self._nearness, y * self._nearness
-        if self._fisheye is not None:
-            x, y = np.where(fisheye, np.moveaxis(ray_angles(local), -1, 0), (x, y))
-        self._place, self._scales = _Distorted(optics, x, y), _scales(optics)
+    def __init__(self, optics: Array, local: Array, lens: IdealLens = CAMERA_LENS) -> None:
+        self.optics, self.local, self._lens = optics, local, _lens(lens)
+        x, y = local[..., 0], local[..., 1]
+        # The floor keeps a point behind the lens finite, so that a poor first guess can recover.
+        self._nearness = 1 / np.maximum(self._lens.divisor(local), 1e-6 + 0.02 * np.sqrt(x * x + y * y))
+        self._place = Distorted(optics[..., DISTORTION], x * self._nearness, y * self._nearness)
+        self._scales = _scales(optics)
 
     @property
     def pixels(self) -> Array:
@@ -75,15 +76,12 @@ class Projection:
     def by_point(self) -> Array:
         """(..., 2, 3) derivatives."""
         x, y, (xx, xy, yy) = self._place.x, self._place.y, self._place.slopes()
-        by_point = np.empty((*x.shape, 2, 3))
+        by_point, gradient = np.empty((*x.shape, 2, 3)), self._lens.divisor_gradient(self.local)
         for axis, (by_x, by_y) in enumerate(zip(self._scaled(xx, xy), self._scaled(xy, yy), strict=True)):
-            by_point[..., axis, 0], by_point[..., axis, 1] = by_x, by_y
-            by_point[..., axis, 2] = -(by_x * x + by_y * y)
-        of_pinhole = by_point * self._nearness[..., None, None]
-        if self._fisheye is None:
-            return of_pinhole
-        of_fisheye = by_point[..., :2] @ _angle_derivatives(self.local)
-        return np.where(np.asarray(self._fisheye)[..., None, None], of_fisheye, of_pinhole)
+            outwards = by_x * x + by_y * y
+            for along, direct in enumerate((by_x, by_y, 0.0)):
+                by_point[..., axis, along] = (direct - outwards * gradient[..., along]) * self._nearness
+        return by_point
 
     def by_optics(self, terms: Array, spare: int = 0) -> Array:
         """(..., 2, size + spare) derivatives, with those of `ripple` at these terms. POSE and PUPIL are left at 0."""
@@ -109,29 +107,21 @@ class Projection:
         return fx * x + skew * y, fy * y
 
 
-def unproject(optics: Array, pixels: Array, fisheye: Fisheye = False) -> Array:
-    """(..., 2) pixels to (..., 3) rays: with z = 1, or of length 1 for a fisheye. No ripple."""
-    rays = _undistorted(optics, pixels)
-    return np.where(np.asarray(fisheye)[..., None], rays_at(rays[..., :2]), rays) if np.any(fisheye) else rays
-
-
-def _undistorted(optics: Array, pixels: Array) -> Array:
-    """By Newton's method."""
+def unproject(optics: Array, pixels: Array, lens: IdealLens = CAMERA_LENS) -> Array:
+    """(..., 2) pixels to (..., 3) rays at a depth of 1. No ripple."""
     (fx, skew, fy), centred = _scales(optics), pixels - optics[..., CENTRE]
-    y = yd = centred[..., 1] / fy
-    x = xd = (centred[..., 0] - skew * yd) / fx
-    with np.errstate(all="ignore"):
-        for remaining in reversed(range(9)):
-            place = _Distorted(optics, x, y)
-            dx, dy = place.xd - xd, place.yd - yd
-            miss_px = fx * np.maximum(np.abs(dx), np.abs(dy))
-            if not remaining or (miss_px < 5e-4).all():
-                break
-            xx, xy, yy = place.slopes()
-            determinant: Array = xx * yy - xy * xy
-            x, y = x - (yy * dx - xy * dy) / determinant, y - (xx * dy - xy * dx) / determinant
-        # Far from where it was fitted, a distortion may fold over and reach no such pixel.
-        return np.stack([np.where(miss_px < 1, x, xd), np.where(miss_px < 1, y, yd), np.ones_like(x)], axis=-1)
+    yd = centred[..., 1] / fy
+    return _lens(lens).rays(undistorted(optics[..., DISTORTION], (centred[..., 0] - skew * yd) / fx, yd))
+
+
+def _lens(lens: Any) -> Any:
+    return LENS_MODELS["fisheye" if lens else "pinhole"] if isinstance(lens, bool) else lens
+
+
+def from_lens(lens: Lens, parent_from_device: Transform) -> Array:
+    optics = pinhole(lens.K, parent_from_device)
+    optics[DISTORTION] = lens.model.polynomial(lens.D)[:5]
+    return optics
 
 
 def pinhole(K: Array, parent_from_device: Transform) -> Array:
@@ -149,12 +139,10 @@ def with_ripple(optics: Array) -> Array:
     return np.pad(optics, ((0, 0), (0, FULL - optics.shape[1])))
 
 
-def as_lens(optics: Array, resolution: tuple[int, int], fisheye: bool = False) -> Lens:
+def as_lens(optics: Array, resolution: tuple[int, int], model: LensModel = CAMERA_LENS) -> Lens:
     fx, fy = np.exp([optics[FOCAL], optics[FOCAL] + optics[ASPECT]])
-    k1, k2, _, _, k3 = D = optics[DISTORTION].copy()
-    return Lens(
-        resolution, intrinsic_matrix(fx, fy, *optics[CENTRE]), np.array([k1, k2, k3, 0]) if fisheye else D, fisheye
-    )
+    K, model = intrinsic_matrix(fx, fy, *optics[CENTRE]), _lens(model)
+    return Lens.of(model, resolution, K, model.own_coefficients(optics[DISTORTION]))
 
 
 def pose_vector(transform: Transform) -> Array:
@@ -194,32 +182,6 @@ def turn_rates(turns: Array) -> Array:
 
 def _cross_and_angle(turns: Array) -> tuple[Array, Array]:
     return cross_matrices(turns), np.sqrt((turns * turns).sum(axis=-1) + 1e-24)[..., None, None]
-
-
-def _angle_derivatives(local: Array) -> Array:
-    """(..., 2, 3): of `ray_angles`."""
-    across, depth = np.hypot(local[..., :1], local[..., 1:2])[..., None] + 1e-300, local[..., None, 2:]
-    squared, outwards = across**2 + depth**2, local[..., :2, None] / across
-    round_the_axis = np.arctan2(across, depth) / across
-    sideways = np.eye(2) * round_the_axis + outwards * outwards.swapaxes(-1, -2) * (depth / squared - round_the_axis)
-    return np.concatenate([sideways, -local[..., :2, None] / squared], axis=-1)
-
-
-class _Distorted:
-    """The place (x, y) goes to (xd, yd)."""
-
-    def __init__(self, optics: Array, x: Array, y: Array) -> None:
-        k1, k2, p1, p2, k3 = self._coefficients = [optics[..., k] for k in range(DISTORTION.start, DISTORTION.stop)]
-        self.x, self.y, self.r2 = x, y, (r2 := x * x + y * y)
-        self._gain = 1 + r2 * (k1 + r2 * (k2 + r2 * k3)) + 2 * (p1 * y + p2 * x)
-        self.xd, self.yd = x * self._gain + p2 * r2, y * self._gain + p1 * r2
-
-    def slopes(self) -> tuple[Array, Array, Array]:
-        """Of xd by x, of either by the other, and of yd by y."""
-        (k1, k2, p1, p2, k3), x, y, r2 = self._coefficients, self.x, self.y, self.r2
-        slope = 2 * k1 + r2 * (4 * k2 + 6 * k3 * r2)
-        along_x, along_y = slope * x + 2 * p2, slope * y + 2 * p1
-        return self._gain + x * (along_x + 2 * p2), y * along_x + 2 * p1 * x, self._gain + y * (along_y + 2 * p1)
 
 
 def _scales(optics: Array) -> tuple[Array, Array, Array]:

@@ -12,12 +12,10 @@ from embcal_core.rig import Rig
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.cameras import drawn_cameras, face_axes
 from embcal_core.solving.model.compensation import crossing_equations
-from embcal_core.solving.model.rows import fisheyes, pixel_aspects, resolutions
+from embcal_core.solving.model.rows import lens_models, pixel_aspects, resolutions
 from embcal_core.solving.model.site import Site
 from embcal_core.solving.model.state import State
 
-_USUAL_FISHEYE = 0.35  # focal length over image width, for 165° across
-_USUAL_THROW = 1.2  # distance over image width; real ones lie within a factor of three
 _FREE = 1e3  # a deviation so large that it constrains nothing
 _DRILLING_M = 1e-3  # of a hole that was marked and drilled by hand
 _DEPTH_M, _COMMON_DEPTH_M = 1.5e-3, 3e-3  # cameras of one kind sit at much the same depth, whatever that is
@@ -50,7 +48,7 @@ class Equations:
 
 
 def usual_focals(rig: Rig) -> Array:
-    return np.where(fisheyes(rig), _USUAL_FISHEYE, _USUAL_THROW) * resolutions(rig)[:, 0]
+    return np.array([model.usual_focal for model in lens_models(rig)]) * resolutions(rig)[:, 0]
 
 
 def projector_prior(rig: Rig, state: State, ripple_px: Array, levels: Levels, rough: bool) -> tuple[Array, Array]:
@@ -63,10 +61,8 @@ def projector_prior(rig: Rig, state: State, ripple_px: Array, levels: Levels, ro
     # A chip's pitch is exact, but an anamorphic lens only comes close to its nominal squeeze.
     sigma[:, op.ASPECT] = np.where(mean[:, op.ASPECT], 3e-3, 3e-4) if projectors.shape[1] > op.CORE else 0.02
     sigma[:, op.SKEW] = 0.02 if rough else 1e-4
-    # Lenses are designed to a distortion at the image's edge, so a long throw has larger coefficients.
-    edge = np.clip(0.8 * sizes[:, 0] / np.exp(projectors[:, op.FOCAL]), 0.2, 1.0)[:, None]
-    sigma[:, op.DISTORTION] = np.array([0.02, 0.008, 5e-4, 5e-4, 0.001]) / edge ** np.array([2, 4, 1, 1, 6])
-    sigma[fisheyes(rig), op.DISTORTION] = 0.05, 0.005, 1e-9, 1e-9, 5e-4  # k1 of the usual designs is -1/24 to 1/12
+    focals = (np.exp(projectors[:, op.FOCAL]) / sizes[:, 0]).tolist()
+    sigma[:, op.DISTORTION] = [model.distortion_sigmas(f) for model, f in zip(lens_models(rig), focals, strict=True)]
     sigma[:, op.RIPPLE] = ripple_px[:, None]
     if state.site:
         sigma[:, op.PUPIL] = PUPIL_TRAVEL_M * levels["pupil"]

@@ -105,7 +105,7 @@ class _Rays:
             self.nods = op.rotations(self.offsets[:, TURN])
             local = _unapply(self.nods, local - self.exits)
             away += _apply(self.projector_axes, self.exits)
-        self.sides = [op.Projection(projectors, local, rows.fisheye)]
+        self.sides = [op.Projection(projectors, local, rows.lens)]
         if rows.has_bearings:
             self.camera_axes = state.camera_axes_by_pose[rows.pose, rows.camera]
             self.source = _unapply(self.board_axes, away)

@@ -12,9 +12,12 @@ import numpy as np
 
 from embcal_core.errors import EmbcalError, suggest
 from embcal_core.geometry import Array
+from embcal_core.lenses import LENS_MODELS, LensModel
+from embcal_core.lenses.model import IdealLens
 from embcal_core.measurements import BoardPoint, Observation
 from embcal_core.rig import Rig
 from embcal_core.solving.model.cameras import obliqueness
+from embcal_core.solving.model.lens_mix import lens_numbers, mixed_lens
 from embcal_core.solving.model.optics import ripple_terms
 
 Measurements = Sequence[Observation] | Sequence[BoardPoint]
@@ -31,7 +34,7 @@ class Rows:
     pixels: Array  # (n, sides, 2): in the projector and, for an observation, in the camera
     terms: Array  # (n, sides, terms) of the ripple at those pixels
     sizes: Array  # (n, sides, 2): the resolutions
-    fisheye: Array  # whether its projector's lens is one
+    lens_number: Array  # of its projector's lens model
     points: Array  # (n, 3): the board point; for an observation, how the pupil moves for each metre of PUPIL
     spread: Array  # the noise of the projector pixel, against that projector's usual
 
@@ -44,6 +47,10 @@ class Rows:
     @property
     def has_bearings(self) -> bool:
         return self.pixels.shape[1] == 2
+
+    @cached_property
+    def lens(self) -> IdealLens:
+        return mixed_lens(self.lens_number)
 
     @cached_property
     def projectors(self) -> Array:
@@ -101,8 +108,8 @@ def make_rows(rig: Rig, measurements: Measurements, pose_names: list[str]) -> Ro
     else:
         places_mm = [(*each.board_mm, each.board_z_mm) for each in measurements if isinstance(each, BoardPoint)]
         points = np.reshape(places_mm, (-1, 3)) / 1e3
-    terms, fisheye = ripple_terms(pixels, sizes), fisheyes(rig)[projector]
-    rows = Rows(np.arange(len(pose)), projector, pose, camera, pixels, terms, sizes, fisheye, points, spread)
+    terms, lens = ripple_terms(pixels, sizes), lens_numbers(rig)[projector]
+    rows = Rows(np.arange(len(pose)), projector, pose, camera, pixels, terms, sizes, lens, points, spread)
     order = np.lexsort((*points.T, camera, pose, projector))
     return rows[order[np.isfinite(pixels[order]).all(axis=(1, 2))]]
 
@@ -111,8 +118,12 @@ def resolutions(rig: Rig) -> Array:
     return np.array([spec.resolution for spec in rig.projectors])
 
 
-def fisheyes(rig: Rig) -> Array:
-    return np.array([spec.lens == "fisheye" for spec in rig.projectors])
+def lens_models(rig: Rig) -> list[LensModel]:
+    return [LENS_MODELS[spec.lens] for spec in rig.projectors]
+
+
+def rectilinear(rig: Rig) -> Array:
+    return np.array([model.rectilinear for model in lens_models(rig)])
 
 
 def pixel_aspects(rig: Rig) -> Array:

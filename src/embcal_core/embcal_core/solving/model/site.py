@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from embcal_core.geometry import Array
+from embcal_core.geometry import Array, unit
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.rows import Rows
 
@@ -52,8 +52,7 @@ class ProjectorTerms:
     def obliqueness(self, rows: Rows) -> Array:
         """1 - cos of each ray's angle from its projector's axis, which is what moves the pupil."""
         lenses = self.lenses[rows.projector]
-        radii = np.linalg.norm((rows.pixels[:, 0] - lenses[:, 2:]) / lenses[:, :2], axis=1)
-        return 1 - np.cos(np.where(rows.fisheye, radii, np.arctan(radii)))
+        return 1 - unit(rows.lens.rays((rows.pixels[:, 0] - lenses[:, 2:]) / lenses[:, :2]))[:, 2]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,52 @@
+"""OpenCV's distortion polynomial and its inverse, on image points at a focal length of 1."""
+
+import numpy as np
+
+from embcal_core.geometry import Array
+
+TERMS = ("k1", "k2", "p1", "p2", "k3", "k4")  # each k is radial, and multiplies a further power of r²
+_CONVERGED, _MISSED = 1e-11, 1e-3  # in focal lengths
+_MOST_STEPS = 12
+
+
+class Distorted:
+    """The ideal point (x, y) goes to (xd, yd). The polynomial is (..., 5 or 6), and broadcasts against x and y."""
+
+    def __init__(self, polynomial: Array, x: Array, y: Array) -> None:
+        k1, k2, self._p1, self._p2, *higher = (polynomial[..., k] for k in range(polynomial.shape[-1]))
+        self.x, self.y, self.r2, self._radial = x, y, (r2 := x * x + y * y), [k1, k2, *higher]
+        self.gain = 1 + r2 * _power_series(self._radial, r2) + 2 * (self._p1 * y + self._p2 * x)
+        self.xd, self.yd = x * self.gain + self._p2 * r2, y * self.gain + self._p1 * r2
+
+    def slopes(self) -> tuple[Array, Array, Array]:
+        """Of xd by x, of either by the other, and of yd by y."""
+        p1, p2, x, y = self._p1, self._p2, self.x, self.y
+        slope = _power_series([2 * power * k for power, k in enumerate(self._radial, 1)], self.r2)
+        along_x, along_y = slope * x + 2 * p2, slope * y + 2 * p1
+        return self.gain + x * (along_x + 2 * p2), y * along_x + 2 * p1 * x, self.gain + y * (along_y + 2 * p1)
+
+
+def undistorted(polynomial: Array, xd: Array, yd: Array) -> Array:
+    """The (..., 2) ideal points, by Newton's method.
+
+    Far from where it was fitted, a polynomial may fold back and never reach a point. That point is returned as it is.
+    """
+    x, y = xd, yd
+    with np.errstate(all="ignore"):
+        for remaining in reversed(range(_MOST_STEPS)):
+            point = Distorted(polynomial, x, y)
+            dx, dy, (xx, xy, yy) = point.xd - xd, point.yd - yd, point.slopes()
+            error, determinant = np.maximum(np.abs(dx), np.abs(dy)), xx * yy - xy * xy
+            unfolded = (determinant > 0) & (point.gain > 0)
+            if not remaining or not (unfolded & (error > _CONVERGED)).any():
+                break
+            x, y = x - (yy * dx - xy * dy) / determinant, y - (xx * dy - xy * dx) / determinant
+        reached = unfolded & (error < _MISSED)
+    return np.stack([np.where(reached, x, xd), np.where(reached, y, yd)], axis=-1)
+
+
+def _power_series(coefficients: list[Array], at: Array) -> Array:
+    total = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        total = coefficient + at * total
+    return total
