@@ -22,7 +22,7 @@ class PoseDecoder:
 
     def __init__(self, rig: Rig, sequence: Sequence, pose_name: str) -> None:
         rig.require_board()
-        if sequence.step_ms:
+        if sequence.traits.free_running:
             raise EmbcalError("A loop has no frame for each step. Record a capture folder, and use decode_folder.")
         self._rig, self._sequence, self._name = rig, sequence, pose_name
         self._shown = list(sequence.steps)

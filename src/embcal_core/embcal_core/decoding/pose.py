@@ -109,7 +109,7 @@ def _was_knocked(sights: list[_Sight]) -> bool:
 
 def _share_blur(book: Codebook, sights: list[_Sight]) -> None:
     """A Gray code alone confuses blur with place. The other cameras see the same blur at other places."""
-    if book.sequence.scheme != "compact" or len(sights) < 2:
+    if book.sequence.traits.redundant or len(sights) < 2:
         return
     weights, sums = np.zeros((2, len(sights), len(book.resolutions)))
     for row, sight in enumerate(sights):

@@ -14,7 +14,7 @@ def blame_projectors(book: Codebook, cameras: list[Readings], statuses: list[Arr
     A camera that sees one of two twins cannot tell which, and a late pattern may happen to spell another pixel.
     """
     pairs = list(zip(cameras, statuses, strict=True))
-    if not book.sequence.step_ms:
+    if not book.sequence.traits.free_running:
         _unmask_garbled_ids(book, pairs)
     for kind in ("duplicate", "stale", "unread"):
         blamed = _camera_counts(book, pairs, kind) >= 2
@@ -31,7 +31,7 @@ def _unmask_garbled_ids(book: Codebook, pairs: list[tuple[Readings, Array]]) -> 
             continue
         disputed = outvoted[readings.numbers[twins]].any() or (status[seen] == "stale").any()
         # With no parity, one stale frame in every camera spells valid numbers, for the other spots too.
-        unchecked = book.sequence.scheme == "compact" and seen.sum() > 2
+        unchecked = not book.sequence.traits.redundant and seen.sum() > 2
         if (disputed or unchecked) and _repeats_an_id(book, readings.traces[seen]):
             status[twins] = "stale"
 

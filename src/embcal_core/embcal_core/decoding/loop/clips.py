@@ -1,7 +1,7 @@
 """Cuts a free-running camera's frames down to windows. The decoder sees nothing else, wherever the cut is made."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -10,7 +10,7 @@ import numpy as np
 from embcal_core.decoding.spots.detection import clip_level, find_spots
 from embcal_core.decoding.spots.windows import shrink, window_indices
 from embcal_core.geometry import Array
-from embcal_core.patterns.sequence import BLINK_STEPS, LOOP_STEP_MS
+from embcal_core.patterns.sequence import BLINK_STEPS, LOOP_STEP_MS, Sequence
 
 CLIP_S = BLINK_STEPS * LOOP_STEP_MS / 1000
 
@@ -37,7 +37,7 @@ def clip_frames(fps: float) -> int:
     return math.ceil(CLIP_S * fps)
 
 
-def cut_clip(times_s: Sequence[float], frames: Sequence[Array], projector_count: int) -> Clip:
+def cut_clip(times_s: list[float], frames: list[Array], projector_count: int) -> Clip:
     """The frames are of one size and depth."""
     darkest, brightest = reduce(np.minimum, frames), reduce(np.maximum, frames)
     centres, radius = find_spots(darkest, brightest, projector_count)
@@ -49,8 +49,12 @@ def cut_clip(times_s: Sequence[float], frames: Sequence[Array], projector_count:
 
 
 def cut_clips(timed_frames: Iterable[tuple[float, Array]], fps: float, projector_count: int) -> Iterator[Clip]:
+    return split_into_clips(timed_frames, fps, Sequence("loop", (None,) * projector_count, (), 50))  # type: ignore
+
+
+def split_into_clips(timed_frames: Iterable[tuple[float, Array]], fps: float, sequence: Sequence) -> Iterator[Clip]:
     """A whole recording. Its last clip takes the frames that are left over, so that none is too short."""
-    length = clip_frames(fps)
+    length, projector_count = math.ceil(sequence.clip_s * fps), len(sequence.projectors)
     times_s: list[float] = []
     frames: list[Array] = []
     for time_s, frame in timed_frames:

@@ -22,17 +22,13 @@ from embcal_core.decoding.sights import allow_for_unrest, drop_faint_copies, lis
 from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.decoding.traces.readings import DISPLAY_GAMMA
 from embcal_core.errors import EmbcalError
-from embcal_core.patterns.sequence import LEAST_LOOP_FPS, Sequence
+from embcal_core.patterns.sequence import LOOPS_A_POSE, MOST_LOOPS_A_POSE, Sequence  # noqa: F401
 from embcal_core.resources import one_blas_thread
 from embcal_core.rig import CameraSpec, Rig
-
-LOOPS_A_POSE = 1.15  # so that the marked start is seen whole, wherever the recording begins
-_MOST_LOOPS = 1.5  # enough for a player that pauses at the restart
 
 
 def decode_loop(name: str, rig: Rig, sequence: Sequence, clips: dict[str, list[Clip]]) -> DecodedPose:
     """`clips` are by camera, in order. The cameras' clocks need agree only to a third of a second."""
-    rig.require_board()
     clips = {spec.name: _middle_clips(name, spec, sequence, clips.get(spec.name, [])) for spec in rig.cameras}
     with one_blas_thread():
         book = Codebook(read_steps(sequence))
@@ -54,7 +50,7 @@ def _middle_clips(pose: str, camera: CameraSpec, sequence: Sequence, clips: list
         raise EmbcalError(f"Pose {pose}: no frame from {camera.name}. Take the pose again.")
     middle_s = (clips[0].times_s[0] + clips[-1].times_s[-1]) / 2
     return [
-        clip for clip in clips if np.abs(clip.times_s - middle_s).min() < _MOST_LOOPS / 2 * sequence.loop_s
+        clip for clip in clips if np.abs(clip.times_s - middle_s).min() < MOST_LOOPS_A_POSE / 2 * sequence.loop_s
     ] or clips
 
 
@@ -90,8 +86,8 @@ def _judge(
         pose.views.append(View(spec.name, spec.resolution, spots, previews[spec.name][1]))
         found = findings.of_spots(spec.name, spots, rig.projector_names)
         causes += found if spots or moved else [CameraDark(camera=spec.name)]
-        if _too_slow(clips[spec.name]):
-            causes.append(CameraSlow(camera=spec.name, least_fps=LEAST_LOOP_FPS))
+        if _too_slow(clips[spec.name], book.sequence.least_fps):
+            causes.append(CameraSlow(camera=spec.name, least_fps=book.sequence.least_fps))
     causes += findings.of_players(pose.views, rig.projector_names)
     if numbers := scaled_numbers(book, list(sights.values())):
         causes.append(Scaled(projectors=tuple(book.sequence.projectors[number].name for number in numbers)))
@@ -99,6 +95,6 @@ def _judge(
     return pose
 
 
-def _too_slow(clips: list[Clip]) -> bool:
+def _too_slow(clips: list[Clip], least_fps: float) -> bool:
     gaps_s = np.hstack([np.diff(clip.times_s) for clip in clips])
-    return len(gaps_s) > 0 and bool(np.median(gaps_s) > 1.05 / LEAST_LOOP_FPS)
+    return len(gaps_s) > 0 and bool(np.median(gaps_s) > 1.05 / least_fps)

@@ -1,7 +1,7 @@
 """Times each spot by its own blinking, and picks for each step of the loop the frame that shows it alone."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,12 +31,12 @@ class Timing:
 
 def read_steps(sequence: Sequence) -> Sequence:
     """What is left to read without the mark and the black before it: black, white, the code, and white."""
-    return Sequence(sequence.scheme, sequence.projectors, sequence.steps[MARK_STEPS:-1], sequence.step_ms)
+    return replace(sequence, steps=sequence.steps[MARK_STEPS:-1])
 
 
 def time_spots(book: Codebook, times_s: Array, levels: Array) -> Timing:
     """`book` is of the steps that are read."""
-    count, step_s = len(book.sequence.steps), (book.sequence.step_ms or 0) / 1000
+    count, step_s = len(book.sequence.steps), book.sequence.step_s
     clock, on_beat = _step_clock((times_s - times_s[0]) / step_s, np.clip(levels, 0, 1))
     frames, complete, start_s = np.zeros((len(levels), count), int), np.zeros_like(on_beat), np.zeros(len(levels))
     for spot in np.flatnonzero(on_beat):
