@@ -14,12 +14,13 @@ from embcal_core.solving.adjustment.least_squares import Problem
 from embcal_core.solving.adjustment.noise import rough_noise
 from embcal_core.solving.diagnosis import bump_scores
 from embcal_core.solving.initialisation.bearings import first_state, guess_cameras
+from embcal_core.solving.kinds import make_rows
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model import reprojection
 from embcal_core.solving.model.lens_mix import mixed_lens
 from embcal_core.solving.model.placements import Bump, count_to_come
-from embcal_core.solving.model.reprojection import Prediction, errors, jacobian, touched_columns
-from embcal_core.solving.model.rows import make_rows, order_poses, resolutions
+from embcal_core.solving.model.reprojection import Prediction, errors, jacobian
+from embcal_core.solving.model.rows import order_poses, resolutions
 from embcal_core.solving.model.site_terms import lay_out_site
 
 
@@ -50,7 +51,7 @@ def derivatives(state, rows):
     parts = [
         np.zeros((len(rows), 2 * rows.pixels.shape[1], each.shape[1] * bool(len(each)))) for each in state.unknowns
     ]
-    for side, (found, touched) in enumerate(zip(jacobian(state, rows), touched_columns(state, rows), strict=True)):
+    for side, (found, touched) in enumerate(zip(jacobian(state, rows), rows.kind.touched_columns(state), strict=True)):
         for part, values, columns in zip(parts, found, touched, strict=True):
             part[:, 2 * side : 2 * side + 2, columns] = values
     return parts

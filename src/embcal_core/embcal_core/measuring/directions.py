@@ -9,7 +9,6 @@ import numpy as np
 from embcal_core.geometry import Array
 from embcal_core.measurements import Pair
 from embcal_core.rig import CameraSpec, Rig
-from embcal_core.solving.model.cameras import drawn_focal
 
 # 35 directions, out to where a spot has half its brightness.
 RIGHT_DEG, UP_DEG = (-36, -24, -12, 0, 12, 24, 36), (28, 14, 0, -14, -28)
@@ -23,7 +22,7 @@ Direction = tuple[int, int]  # degrees right and up, as the board's x and y go
 
 def slopes(spec: CameraSpec, pixels: Array, roll: complex = 1) -> Array:
     """The rays through (n, 2) pixels as complex (x + iy) / z in the board frame, by the rig's field of view."""
-    return -roll * ((pixels - (np.array(spec.resolution) - 1) / 2) @ (1, 1j)) / drawn_focal(spec)
+    return -roll * ((pixels - (np.array(spec.resolution) - 1) / 2) @ (1, 1j)) / spec.focal_px
 
 
 def measured_roll(spec: CameraSpec, pairs: Array) -> complex | None:
@@ -54,7 +53,7 @@ def coverage(rig: Rig, pairs: Sequence[Pair], tried: Sequence[Direction] = ()) -
         measured = np.degrees(np.arctan(_parts(slopes(spec, rows[:, :2], roll))))
         done &= np.linalg.norm(wanted[:, None] - measured, axis=2).min(axis=1, initial=np.inf) < _NEAR_DEG
         in_camera = _parts(np.tan(np.radians(wanted)) @ (1, 1j) / roll)
-        visible &= (np.abs(in_camera) < np.array(spec.resolution) / 2 / drawn_focal(spec) - _PARALLAX).all(axis=1)
+        visible &= (np.abs(in_camera) < np.array(spec.resolution) / 2 / spec.focal_px - _PARALLAX).all(axis=1)
         last += measured[-1:].sum(axis=0) / len(rig.cameras)
     missing = sorted(compress(_WANTED, visible & ~done), key=lambda at: (tried.count(at), np.linalg.norm(at - last)))
     return Coverage(list(compress(_WANTED, done)), missing)

@@ -34,7 +34,7 @@ def needed_bytes(rig: Rig, rows: Rows, method: str, from_earlier: bool = False) 
             + 8 * 2 * op.FULL * counts[0] * (len(rig.projectors) + counts[1])
         )
 
-    cameras = len(rig.cameras) * rows.has_bearings
+    cameras = len(rows.kind.cameras(rig))
     of_projector, of_pose, of_camera = most_terms(counts[1], cameras)
     sizes = op.FULL + of_projector, 6 + of_pose
     camera_size = cameras * ((op.FULL if cameras <= MAX_RIPPLED_CAMERAS else op.CORE) + of_camera)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from embcal_core.geometry import Array
-from embcal_core.solving.model.reprojection import BATCH_ROWS, touched_columns
+from embcal_core.solving.model.reprojection import BATCH_ROWS
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.state import State
 
@@ -43,18 +43,21 @@ class Layout:
         self.shapes = [
             (len(self.projectors), projectors.shape[1]),
             (len(self.poses), poses.shape[1]),
-            (len(cameras), cameras.shape[1]) if rows.has_bearings else (1, 0),
+            (len(cameras), cameras.shape[1])
+            if len(cameras)
+            else (1, 0),  # none: one empty block, for the rows to touch
         ]
         self.numbers: list[Array] = [
             np.searchsorted(self.projectors, rows.projector),
             np.searchsorted(self.poses, rows.pose),
-            rows.camera * rows.has_bearings,
+            rows.camera if len(cameras) else np.zeros_like(rows.camera),
         ]
-        self.columns = touched_columns(state, rows)
+        self.columns = rows.kind.touched_columns(state)
         sizes = [count * size for count, size in self.shapes]
         self.eliminated, self.kept = (PROJECTORS, POSES) if sizes[PROJECTORS] >= sizes[POSES] else (POSES, PROJECTORS)
-        self.home = int(self.eliminated == POSES and rows.has_bearings)
-        self.wide = self.columns[1 - self.home][self.eliminated] if rows.has_bearings else np.zeros(0, int)
+        self.home = len(self.columns) - 1 if self.eliminated == POSES else 0
+        others = (columns[self.eliminated] for side, columns in enumerate(self.columns) if side != self.home)
+        self.wide = next(others, np.zeros(0, int))
 
         self.shared_size = sizes[self.kept] + sizes[CAMERAS]
         near = [np.zeros(self.shapes[kind], bool) for kind in (self.kept, CAMERAS)]

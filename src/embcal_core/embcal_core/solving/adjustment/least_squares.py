@@ -10,14 +10,7 @@ from embcal_core.geometry import Array
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.layout import POSES, PROJECTORS, Layout
 from embcal_core.solving.adjustment.normal_equations import LEAST_DAMPING, Factors, Normal, WeightedRows, factorise
-from embcal_core.solving.model.priors import (
-    Equations,
-    Levels,
-    board_prior,
-    board_site_prior,
-    camera_prior,
-    projector_prior,
-)
+from embcal_core.solving.model.priors import Equations, Levels, board_prior, board_site_prior, projector_prior
 from embcal_core.solving.model.reprojection import Prediction
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.state import State
@@ -101,13 +94,11 @@ class Problem:
         self.layout: Layout = like.layout if like else Layout(state, rows)
         mean, sigma = projector_prior(rig, state, noise.projector_ripple, noise.site, rough)
         self.prior_mean, self.prior_sigma = mean[rows.projectors], sigma[rows.projectors]
-        self.camera_prior = Equations(np.zeros((0, 0)), np.zeros(0))
         # A rough step can turn the cameras too far for their old equations to hold.
         self._from_board: Equations | None = (
             like._from_board if like and not rough else board_prior(rig, board, state.cameras)
         )
-        if rows.has_bearings:
-            self.camera_prior = camera_prior(rig, board, state.cameras, noise.camera_ripple, self._from_board)
+        self.camera_prior = rows.kind.camera_prior(rig, board, state.cameras, noise.camera_ripple, self._from_board)
         self.lasting_prior, self.passing_sigma = board_site_prior(state.site, noise.site)
 
     def misfits(self, prediction: Prediction) -> Misfits:

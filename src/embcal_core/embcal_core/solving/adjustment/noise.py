@@ -34,7 +34,7 @@ def rough_noise(prediction: Prediction) -> Noise:
         return np.fmax(median_by(keys, lengths[:, side], count), max(np.median(lengths[:, side]), ROUGH_FLOOR_PX))
 
     projectors = levels(rows.projector, 0, len(state.projectors))
-    cameras = levels(rows.camera, 1, len(state.cameras)) if rows.has_bearings else np.ones(rows.camera.max() + 1)
+    cameras = levels(rows.camera, 1, len(state.cameras)) if len(state.cameras) else np.ones(rows.camera.max() + 1)
     # A large error is first taken for ripple. Taken for noise, a warp would stay so, and seem to average out.
     ripples = np.clip(4 * (projectors - ROUGH_FLOOR_PX), _USUAL_RIPPLE_PX, _MOST_RIPPLE_PX)
     return Noise(projectors, cameras, ripples, np.full_like(cameras, _USUAL_RIPPLE_PX), first_levels(state))
@@ -53,7 +53,7 @@ def learn_noise(board: Board | None, problem: Problem, misfits: Misfits, covaria
     site = learn_levels(problem, misfits, covariance)
     variances[list(state.known.priors) if state.known else []] = np.inf  # their ripple has another prior
     projector_ripple = _ripple(state.projectors, variances, old.projector_ripple)
-    if not rows.has_bearings:
+    if not len(state.cameras):
         return Noise(projector, old.camera, projector_ripple, old.camera_ripple, site)
 
     solved = board and board.solved

@@ -13,7 +13,7 @@ from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.lens_mix import lens_numbers, mixed_lens
-from embcal_core.solving.model.reprojection import board_points, world_points
+from embcal_core.solving.model.reprojection import world_points
 from embcal_core.solving.model.rows import rectilinear, resolutions
 
 _REFITTED = np.r_[0 : op.SKEW, op.TURN]
@@ -38,11 +38,7 @@ class Reduced:
 
 def _board_corners(rig: Rig, fit: Fit) -> Array:
     """(poses, 4, 3) in the world."""
-    points = board_points(fit.state, fit.rows)
-    low, high = points.min(axis=0), points.max(axis=0)
-    if rig.board_size_mm and fit.rows.has_bearings:
-        high[:2] = np.array(rig.board_size_mm) / 2e3
-        low[:2] = -high[:2]
+    low, high = fit.rows.kind.board_box(rig, fit.state, fit.rows)
     corners = np.where([[0, 0, 0], [1, 0, 1], [0, 1, 1], [1, 1, 0]], high, low)
     return corners @ fit.state.board_axes.swapaxes(1, 2) + fit.state.poses[:, None, :3]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from embcal_core.geometry import Array
-from embcal_core.solving.model.reprojection import BATCH_ROWS, Prediction, touched_columns
+from embcal_core.solving.model.reprojection import BATCH_ROWS, Prediction
 from embcal_core.solving.model.rows import Rows, median_by, sum_by
 from embcal_core.solving.model.state import State
 
@@ -37,7 +37,7 @@ def refit_poses(
 def _normal_equations(prediction: Prediction, own: Array, weights: Array) -> tuple[Array, Array]:
     count, size = own.max() + 1, prediction.state.unknowns[1].shape[1]
     normal, gradient = np.zeros((count, size, size)), np.zeros((count, size))
-    touched = [columns for _, columns, _ in touched_columns(prediction.state, prediction.rows)]
+    touched = [columns for _, columns, _ in prediction.rows.kind.touched_columns(prediction.state)]
     for start in range(0, len(own), BATCH_ROWS):
         batch = slice(start, start + BATCH_ROWS)
         for side, (derivatives, columns) in enumerate(zip(prediction.jacobian(batch), touched, strict=True)):

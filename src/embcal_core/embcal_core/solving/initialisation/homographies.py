@@ -13,9 +13,6 @@ from embcal_core.rig import ProjectorSpec, Rig
 from embcal_core.solving.adjustment.bundle import adjust_roughly
 from embcal_core.solving.initialisation.chaining import chain
 from embcal_core.solving.model import optics as op
-from embcal_core.solving.model.cameras import face_axes, hole_on_face
-from embcal_core.solving.model.compensation import face_crossings
-from embcal_core.solving.model.connectivity import linking
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.state import State
 
@@ -28,17 +25,13 @@ _OTHER_ASPECT = 3.0  # an aspect that the rig does not give must fit this many t
 
 def compensated(rig: Rig, board: Board | None, rows: Rows) -> Rows:
     """The paper's compensation: observations as the points where their rays cross the board's faces."""
-    points = np.zeros((len(rows), 3))
-    for n, spec in enumerate(rig.cameras):
-        crossings = face_crossings(rig, board, spec.name, rows.pixels[rows.camera == n, 1]) / 1e3
-        points[rows.camera == n] = np.insert(crossings, 2, hole_on_face(spec)[2], axis=1) @ face_axes(spec).T
-    return rows.as_points(points)
+    return rows.kind.as_known_points(rig, board, rows)
 
 
 def spanning(rows: Rows) -> Rows:
     """The rows of the views with four points or more that do not lie along a line."""
     chosen = np.zeros(len(rows), bool)
-    for view in np.split(np.arange(len(rows)), rows.view_starts[1:]):
+    for view in rows.views:
         if len(view) >= 4:
             spreads = [np.linalg.eigvalsh(np.cov(at.T))[-2:] for at in (rows.points[view], rows.pixels[view, 0])]
             chosen[view] = all(lesser > 1e-4 * greater for lesser, greater in spreads)
@@ -47,7 +40,7 @@ def spanning(rows: Rows) -> Rows:
 
 def fit_alone(rig: Rig, rows: Rows, pose_count: int) -> State:
     """A rough fit of one projector's spanning rows, in a world of its own."""
-    views = [_consensus(rows[view]) for view in np.split(np.arange(len(rows)), rows.view_starts[1:])]
+    views = [_consensus(rows[view]) for view in rows.views]
     spec = rig.projectors[rows.projector[0]]
     intrinsics = _likeliest_intrinsics if LENS_MODELS[spec.lens].rectilinear else _best_fitting_intrinsics
     optics = op.pinhole(intrinsics(views, spec), Transform())
@@ -75,8 +68,7 @@ def in_one_world(rows: Rows, alone: dict[int, State]) -> State:
 
 
 def start_from_points(rig: Rig, rows: Rows, pose_count: int) -> State:
-    links = linking(rows)
-    return in_one_world(links, {m: fit_alone(rig, links[links.of(m)], pose_count) for m in links.projectors})
+    return rows.kind.first_state(rig, None, rows, pose_count)[0]
 
 
 def _consensus(view: Rows) -> Rows:

@@ -27,15 +27,11 @@ def hole_on_face(spec: CameraSpec) -> Array:
     return np.array(spec.position_mm) / 1e3 @ face_axes(spec)
 
 
-def drawn_focal(spec: CameraSpec) -> float:
-    return spec.resolution[0] / 2 / np.tan(np.radians(spec.fov_deg) / 2)
-
-
 def drawn_cameras(specs: Sequence[CameraSpec]) -> Array:
     """(cameras, CORE): the optics according to the rig's drawing, at a roll of 0."""
     cameras = np.zeros((len(specs), op.CORE))
     for camera, spec in zip(cameras, specs, strict=True):
-        camera[op.FOCAL] = np.log(drawn_focal(spec))
+        camera[op.FOCAL] = np.log(spec.focal_px)
         camera[op.CENTRE] = (np.array(spec.resolution) - 1) / 2
         camera[op.POSITION] = np.array(spec.position_mm) / 1e3
     return cameras
@@ -50,7 +46,7 @@ def growth_gauge(cameras: Array) -> Array:
 
 def obliqueness(spec: CameraSpec, pixels: Array) -> Array:
     """1 - cos of each pixel's angle from the axis, which is what moves the pupil."""
-    return 1 - 1 / np.hypot(1, np.linalg.norm(pixels - np.array(spec.resolution) / 2, axis=1) / drawn_focal(spec))
+    return 1 - 1 / np.hypot(1, np.linalg.norm(pixels - np.array(spec.resolution) / 2, axis=1) / spec.focal_px)
 
 
 def face_rays(spec: CameraSpec, camera: Array, pixels: Array) -> Array:

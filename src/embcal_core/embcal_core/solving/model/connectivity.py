@@ -11,8 +11,8 @@ _MIN_ROWS = 4  # for a projector: fewer cannot fix even a homography
 
 
 def linking(rows: Rows) -> Rows:
-    """The rows of the views that fix a pose against a projector: two cameras with their bearings, or four points."""
-    return rows[np.bincount(rows.view)[rows.view] >= (2 if rows.has_bearings else 4)]
+    """The rows of the views that have enough of them to fix a pose against a projector."""
+    return rows[np.bincount(rows.view)[rows.view] >= rows.kind.least_view_rows]
 
 
 def groups(rows: Rows) -> list[Rows]:

@@ -47,11 +47,14 @@ class Equations:
         return self.A.T @ self.A
 
 
+NO_EQUATIONS = Equations(np.zeros((0, 0)), np.zeros(0))
+
+
 def usual_focals(rig: Rig) -> Array:
     return np.array([model.usual_focal for model in lens_models(rig)]) * resolutions(rig)[:, 0]
 
 
-def projector_prior(rig: Rig, state: State, ripple_px: Array, levels: Levels, rough: bool) -> tuple[Array, Array]:
+def projector_prior(rig: Rig, state: State, residual_px: Array, levels: Levels, rough: bool) -> tuple[Array, Array]:
     """Means and deviations of the projectors' unknowns. A rough fit leaves the skew loose, so keystone shows."""
     sizes, projectors = resolutions(rig), state.projectors
     mean, sigma = np.zeros_like(projectors), np.full_like(projectors, _FREE)
@@ -63,7 +66,7 @@ def projector_prior(rig: Rig, state: State, ripple_px: Array, levels: Levels, ro
     sigma[:, op.SKEW] = 0.02 if rough else 1e-4
     focals = (np.exp(projectors[:, op.FOCAL]) / sizes[:, 0]).tolist()
     sigma[:, op.DISTORTION] = [model.distortion_sigmas(f) for model, f in zip(lens_models(rig), focals, strict=True)]
-    sigma[:, op.RIPPLE] = ripple_px[:, None]
+    sigma[:, op.RIPPLE] = residual_px[:, None]
     if state.site:
         sigma[:, op.PUPIL] = PUPIL_TRAVEL_M * levels["pupil"]
     for m, (optics, _) in state.known.priors.items() if state.known else ():
@@ -77,7 +80,7 @@ def projector_prior(rig: Rig, state: State, ripple_px: Array, levels: Levels, ro
 def board_site_prior(site: Site | None, levels: Levels) -> tuple[Equations, Array]:
     """Equations on the cameras' site coefficients, one for each, and the deviations of any pose's."""
     if not site or not len(site.cameras):
-        return Equations(np.zeros((0, 0)), np.zeros(0)), np.zeros(0)
+        return NO_EQUATIONS, np.zeros(0)
     lasting, passing = (
         np.array([levels[effect] for effect in terms.effects]) for terms in (site.lasting_terms, site.passing_terms)
     )
@@ -93,12 +96,12 @@ def board_prior(rig: Rig, board: Board | None, cameras: Array) -> Equations | No
 
 
 def camera_prior(
-    rig: Rig, board: Board | None, cameras: Array, ripple_px: Array, from_board: Equations | None
+    rig: Rig, board: Board | None, cameras: Array, residual_px: Array, from_board: Equations | None
 ) -> Equations:
     """With the `board_prior`."""
     parts = [from_board] if from_board else []
     if not (board and board.solved):
-        parts.append(_drawing(rig, cameras, ripple_px, sets_scale=scale_source(rig, board) == "drawing"))
+        parts.append(_drawing(rig, cameras, residual_px, sets_scale=scale_source(rig, board) == "drawing"))
     if rig.measured_distance and (not board or board.scale_source == "drawing"):
         ends = [rig.camera_names.index(name) for name in rig.measured_distance.between]
         parts.append(_distance(cameras, ends, rig.measured_distance.mm / 1e3))
@@ -132,7 +135,7 @@ def _measured_pairs(rig: Rig, board: Board, cameras: Array) -> Equations:
     return Equations(np.vstack(blocks), np.concatenate(targets))
 
 
-def _drawing(rig: Rig, cameras: Array, ripple_px: Array, sets_scale: bool) -> Equations:
+def _drawing(rig: Rig, cameras: Array, residual_px: Array, sets_scale: bool) -> Equations:
     """Cameras lie near their drawn holes and have ordinary lenses. Without `sets_scale`, the scale is loose."""
     mean, sigma = np.zeros_like(cameras), np.zeros_like(cameras)
     mean[:, : op.CORE] = drawn_cameras(rig.cameras)
@@ -141,7 +144,7 @@ def _drawing(rig: Rig, cameras: Array, ripple_px: Array, sets_scale: bool) -> Eq
     sigma[:, op.DISTORTION] = 0.1, 0.03, 1e-3, 1e-3, 0.005
     sigma[:, op.TURN] = 0.06, 0.06, _FREE
     sigma[:, op.POSITION] = 1.0  # replaced below
-    sigma[:, op.RIPPLE] = ripple_px[:, None]
+    sigma[:, op.RIPPLE] = residual_px[:, None]
     A = np.diag(1 / sigma.ravel())
 
     axes = [face_axes(spec) for spec in rig.cameras]

@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from importlib import import_module
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from embcal_core.lenses import LENS_MODELS, LensModel
 from embcal_core.lenses.model import IdealLens
 from embcal_core.measurements import BoardPoint, Observation
 from embcal_core.rig import Rig
-from embcal_core.solving.model.cameras import obliqueness
+from embcal_core.solving.model.kind import MeasurementKind
 from embcal_core.solving.model.lens_mix import lens_numbers, mixed_lens
 from embcal_core.solving.model.optics import ripple_terms
 
@@ -25,24 +26,25 @@ Measurements = Sequence[Observation] | Sequence[BoardPoint]
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """One row for each measurement, sorted by projector and pose. A bearing is the spot's place in the camera."""
+    """One row for each measurement, sorted by projector and pose. A side is an image in which it has a pixel."""
 
+    kind: MeasurementKind
     source: Array  # place in the list of measurements
     projector: Array  # place in the rig
     pose: Array  # place in time
-    camera: Array  # place in the rig; 0 for a board point
-    pixels: Array  # (n, sides, 2): in the projector and, for an observation, in the camera
+    camera: Array  # place in the rig; 0 if the kind has no camera
+    pixels: Array  # (n, sides, 2): in the projector, and then in any camera
     terms: Array  # (n, sides, terms) of the ripple at those pixels
     sizes: Array  # (n, sides, 2): the resolutions
     lens_number: Array  # of its projector's lens model
-    points: Array  # (n, 3): the board point; for an observation, how the pupil moves for each metre of PUPIL
+    points: Array  # (n, 3): what the kind's `board_points` needs
     spread: Array  # the noise of the projector pixel, against that projector's usual
 
     def __len__(self) -> int:
         return len(self.source)
 
     def __getitem__(self, chosen: Array | slice) -> Rows:
-        return Rows(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return Rows(self.kind, *(getattr(self, field.name)[chosen] for field in fields(self)[1:]))
 
     @property
     def has_bearings(self) -> bool:
@@ -70,6 +72,11 @@ class Rows:
         """Each view's first row."""
         return np.unique(self.view, return_index=True)[1]
 
+    @property
+    def views(self) -> list[Array]:
+        """Each view's rows."""
+        return np.split(np.arange(len(self)), self.view_starts[1:])
+
     def of(self, projector: int) -> Array:
         """The indices of that projector's rows."""
         return np.arange(*np.searchsorted(self.projector, [projector, projector + 1]))
@@ -77,9 +84,10 @@ class Rows:
     def with_ripple_at(self, pixels: Array) -> Rows:
         return replace(self, terms=ripple_terms(np.nan_to_num(pixels), self.sizes))
 
-    def as_points(self, points: Array) -> Rows:
-        """Observations as known (n, 3) points on the board, without their bearings."""
-        return replace(self, pixels=self.pixels[:, :1], terms=self.terms[:, :1], sizes=self.sizes[:, :1], points=points)
+    def with_side(self, pixels: Array, sizes: Array) -> Rows:
+        """With the (n, 2) pixels of one more image, of those resolutions."""
+        pixels, sizes = np.hstack([self.pixels, pixels[:, None]]), np.hstack([self.sizes, sizes[:, None]])
+        return replace(self, pixels=pixels, sizes=sizes, terms=ripple_terms(pixels, sizes))
 
 
 def order_poses(measurements: Measurements) -> list[str]:
@@ -91,27 +99,31 @@ def order_poses(measurements: Measurements) -> list[str]:
     return [match[0] for match in sorted(numbered, key=lambda match: int(match[2]))]
 
 
+def common_rows(kind: MeasurementKind, rig: Rig, measurements: Measurements, pose_names: list[str]) -> Rows:
+    """What every kind has, in the order of the measurements."""
+    projector = numbers_of([each.projector for each in measurements], rig.projector_names)
+    pose, count = numbers_of([each.pose for each in measurements], pose_names), len(measurements)
+    pixels, sizes = (
+        np.reshape([each.projector_px for each in measurements], (-1, 1, 2)),
+        resolutions(rig)[projector, None],
+    )
+    return Rows(
+        kind,
+        np.arange(count),
+        projector,
+        pose,
+        np.zeros_like(pose),
+        pixels,
+        ripple_terms(pixels, sizes),
+        sizes,
+        lens_numbers(rig)[projector],
+        np.zeros((count, 3)),
+        np.ones(count),
+    )
+
+
 def make_rows(rig: Rig, measurements: Measurements, pose_names: list[str]) -> Rows:
-    """Sorted by projector and pose, so that the order of the measurements changes nothing."""
-    projector = _numbers([each.projector for each in measurements], rig.projector_names)
-    pose = _numbers([each.pose for each in measurements], pose_names)
-    pixels = np.reshape([each.projector_px for each in measurements], (-1, 1, 2))
-    sizes = resolutions(rig)[projector, None]
-    camera, spread, points = np.zeros_like(pose), np.ones(len(pose)), np.zeros((len(pose), 3))
-    if observations := [each for each in measurements if isinstance(each, Observation)]:
-        camera = _numbers([each.camera for each in observations], rig.camera_names)
-        pixels = np.stack([pixels[:, 0], [each.camera_px for each in observations]], axis=1)
-        sizes = np.stack([sizes[:, 0], np.array([spec.resolution for spec in rig.cameras])[camera]], axis=1)
-        spread = _spread(np.array([each.sigma_px or np.nan for each in observations]), projector)
-        for n, spec in enumerate(rig.cameras):
-            points[camera == n] = np.outer(obliqueness(spec, pixels[camera == n, 1]), spec.facing)
-    else:
-        places_mm = [(*each.board_mm, each.board_z_mm) for each in measurements if isinstance(each, BoardPoint)]
-        points = np.reshape(places_mm, (-1, 3)) / 1e3
-    terms, lens = ripple_terms(pixels, sizes), lens_numbers(rig)[projector]
-    rows = Rows(np.arange(len(pose)), projector, pose, camera, pixels, terms, sizes, lens, points, spread)
-    order = np.lexsort((*points.T, camera, pose, projector))
-    return rows[order[np.isfinite(pixels[order]).all(axis=(1, 2))]]
+    return import_module("embcal_core.solving.kinds").make_rows(rig, measurements, pose_names)
 
 
 def resolutions(rig: Rig) -> Array:
@@ -148,15 +160,8 @@ def median_by(keys: Array, values: Array, count: int) -> Array:
     return np.where(sizes > 0, ordered[np.cumsum(sizes) - sizes + sizes // 2], np.nan)
 
 
-def _numbers(names: list[str], known: list[str]) -> Array:
+def numbers_of(names: list[str], known: list[str]) -> Array:
     number = {name: n for n, name in enumerate(known)}
     if unknown := set(names) - set(known):
         raise EmbcalError(f"'{min(unknown)}' was measured, but is not in the rig. {suggest(min(unknown), known)}")
     return np.array([number[name] for name in names], int)
-
-
-def _spread(sigmas: Array, projector: Array) -> Array:
-    """Each row's noise against its projector's median. The decoder sees only part, so half is held equal."""
-    known = np.isfinite(sigmas)
-    usual = median_by(projector[known], sigmas[known], projector.max() + 1)[projector]
-    return np.where(known, np.sqrt((1 + (sigmas / usual) ** 2) / 2), 1.0)

@@ -19,6 +19,7 @@ from embcal_core.solving.model.rows import Rows
 OFFSET_PARAMETERS = np.r_[op.FOCAL, op.CENTRE, op.POSE]
 ZOOM, IMAGE_SHIFT, SHIFT, TURN = 0, slice(1, 3), slice(3, 6), slice(6, 9)
 CHANNELS = len(OFFSET_PARAMETERS)
+_TIME_CONSTANT = 0.8  # of warming up, as a share of the run
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,3 +91,8 @@ class Site:
         """(poses, cameras, CHANNELS)."""
         lasting = self.lasting_terms.offsets @ self.cameras[None, :, :, None]
         return (lasting + self.passing_terms.offsets @ self.poses[:, None, :, None])[..., 0]
+
+
+def warming_to_come(time: Array) -> Array:
+    """The share of a device's warming up that is still to come, as time goes from 0 to 1 over the run."""
+    return np.expm1((1 - time) / _TIME_CONSTANT) / np.expm1(1 / _TIME_CONSTANT)
