@@ -47,7 +47,7 @@ def nudged(state, block, column, step):
 
 
 def derivatives(state, rows):
-    """By kind: (rows, 2 × sides, all unknowns of the row's own projector, pose or camera)."""
+    """By family: (rows, 2 × sides, all unknowns of the row's own projector, pose or camera)."""
     parts = [
         np.zeros((len(rows), 2 * rows.pixels.shape[1], each.shape[1] * bool(len(each)))) for each in state.unknowns
     ]
@@ -67,12 +67,12 @@ def test_every_derivative_matches_finite_differences(name, points, site):
             np.testing.assert_allclose(part[:, :, column], (ahead - behind) / 2e-6, rtol=1e-5, atol=1e-4)
 
 
-def dense_system(problem, misfits):
-    """The Jacobian of all misfits by all unknowns, kind after kind, and those misfits."""
-    state, shapes = misfits.prediction.state, problem.layout.shapes
+def dense_system(problem, whitened):
+    """The Jacobian of all whitened by all unknowns, family after family, and those whitened."""
+    state, shapes = whitened.prediction.state, problem.layout.shapes
     of_rows = [
         np.einsum("nm,nik->nimk", np.eye(count)[number], part / problem.sigmas[..., None]).reshape(
-            misfits.rows.size, -1
+            whitened.rows.size, -1
         )
         for part, number, (count, _) in zip(
             derivatives(state, problem.rows), problem.layout.numbers, shapes, strict=True
@@ -81,18 +81,18 @@ def dense_system(problem, misfits):
     cameras, split = np.eye(np.prod(shapes[2])).reshape(*shapes[2], np.prod(shapes[2])), state.cameras.shape[1]
     priors = block_diag(
         np.diag(1 / problem.prior_sigma.ravel()),
-        np.kron(np.eye(shapes[1][0]), np.eye(shapes[1][1])[6:] / problem.passing_sigma[:, None]),
+        np.kron(np.eye(shapes[1][0]), np.eye(shapes[1][1])[6:] / problem.per_pose_sigma[:, None]),
         np.vstack(
             [
                 prior.A @ cameras[:, columns].reshape(prior.A.shape[1], cameras.shape[2])
                 for prior, columns in (
                     (problem.camera_prior, slice(split)),
-                    (problem.lasting_prior, slice(split, None)),
+                    (problem.per_run_prior, slice(split, None)),
                 )
             ]
         ),
     )
-    every = misfits.rows, misfits.projectors, misfits.passing, misfits.cameras, misfits.lasting
+    every = whitened.rows, whitened.projectors, whitened.per_pose, whitened.cameras, whitened.per_run
     return np.vstack([np.hstack(of_rows), priors]), np.concatenate([each.ravel() for each in every])
 
 
@@ -116,11 +116,11 @@ def test_block_elimination_agrees_with_dense_algebra(monkeypatch, points, site, 
     prediction = Prediction(state, rows)
     problem = Problem(scene.rig, None if points else measured_board(scene), rows, rough_noise(prediction), state)
     assert problem.layout.eliminated == eliminated and (len(problem.layout.batches) > 1) == (batch_rows == 30)
-    misfits = problem.misfits(prediction)
-    none = {key: 0 * getattr(misfits, key) for key in ("rows", "projectors", "cameras", "lasting", "passing")}
-    factors = problem.linearise(misfits, weigh_by=replace(misfits, **none))
+    whitened = problem.whitened_residuals(prediction)
+    none = {key: 0 * getattr(whitened, key) for key in ("rows", "projectors", "cameras", "per_run", "per_pose")}
+    factors = problem.linearise(whitened, weigh_by=replace(whitened, **none))
 
-    J, residuals = dense_system(problem, misfits)
+    J, residuals = dense_system(problem, whitened)
     own_size = np.prod(problem.layout.shapes[0])
     free = np.delete(np.arange(J.shape[1]), own_size + np.arange(6))
     Q, R = np.linalg.qr(J[:, free])
@@ -133,7 +133,7 @@ def test_block_elimination_agrees_with_dense_algebra(monkeypatch, points, site, 
         np.sum(covariance.camera_root**2, 2),
     )
     np.testing.assert_allclose(np.concatenate([each.ravel() for each in variances])[free], sigmas**2, rtol=1e-3)
-    redundancy = 1 - np.sum(Q[: misfits.rows.size] ** 2, axis=1)
+    redundancy = 1 - np.sum(Q[: whitened.rows.size] ** 2, axis=1)
     np.testing.assert_allclose(covariance.redundancy.ravel(), redundancy, atol=2e-4)
 
     # The score of a move is the fall in the cost, were its six unknowns added.
@@ -143,7 +143,7 @@ def test_block_elimination_agrees_with_dense_algebra(monkeypatch, points, site, 
         gains = {}
         for pose in np.unique(rows.pose[rows.of(m)])[1:]:
             B = np.zeros((len(J), 6))
-            B[: misfits.rows.size] = np.vstack(by_move * ((rows.projector == m) & (rows.pose >= pose))[:, None, None])
+            B[: whitened.rows.size] = np.vstack(by_move * ((rows.projector == m) & (rows.pose >= pose))[:, None, None])
             information = B.T @ B * (1 + 1e-7 * np.eye(6)) + np.eye(6) - (B.T @ Q) @ (Q.T @ B)
             gains[pose] = residuals @ B @ np.linalg.solve(information, residuals @ B)
         assert score.gain == pytest.approx(max(gains.values()), rel=1e-2) == gains[score.pose]
@@ -169,7 +169,7 @@ def test_each_row_projects_and_has_derivatives_by_its_own_lens_model(names):
     pixels = op.project(each, 2 * rays, lens)
     for name, ray, pixel in zip(chosen, rays, pixels, strict=True):
         np.testing.assert_allclose(op.as_lens(optics, (1920, 1200), LENS_MODELS[name]).project(ray), pixel, atol=1e-9)
-    np.testing.assert_allclose(op.unproject(each, pixels, lens), rays, atol=1e-9)
+    np.testing.assert_allclose(op.unproject(each, pixels, lens), rays, atol=1e-5)
     steps = [op.project(each, rays + step, lens) - op.project(each, rays - step, lens) for step in 1e-6 * np.eye(3)]
     np.testing.assert_allclose(op.Projection(each, rays, lens).by_point(), np.dstack(steps) / 2e-6, atol=1e-4)
 

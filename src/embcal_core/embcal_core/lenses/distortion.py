@@ -5,8 +5,8 @@ import numpy as np
 from embcal_core.geometry import Array
 
 TERMS = ("k1", "k2", "p1", "p2", "k3", "k4")  # each k is radial, and multiplies a further power of r²
-_CONVERGED, _MISSED = 1e-11, 1e-3  # in focal lengths
-_MOST_STEPS = 12
+_MISSED = 1e-3  # in focal lengths, like the tolerance
+_MOST_STEPS = 10
 
 
 class Distorted:
@@ -26,22 +26,23 @@ class Distorted:
         return self.gain + x * (along_x + 2 * p2), y * along_x + 2 * p1 * x, self.gain + y * (along_y + 2 * p1)
 
 
-def undistorted(polynomial: Array, xd: Array, yd: Array) -> Array:
+def undistorted(polynomial: Array, xd: Array, yd: Array, tolerance: float | Array = 1e-11) -> Array:
     """The (..., 2) ideal points, by Newton's method.
 
     Far from where it was fitted, a polynomial may fold back and never reach a point. That point is returned as it is.
     """
-    x, y = xd, yd
+    x, y, determinant = xd, yd, np.ones(())
     with np.errstate(all="ignore"):
         for remaining in reversed(range(_MOST_STEPS)):
             point = Distorted(polynomial, x, y)
-            dx, dy, (xx, xy, yy) = point.xd - xd, point.yd - yd, point.slopes()
-            error, determinant = np.maximum(np.abs(dx), np.abs(dy)), xx * yy - xy * xy
-            unfolded = (determinant > 0) & (point.gain > 0)
-            if not remaining or not (unfolded & (error > _CONVERGED)).any():
+            dx, dy = point.xd - xd, point.yd - yd
+            error = np.maximum(np.abs(dx), np.abs(dy))
+            if not remaining or not (error > tolerance).any():
                 break
+            xx, xy, yy = point.slopes()
+            determinant = xx * yy - xy * xy
             x, y = x - (yy * dx - xy * dy) / determinant, y - (xx * dy - xy * dx) / determinant
-        reached = unfolded & (error < _MISSED)
+        reached = (error < _MISSED) & (determinant > 0) & (point.gain > 0)  # and not on the far side of a fold
     return np.stack([np.where(reached, x, xd), np.where(reached, y, yd)], axis=-1)
 
 

@@ -1,4 +1,4 @@
-"""Tells from the rows alone how much memory a solve will take at most, and refuses one that would take too much."""
+"""Estimates from the rows alone how much memory a solve will take at most, and refuses one that would take too much."""
 
 import numpy as np
 

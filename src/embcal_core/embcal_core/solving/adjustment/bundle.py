@@ -1,4 +1,4 @@
-"""Bundle adjustment: roughly from a poor start, then finely, learning the noise and dropping outliers on the way."""
+"""Bundle adjustment: coarse from a poor start, and then full, which also estimates the noise and drops outliers."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,18 +10,18 @@ from embcal_core.geometry import Array
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.covariance import Covariance, covariance_of
 from embcal_core.solving.adjustment.least_squares import Noise, Problem
-from embcal_core.solving.adjustment.noise import ROUGH_FLOOR_PX, hastened, learn_noise, rough_noise
+from embcal_core.solving.adjustment.noise import ROUGH_FLOOR_PX, extrapolated, learn_noise, rough_noise
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.connectivity import placeable
 from embcal_core.solving.model.reprojection import Prediction
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.state import State
 
-MAX_RIPPLED_CAMERAS = 16  # beyond this the shared unknowns, and board.yaml, would grow too large
+MAX_RIPPLED_CAMERAS = 16  # for residual distortion; beyond this the solve and board.yaml would grow too large
 _OUTLIER = 5.5  # deviations, which noise passes once in 26 million
 _LOST_PX = 10.0  # of median noise: the fit has failed, and more rounds will not save it
 _STRAGGLERS = 2e-4  # a share of the rows that is left to the robust loss, if none is far over the line
-_SAME_RIPPLE_PX = 1.0  # over this distance, even a warp shifts the image all but alike
+_SAME_DISTORTION_PX = 1.0  # over this distance, residual distortion hardly changes
 _HARMLESS_PX = 0.25  # a smaller error is left to the robust loss
 
 
@@ -63,7 +63,7 @@ def adjust_roughly(
     prediction, problem = Prediction(state, rows), None
     for _ in range(25):
         problem = Problem(rig, board, rows, rough_noise(prediction), prediction.state, True, problem)
-        score = problem.misfits(prediction).cost + 2 * np.log(problem.sigmas / ROUGH_FLOOR_PX).sum()
+        score = problem.whitened_residuals(prediction).cost + 2 * np.log(problem.sigmas / ROUGH_FLOOR_PX).sum()
         if previous - score < max(enough, (score - rival) / 10):
             break
         previous = score
@@ -73,9 +73,9 @@ def adjust_roughly(
 
 
 def with_ripple(board: Board | None, state: State) -> State:
-    """Adds the ripple terms, at zero. Cameras from an earlier solve keep the terms that they have."""
-    rippled = len(state.cameras) <= MAX_RIPPLED_CAMERAS and not (board and board.solved)
-    cameras = op.with_ripple(state.cameras) if rippled else state.cameras
+    """Adds the residual distortion, at zero. Cameras from an earlier solve keep the terms that they have."""
+    has_terms = len(state.cameras) <= MAX_RIPPLED_CAMERAS and not (board and board.solved)
+    cameras = op.with_ripple(state.cameras) if has_terms else state.cameras
     return replace(state, projectors=op.with_ripple(state.projectors), cameras=cameras)
 
 
@@ -88,58 +88,55 @@ def adjust_finely(
     """
     rows = rows or given
     prediction = Prediction(state.anchored(rows.poses[0]), rows)
-    noise, damping, problem, rippled_at, last_step = (
-        noise or rough_noise(prediction),
-        0.0,
-        None,
-        prediction.errors,
-        None,
-    )
+    noise, damping, terms_at = noise or rough_noise(prediction), 0.0, prediction.errors
+    problem, last_step = None, None
     for attempt in range(12):
-        if not problem or not np.abs(prediction.errors - rippled_at).max() < _SAME_RIPPLE_PX:
-            prediction, rippled_at = _with_predicted_ripple(prediction), prediction.errors
+        if not problem or not np.abs(prediction.errors - terms_at).max() < _SAME_DISTORTION_PX:
+            prediction, terms_at = _with_terms_at_prediction(prediction), prediction.errors
         problem = Problem(rig, board, prediction.rows, noise, prediction.state, like=problem)
-        fit = None  # the next needs the memory
+        fit = None  # frees memory for the next
         fit, damping = _fit(problem, board, prediction, given, min(damping, 1e-10))
 
         prediction, rows, learnt = fit.prediction, fit.rows, fit.next_noise
         change = np.abs(np.log(learnt.of(rows) / problem.sigmas)).max()
-        ripples = np.log(learnt.projector_ripple / noise.projector_ripple)[rows.projectors]
+        distortions = np.log(learnt.projector_ripple / noise.projector_ripple)[rows.projectors]
         levels = [np.abs(np.log(new / noise.site[effect])).mean() for effect, new in learnt.site.items()]
         outliers = _outliers(rows, prediction.errors, learnt.of(rows), fit.covariance.redundancy)
         outliers &= change < 0.5 or attempt > 3
         # Among very many rows, each round would find a few more that are just over the line.
         stragglers = attempt > 3 and outliers.sum() < _STRAGGLERS * len(rows)
         gross = far_off(prediction.errors[outliers], 1.5 * learnt.of(rows)[outliers]) if stragglers else outliers
-        if not gross.any() and max(change, np.abs(ripples).max(), *levels) < 0.15:
+        if not gross.any() and max(change, np.abs(distortions).max(), *levels) < 0.15:
             break
         if attempt and np.median(learnt.projector[rows.projectors]) > _LOST_PX:
             break
-        noise, last_step = hastened(*last_step, noise, learnt) if last_step else learnt, (noise, learnt)
+        noise, last_step = extrapolated(*last_step, noise, learnt) if last_step else learnt, (noise, learnt)
         if outliers.any() and len(kept := placeable(rows[~outliers])):
             prediction, problem = Prediction(prediction.state.anchored(kept.poses[0]), kept), None
     assert fit
     return fit
 
 
-def _with_predicted_ripple(prediction: Prediction) -> Prediction:
-    """At the measured pixels, the ripple could follow their noise. With many rows, it would then replace the lens."""
+def _with_terms_at_prediction(prediction: Prediction) -> Prediction:
+    """Moves the residual distortion's terms to the predicted pixels. At the measured ones it could fit their noise."""
     rows = prediction.rows
-    return Prediction(prediction.state, rows.with_ripple_at(rows.pixels + prediction.errors.reshape(rows.pixels.shape)))
+    return Prediction(prediction.state, rows.with_terms_at(rows.pixels + prediction.errors.reshape(rows.pixels.shape)))
 
 
 def _fit(problem: Problem, board: Board | None, start: Prediction, given: Rows, damping: float) -> tuple[Fit, float]:
     minimum = problem.minimise(start, 8, damping, 1 + 0.02 * len(start.rows))
-    misfits = problem.misfits(minimum.prediction)
-    covariance = covariance_of(minimum.factors or problem.linearise(misfits))
-    learnt = learn_noise(board, problem, misfits, covariance)
+    residuals = problem.whitened_residuals(minimum.prediction)
+    covariance = covariance_of(minimum.factors or problem.linearise(residuals))
+    learnt = learn_noise(board, problem, residuals, covariance)
     return Fit(minimum.prediction, problem, covariance, given, learnt), minimum.damping
 
 
 def fit_at(rig: Rig, board: Board | None, rows: Rows, noise: Noise, state: State, given: Rows) -> Fit:
     """For a state that is already at the minimum."""
     problem, prediction = Problem(rig, board, rows, noise, state), Prediction(state, rows)
-    return Fit(prediction, problem, covariance_of(problem.linearise(problem.misfits(prediction))), given, noise)
+    return Fit(
+        prediction, problem, covariance_of(problem.linearise(problem.whitened_residuals(prediction))), given, noise
+    )
 
 
 def far_off(errors_px: Array, sigmas: Array) -> Array:

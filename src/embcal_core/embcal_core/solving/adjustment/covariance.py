@@ -28,7 +28,7 @@ def covariance_of(factors: Factors) -> Covariance:
     lower = lapack.dlauum(factors.whiten_shared, lower=True)[0]  # a third of the work of root @ root.T
     shared = np.add(lower.T, lower, order="C")
     np.fill_diagonal(shared, lower.diagonal())
-    blocks = {kind: shared[places[:, :, None], places[:, None]] for kind, places in layout.places.items()}
+    blocks = {family: shared[places[:, :, None], places[:, None]] for family, places in layout.places.items()}
     blocks[layout.eliminated] = np.empty_like(factors.normal.blocks[layout.eliminated])
     leverages = np.empty((len(layout.numbers[POSES]), len(layout.columns), 2))
     for each in factors.eliminated:
@@ -65,11 +65,11 @@ def _leverages(
         shared[kept[:, None, :, None], cameras[:, None]],
         ties[:, :, kept.size :].reshape(*ties.shape[:2], *cameras.shape).transpose(2, 0, 3, 1),
     )
-    leverages = np.zeros_like(rows.misfits)
-    for ((kind, other), group), crossed in zip(each.batch.groups.items(), between, strict=True):
-        own = gathered(rows.parts[kind], group)
+    leverages = np.zeros_like(rows.residuals)
+    for ((family, other), group), crossed in zip(each.batch.groups.items(), between, strict=True):
+        own = gathered(rows.parts[family], group)
         flat = own.reshape(len(group), 2 * group[0].size, own.shape[3])
-        alone = np.einsum("mij,mij->mi", flat @ blocks[kind][block_entries(layout, each.batch, side, kind)], flat)
+        alone = np.einsum("mij,mij->mi", flat @ blocks[family][block_entries(layout, each.batch, side, family)], flat)
         together = np.einsum("mnij,mnij->mni", own @ np.ascontiguousarray(crossed), gathered(rows.parts[other], group))
         leverages[group.ravel()] += alone.reshape(-1, 2) + 2 * together.reshape(-1, 2)
     return leverages[:-1]

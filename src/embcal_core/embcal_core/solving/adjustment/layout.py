@@ -1,7 +1,8 @@
 """Where each unknown stands in the normal equations, and the batches in which the rows are worked through.
 
-Projectors never touch each other, nor do poses. Whichever kind has more unknowns is *eliminated*, one block at a time.
-The other kind is *kept*, and with the cameras makes up the *shared* unknowns. So the work is linear in the larger kind.
+There are three families of unknowns: projectors, poses and cameras. Projectors never touch each other, nor do poses.
+Whichever of those two has more unknowns is *eliminated*, one block at a time, so the work is linear in it. The other
+is *kept*, and with the cameras makes up the *shared* unknowns.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,17 +15,17 @@ from embcal_core.solving.model.reprojection import BATCH_ROWS
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.state import State
 
-PROJECTORS, POSES, CAMERAS = range(3)  # the kinds of unknowns, as in `State.unknowns`
+PROJECTORS, POSES, CAMERAS = range(3)  # the families of unknowns, as in `State.unknowns`
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """The rows of some neighbouring blocks of the eliminated kind."""
+    """The rows of some neighbouring blocks of the eliminated family."""
 
     rows: Array | slice
-    members: dict[int, Array | slice]  # by kind: the blocks that those rows touch
-    groups: dict[tuple[int, int], Array]  # by two kinds: the rows of each two members, padded with -1
-    places: list[dict[int, Array]]  # by side and shared kind: (members, columns) among the shared unknowns
+    members: dict[int, Array | slice]  # by family: the blocks that those rows touch
+    groups: dict[tuple[int, int], Array]  # by two families: the rows of each two members, padded with -1
+    places: list[dict[int, Array]]  # by side and shared family: (members, columns) among the shared unknowns
     reach: Array | slice  # the shared unknowns of its members
     near: Array | slice  # the last of those: all that the home side touches
     in_reach: list[Array]  # by side: where its `places` stand within `reach`
@@ -60,7 +61,7 @@ class Layout:
         self.wide = next(others, np.zeros(0, int))
 
         self.shared_size = sizes[self.kept] + sizes[CAMERAS]
-        near = [np.zeros(self.shapes[kind], bool) for kind in (self.kept, CAMERAS)]
+        near = [np.zeros(self.shapes[family], bool) for family in (self.kept, CAMERAS)]
         near[0][:, self.columns[self.home][self.kept]] = near[1][:, self.columns[self.home][CAMERAS]] = True
         order = np.argsort(np.argsort(np.append(*near), kind="stable"))
         self.places = {
@@ -90,8 +91,8 @@ class Layout:
         groups = {(a, b): grouped(numbers[a], numbers[b], (counts[a], counts[b])) for a, b in pairs}
 
         members: dict[int, Array | slice] = {eliminated: slice(start, stop), kept: _sliced(met), CAMERAS: slice(None)}
-        whole = {kind: self.places[kind][members[kind]] for kind in (kept, CAMERAS)}
-        places = [{kind: whole[kind][:, columns[kind]] for kind in whole} for columns in self.columns]
+        whole = {family: self.places[family][members[family]] for family in (kept, CAMERAS)}
+        places = [{family: whole[family][:, columns[family]] for family in whole} for columns in self.columns]
         reach, touched = np.sort(np.append(*whole.values())), [np.append(*each.values()) for each in places]
         in_reach = [np.searchsorted(reach, each) for each in touched]
         return Batch(rows, members, groups, places, _sliced(reach), _sliced(touched[self.home]), in_reach)

@@ -15,10 +15,10 @@ from embcal_core.solving.model.reprojection import Prediction
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.state import State
 
-# The loss is a square up to this many deviations and a logarithm beyond, so that good rows lose no weight, bad rows
-# lose nearly all, and data can overrule a prior that does not hold.
-_ROW_BEND, _PRIOR_BEND = 3.5, 3.0
-_HARDLY = 2.0  # times `enough`: a failed step that promised no more is not worth the search for a shorter one
+# The robust loss is a square up to this many deviations and a logarithm beyond, so that good rows lose no weight,
+# bad rows lose nearly all, and data can overrule a prior that does not hold.
+_ROW_LOSS_SCALE, _PRIOR_LOSS_SCALE = 3.5, 3.0
+_SMALL_GAIN = 2.0  # times `enough`: a failed step that promised no more is not worth the search for a shorter one
 _UNDAMPED = 1e-9  # as good as none
 _PINNED = 1e20  # a weight that holds the first pose fixed as the world frame
 
@@ -40,16 +40,16 @@ class Noise:
 
 
 @dataclass(frozen=True, eq=False)
-class Misfits:
+class WhitenedResiduals:
     """A prediction's residuals, each divided by its standard deviation."""
 
     prediction: Prediction
     rows: Array  # (n, 2 × sides)
     projectors: Array  # (projectors, size), from their priors
     cameras: Array  # from each equation of their prior
-    lasting: Array  # likewise, of the site's lasting effects on them
-    passing: Array  # (poses, terms), of its passing effects
-    known: float  # the squared misfits of the projectors from an earlier calibration
+    per_run: Array  # likewise, of the site's per-run effects on them
+    per_pose: Array  # (poses, terms), of its per-pose effects
+    known: float  # the squared residuals of the projectors from an earlier calibration
 
     @cached_property
     def squares(self) -> Array:
@@ -59,12 +59,12 @@ class Misfits:
     @property
     def row_roots(self) -> Array:
         """(n, 2 × sides): square roots of the weights that the loss gives."""
-        return np.sqrt(_weights(self.squares, _ROW_BEND)).repeat(2, axis=1)
+        return np.sqrt(_weights(self.squares, _ROW_LOSS_SCALE)).repeat(2, axis=1)
 
     @cached_property
     def cost(self) -> float:
-        priors = np.concatenate([self.projectors.ravel(), self.cameras, self.lasting, self.passing.ravel()])
-        return _loss(self.squares, _ROW_BEND) + _loss(priors**2, _PRIOR_BEND) + self.known
+        priors = np.concatenate([self.projectors.ravel(), self.cameras, self.per_run, self.per_pose.ravel()])
+        return _loss(self.squares, _ROW_LOSS_SCALE) + _loss(priors**2, _PRIOR_LOSS_SCALE) + self.known
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ class Minimum:
 class Problem:
     """The cost, at fixed noise levels. The priors are set up at `state`, on which they depend only slightly.
 
-    One `like` it, of the same rows and a state nearby, saves work.
+    `like` is a problem of the same rows at a nearby state, whose layout and board prior are reused.
     """
 
     def __init__(
@@ -87,40 +87,44 @@ class Problem:
         rows: Rows,
         noise: Noise,
         state: State,
-        rough: bool = False,
+        coarse: bool = False,
         like: "Problem | None" = None,
     ) -> None:
         self.rows, self.noise, self.sigmas = rows, noise, noise.of(rows)
         self.layout: Layout = like.layout if like else Layout(state, rows)
-        mean, sigma = projector_prior(rig, state, noise.projector_ripple, noise.site, rough)
+        mean, sigma = projector_prior(rig, state, noise.projector_ripple, noise.site, coarse)
         self.prior_mean, self.prior_sigma = mean[rows.projectors], sigma[rows.projectors]
-        # A rough step can turn the cameras too far for their old equations to hold.
+        # A coarse step can turn the cameras too far for their old equations to hold.
         self._from_board: Equations | None = (
-            like._from_board if like and not rough else board_prior(rig, board, state.cameras)
+            like._from_board if like and not coarse else board_prior(rig, board, state.cameras)
         )
         self.camera_prior = rows.kind.camera_prior(rig, board, state.cameras, noise.camera_ripple, self._from_board)
-        self.lasting_prior, self.passing_sigma = board_site_prior(state.site, noise.site)
+        self.per_run_prior, self.per_pose_sigma = board_site_prior(state.site, noise.site)
 
-    def misfits(self, prediction: Prediction) -> Misfits:
+    def whitened_residuals(self, prediction: Prediction) -> WhitenedResiduals:
         state = prediction.state
         projectors, poses, cameras = state.unknowns
-        return Misfits(
+        return WhitenedResiduals(
             prediction,
             prediction.errors / self.sigmas,
             (projectors[self.rows.projectors] - self.prior_mean) / self.prior_sigma,
-            self.camera_prior.misfit(state.cameras),
-            self.lasting_prior.misfit(cameras[:, state.cameras.shape[1] :]),
-            poses[self.rows.poses, 6:] / self.passing_sigma,
+            self.camera_prior.residuals(state.cameras),
+            self.per_run_prior.residuals(cameras[:, state.cameras.shape[1] :]),
+            poses[self.rows.poses, 6:] / self.per_pose_sigma,
             sum(float(offset @ information @ offset) for _, offset, information in self._from_known(state)),
         )
 
-    def linearise(self, misfits: Misfits, damping: float = 0.0, weigh_by: Misfits | None = None) -> Factors:
-        """Weighted as the loss would weigh the misfits, or `weigh_by`."""
-        weigh_by, damping = weigh_by or misfits, max(damping, LEAST_DAMPING)
-        rows = WeightedRows(misfits.prediction, weigh_by.row_roots / self.sigmas)
+    misfits = whitened_residuals
+
+    def linearise(
+        self, residuals: WhitenedResiduals, damping: float = 0.0, weigh_by: WhitenedResiduals | None = None
+    ) -> Factors:
+        """Weighted as the loss would weigh the residuals, or `weigh_by`."""
+        weigh_by, damping = weigh_by or residuals, max(damping, LEAST_DAMPING)
+        rows = WeightedRows(residuals.prediction, weigh_by.row_roots / self.sigmas)
         while True:
             try:
-                return factorise(self.layout, self._priors(misfits, weigh_by), rows, damping)
+                return factorise(self.layout, self._priors(residuals, weigh_by), rows, damping)
             except np.linalg.LinAlgError:
                 if damping > 1:
                     raise
@@ -128,39 +132,39 @@ class Problem:
 
     def minimise(self, start: Prediction, most_steps: int, damping: float, enough: float) -> Minimum:
         """Levenberg-Marquardt, until another step would gain less than `enough`."""
-        misfits = self.misfits(start)
+        residuals = self.whitened_residuals(start)
         for _ in range(most_steps):
-            cost = misfits.cost
+            cost = residuals.cost
             for _ in range(6):
-                factors = self.linearise(misfits, damping)
-                after, gain = self._stepped(misfits, factors), factors.gain
-                # If the cost fell as foretold, it is a parabola this far, and the step went to its very bottom.
+                factors = self.linearise(residuals, damping)
+                after, gain = self._stepped(residuals, factors), factors.gain
+                # If the cost fell as predicted, it is quadratic this far, and the step reached its minimum.
                 if damping < _UNDAMPED and abs(cost - after.cost - gain) < min(enough, gain + enough / 100):
                     return Minimum(after.prediction, damping / 30, factors if damping <= LEAST_DAMPING else None)
-                del factors  # the next need the memory
-                if after.cost > cost and gain < _HARDLY * enough:
-                    return Minimum(misfits.prediction, damping, None)
+                del factors  # frees memory for the next
+                if after.cost > cost and gain < _SMALL_GAIN * enough:
+                    return Minimum(residuals.prediction, damping, None)
                 after = self._corrected(after, damping, cost + enough / 100)
                 if after.cost < cost + enough / 100:
                     break
                 damping = max(30 * damping, 1e-11)
             else:
                 break
-            misfits, damping = after, damping / 30
+            residuals, damping = after, damping / 30
             if cost - after.cost < enough and damping < _UNDAMPED:
                 break
-        return Minimum(misfits.prediction, damping, None)
+        return Minimum(residuals.prediction, damping, None)
 
-    def _priors(self, misfits: Misfits, weigh_by: Misfits) -> Normal:
-        state, shapes = misfits.prediction.state, self.layout.shapes
+    def _priors(self, residuals: WhitenedResiduals, weigh_by: WhitenedResiduals) -> Normal:
+        state, shapes = residuals.prediction.state, self.layout.shapes
         blocks, gradient = [np.zeros((*shape, shape[1])) for shape in shapes], [np.zeros(shape) for shape in shapes]
         diagonals = [np.einsum("mii->mi", each) for each in blocks]
-        for kind, first, sigma, misfit, weighed in (
-            (PROJECTORS, 0, self.prior_sigma, misfits.projectors, weigh_by.projectors),
-            (POSES, 6, self.passing_sigma, misfits.passing, weigh_by.passing),
+        for family, first, sigma, whitened, weighed in (
+            (PROJECTORS, 0, self.prior_sigma, residuals.projectors, weigh_by.projectors),
+            (POSES, 6, self.per_pose_sigma, residuals.per_pose, weigh_by.per_pose),
         ):
-            weights = _weights(weighed**2, _PRIOR_BEND) / sigma
-            diagonals[kind][:, first:], gradient[kind][:, first:] = weights / sigma, weights * misfit
+            weights = _weights(weighed**2, _PRIOR_LOSS_SCALE) / sigma
+            diagonals[family][:, first:], gradient[family][:, first:] = weights / sigma, weights * whitened
         diagonals[POSES] += 1e-6
         diagonals[POSES][0, :6] += _PINNED * self.layout.pinned
 
@@ -169,14 +173,14 @@ class Problem:
             gradient[PROJECTORS][m, : len(offset)] += information @ offset
 
         cameras, count, split = np.zeros(2 * shapes[-1]), len(state.cameras), state.cameras.shape[1]
-        for prior, columns, misfit, weighed in (
-            (self.camera_prior, slice(split), misfits.cameras, weigh_by.cameras),
-            (self.lasting_prior, slice(split, None), misfits.lasting, weigh_by.lasting),
+        for prior, columns, whitened, weighed in (
+            (self.camera_prior, slice(split), residuals.cameras, weigh_by.cameras),
+            (self.per_run_prior, slice(split, None), residuals.per_run, weigh_by.per_run),
         ):
-            if len(misfit):
-                weights, size = _weights(weighed**2, _PRIOR_BEND), prior.A.shape[1] // count
+            if len(whitened):
+                weights, size = _weights(weighed**2, _PRIOR_LOSS_SCALE), prior.A.shape[1] // count
                 cameras[:, columns, :, columns] = prior.information(weights).reshape(count, size, count, size)
-                gradient[-1][:, columns] = ((weights * misfit) @ prior.A).reshape(count, size)
+                gradient[-1][:, columns] = ((weights * whitened) @ prior.A).reshape(count, size)
         return Normal(blocks, gradient, cameras.reshape(gradient[-1].size, gradient[-1].size))
 
     def _from_known(self, state: State) -> list[tuple[int, Array, Array]]:
@@ -191,25 +195,27 @@ class Problem:
         )
         return [(m, state.projectors[projector] - optics, information) for m, projector, optics, information in known]
 
-    def _corrected(self, misfits: Misfits, damping: float, wanted_cost: float) -> Misfits:
+    def _corrected(self, residuals: WhitenedResiduals, damping: float, wanted_cost: float) -> WhitenedResiduals:
         """Up to two corrections of a step that failed.
 
-        Lens offset trades against turn, and focal length against distance, along narrow curved valleys of the cost.
+        Lens offset trades against rotation, and focal length against distance, along narrow curved valleys of the cost.
         A long step climbs the valley's side, and the corrections come back down before it counts as a failure.
         """
         for _ in range(2):
-            if not wanted_cost < misfits.cost < wanted_cost + 300 * len(self.rows):
+            if not wanted_cost < residuals.cost < wanted_cost + 300 * len(self.rows):
                 break
-            misfits = self._stepped(misfits, self.linearise(misfits, 10 * damping))
-        return misfits
+            residuals = self._stepped(residuals, self.linearise(residuals, 10 * damping))
+        return residuals
 
-    def _stepped(self, misfits: Misfits, factors: Factors) -> Misfits:
-        return self.misfits(Prediction(self.layout.stepped(misfits.prediction.state, factors.step), self.rows))
-
-
-def _loss(squares: Array, bend: float) -> float:
-    return float(np.sum(np.minimum(squares, bend**2) + bend**2 * np.log(np.maximum(squares / bend**2, 1))))
+    def _stepped(self, residuals: WhitenedResiduals, factors: Factors) -> WhitenedResiduals:
+        return self.whitened_residuals(
+            Prediction(self.layout.stepped(residuals.prediction.state, factors.step), self.rows)
+        )
 
 
-def _weights(squares: Array, bend: float) -> Array:
-    return bend**2 / np.maximum(squares, bend**2)
+def _loss(squares: Array, scale: float) -> float:
+    return float(np.sum(np.minimum(squares, scale**2) + scale**2 * np.log(np.maximum(squares / scale**2, 1))))
+
+
+def _weights(squares: Array, scale: float) -> Array:
+    return scale**2 / np.maximum(squares, scale**2)

@@ -7,19 +7,19 @@ import numpy as np
 from embcal_core.board import Board
 from embcal_core.geometry import Array
 from embcal_core.solving.adjustment.covariance import Covariance
-from embcal_core.solving.adjustment.least_squares import Misfits, Noise, Problem
-from embcal_core.solving.adjustment.site_levels import first_levels, learn_levels
+from embcal_core.solving.adjustment.least_squares import Noise, Problem, WhitenedResiduals
+from embcal_core.solving.adjustment.variance_components import estimate_levels, first_levels
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.reprojection import Prediction
 from embcal_core.solving.model.rows import median_by, sum_by
 
-ROUGH_FLOOR_PX = 0.05  # a rough fit has no ripple, so it cannot be expected to fit better
+ROUGH_FLOOR_PX = 0.05  # a coarse fit has no residual distortion, so it cannot be expected to fit better
 _FLOOR_PX = 0.003  # about the least noise that the decoder reaches
 # What is assumed where the data say little, and for how many degrees of freedom each assumption counts.
-_USUAL_NOISE_PX, _USUAL_RIPPLE_PX, _USUAL_WEIGHT = 0.05, 0.1, 1.0
-_MOST_RIPPLE_PX = 2.0  # as a first value: more could absorb a bump
+_USUAL_NOISE_PX, _USUAL_DISTORTION_PX, _USUAL_WEIGHT = 0.05, 0.1, 1.0
+_MOST_DISTORTION_PX = 2.0  # as a first value: more could absorb a bump
 _BOARD_FILE_WEIGHT, _PEER_WEIGHT = 10.0, 8.0  # degrees of freedom, for an earlier solve's level and the other devices'
-_MOST_STRETCH, _MOST_HASTE = 2.5, 2.0  # of a step towards a level: times its length, and as a further factor
+_MOST_STRETCH, _MOST_FACTOR = 2.5, 2.0  # of a step towards a level: times its length, and as a further factor
 _MEDIAN_OF_2D = 1.177  # the median length of a unit normal vector in the plane
 
 
@@ -35,43 +35,43 @@ def rough_noise(prediction: Prediction) -> Noise:
 
     projectors = levels(rows.projector, 0, len(state.projectors))
     cameras = levels(rows.camera, 1, len(state.cameras)) if len(state.cameras) else np.ones(rows.camera.max() + 1)
-    # A large error is first taken for ripple. Taken for noise, a warp would stay so, and seem to average out.
-    ripples = np.clip(4 * (projectors - ROUGH_FLOOR_PX), _USUAL_RIPPLE_PX, _MOST_RIPPLE_PX)
-    return Noise(projectors, cameras, ripples, np.full_like(cameras, _USUAL_RIPPLE_PX), first_levels(state))
+    # A large error is first taken for residual distortion. Taken for noise, a warp would seem to average out.
+    distortions = np.clip(4 * (projectors - ROUGH_FLOOR_PX), _USUAL_DISTORTION_PX, _MOST_DISTORTION_PX)
+    return Noise(projectors, cameras, distortions, np.full_like(cameras, _USUAL_DISTORTION_PX), first_levels(state))
 
 
-def learn_noise(board: Board | None, problem: Problem, misfits: Misfits, covariance: Covariance) -> Noise:
+def learn_noise(board: Board | None, problem: Problem, whitened: WhitenedResiduals, covariance: Covariance) -> Noise:
     """One step towards the likeliest levels: each is its squared residuals over their degrees of freedom."""
-    state, rows, old = misfits.prediction.state, problem.rows, problem.noise
-    residuals, redundancy = misfits.prediction.errors.copy(), covariance.redundancy
+    state, rows, old = whitened.prediction.state, problem.rows, problem.noise
+    residuals, redundancy = whitened.prediction.errors.copy(), covariance.redundancy
     residuals[:, :2] /= rows.spread[:, None]
-    projector = _white(
+    projector = _white_noise(
         rows.projector, residuals[:, :2], redundancy[:, :2], old.projector, _USUAL_NOISE_PX, _USUAL_WEIGHT
     )
     variances = np.tile(old.projector_ripple[:, None] ** 2, (1, state.projectors.shape[1]))
     variances[rows.projectors] = covariance.projector_variances[:, : state.projectors.shape[1]]
-    site = learn_levels(problem, misfits, covariance)
-    variances[list(state.known.priors) if state.known else []] = np.inf  # their ripple has another prior
-    projector_ripple = _ripple(state.projectors, variances, old.projector_ripple)
+    site = estimate_levels(problem, whitened, covariance)
+    variances[list(state.known.priors) if state.known else []] = np.inf  # their residual distortion has another prior
+    projector_ripple = _distortion(state.projectors, variances, old.projector_ripple)
     if not len(state.cameras):
         return Noise(projector, old.camera, projector_ripple, old.camera_ripple, site)
 
     solved = board and board.solved
     usual = (solved.noise_px, _BOARD_FILE_WEIGHT) if solved else (_USUAL_NOISE_PX, _USUAL_WEIGHT)
-    camera = _white(rows.camera, residuals[:, 2:], redundancy[:, 2:], old.camera, *usual)
+    camera = _white_noise(rows.camera, residuals[:, 2:], redundancy[:, 2:], old.camera, *usual)
     variances = np.sum(covariance.camera_root[:, : state.cameras.shape[1]] ** 2, axis=2)
-    camera_ripple = old.camera_ripple if solved else _ripple(state.cameras, variances, old.camera_ripple)
+    camera_ripple = old.camera_ripple if solved else _distortion(state.cameras, variances, old.camera_ripple)
     return Noise(projector, camera, projector_ripple, camera_ripple, site)
 
 
-def hastened(before: Noise, learnt_before: Noise, now: Noise, learnt: Noise) -> Noise:
-    """Levels that the data say little of creep to their values. From two such steps, this aims at where they end."""
+def extrapolated(before: Noise, learnt_before: Noise, now: Noise, learnt: Noise) -> Noise:
+    """Variances that converge slowly are extrapolated, from their last two steps."""
 
     def secant(before: Array, learnt_before: Array, now: Array, learnt: Array) -> Array:
         last_step, step = np.log(learnt_before / before), np.log(learnt / now)
         slowing = (last_step * step > 0) & (np.abs(step) < np.abs(last_step))
         stretch = np.clip(np.log(now / before) / np.where(slowing, last_step - step, np.inf), 1, _MOST_STRETCH)
-        return learnt * np.clip(np.exp((stretch - 1) * step), 1 / _MOST_HASTE, _MOST_HASTE)
+        return learnt * np.clip(np.exp((stretch - 1) * step), 1 / _MOST_FACTOR, _MOST_FACTOR)
 
     four = before, learnt_before, now, learnt
     return replace(
@@ -81,7 +81,7 @@ def hastened(before: Noise, learnt_before: Noise, now: Noise, learnt: Noise) -> 
     )
 
 
-def _white(keys: Array, residuals: Array, redundancy: Array, old: Array, usual: float, weight: float) -> Array:
+def _white_noise(keys: Array, residuals: Array, redundancy: Array, old: Array, usual: float, weight: float) -> Array:
     """The level of uncorrelated noise for each device, with gross errors left out."""
     squares, freedom = np.sum(residuals**2, axis=1), redundancy.sum(axis=1)
     ratios = squares / freedom
@@ -90,9 +90,11 @@ def _white(keys: Array, residuals: Array, redundancy: Array, old: Array, usual: 
     return _shrunk(sums[:, 0], sums[:, 1], usual, weight)
 
 
-def _ripple(optics: Array, variances: Array, old: Array) -> Array:
+def _distortion(optics: Array, variances: Array, old: Array) -> Array:
     freedom = np.sum(np.clip(1 - variances[:, op.RIPPLE] / old[:, None] ** 2, 0, 1), axis=1)
-    return _shrunk(np.sum(optics[:, op.RIPPLE] ** 2, axis=1) * (freedom > 0), freedom, _USUAL_RIPPLE_PX, _USUAL_WEIGHT)
+    return _shrunk(
+        np.sum(optics[:, op.RIPPLE] ** 2, axis=1) * (freedom > 0), freedom, _USUAL_DISTORTION_PX, _USUAL_WEIGHT
+    )
 
 
 def _shrunk(squares: Array, freedom: Array, usual: float, weight: float) -> Array:

@@ -20,8 +20,9 @@ LEAST_DAMPING = 1e-14  # outweighs rounding along directions that nothing determ
 class Weighted:
     """One side of a batch's rows, divided by their noise. A last row of zeros serves the padding of the groups."""
 
-    parts: list[Array]  # by kind: (rows + 1, 2, touched columns) derivatives
-    misfits: Array  # (rows + 1, 2)
+    parts: list[Array]  # by family: (rows + 1, 2, touched columns) derivatives
+    residuals: Array  # (rows + 1, 2)
+    misfits = property(lambda self: self.residuals)
 
 
 class WeightedRows:
@@ -53,10 +54,10 @@ def _padded(values: Array, weights: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Normal:
-    """The parts of the equations that do not tie one kind to another."""
+    """The parts of the equations that do not tie one family to another."""
 
-    blocks: list[Array]  # by kind: (count, size, size)
-    gradient: list[Array]  # by kind: (count, size)
+    blocks: list[Array]  # by family: (count, size, size)
+    gradient: list[Array]  # by family: (count, size)
     cameras: Array  # (cameras × size, cameras × size), besides their blocks: priors tie them to each other
 
 
@@ -89,7 +90,7 @@ class Factors:
 
     @cached_property
     def step(self) -> list[Array]:
-        """By kind, to the minimum."""
+        """By family, to the minimum."""
         return [-each[..., 0] for each in self.solve([each[..., None] for each in self.normal.gradient])]
 
     @property
@@ -109,14 +110,14 @@ class Factors:
         return lapack.dtrtri(self.schur, lower=True)[0]
 
     def solve(self, right: Sequence[Array]) -> list[Array]:
-        """The covariance times a matrix, which is given and returned by kind, as (count, size, k)."""
-        kind, shared = self.layout.eliminated, self._shared(right)
-        whitened = [each.whiten @ right[kind][each.batch.members[kind]] for each in self.eliminated]
+        """The covariance times a matrix, which is given and returned by family, as (count, size, k)."""
+        family, shared = self.layout.eliminated, self._shared(right)
+        whitened = [each.whiten @ right[family][each.batch.members[family]] for each in self.eliminated]
         for each, own in zip(self.eliminated, whitened, strict=True):
             each.take_from(shared, own)
         shared = lapack.dpotrs(self.schur, shared, lower=True)[0]
         solved = {other: shared[places] for other, places in self.layout.places.items()}
-        solved[kind] = np.concatenate(
+        solved[family] = np.concatenate(
             [
                 each.whiten.swapaxes(1, 2) @ (own - each.times(shared))
                 for each, own in zip(self.eliminated, whitened, strict=True)
@@ -158,10 +159,10 @@ class Factors:
         common = blas.dtrmm(1.0, self.whiten_shared, _flat(shared.swapaxes(1, 2)).T, lower=True, overwrite_b=True)
         return whitened.swapaxes(1, 2).copy(), common.T.reshape(count, k, -1)
 
-    def _shared(self, by_kind: Sequence[Array]) -> Array:
-        shared = np.empty((self.layout.shared_size, by_kind[0].shape[2]))
-        for kind, places in self.layout.places.items():
-            shared[places] = by_kind[kind]
+    def _shared(self, by_family: Sequence[Array]) -> Array:
+        shared = np.empty((self.layout.shared_size, by_family[0].shape[2]))
+        for family, places in self.layout.places.items():
+            shared[places] = by_family[family]
         return shared
 
 
@@ -178,9 +179,9 @@ def factorise(layout: Layout, normal: Normal, rows: WeightedRows, damping: float
                 schur[square(places)] -= flat.T @ flat
 
     diagonal, cameras = np.einsum("ii->i", schur), layout.places[CAMERAS].ravel()
-    for kind, places in layout.places.items():
-        schur[places[:, :, None], places[:, None]] += normal.blocks[kind]
-        diagonal[places] += damping * np.einsum("mii->mi", normal.blocks[kind])
+    for family, places in layout.places.items():
+        schur[places[:, :, None], places[:, None]] += normal.blocks[family]
+        diagonal[places] += damping * np.einsum("mii->mi", normal.blocks[family])
     schur[square(cameras)] += normal.cameras
     diagonal[cameras] += damping * normal.cameras.diagonal()
     return Factors(layout, normal, eliminated, _cholesky(schur), rows)
@@ -189,14 +190,14 @@ def factorise(layout: Layout, normal: Normal, rows: WeightedRows, damping: float
 def _add_rows(layout: Layout, batch: Batch, side: int, rows: Weighted, normal: Normal, schur: Array) -> Array:
     """Returns what ties the eliminated blocks to the shared unknowns: (members, their columns, shared columns)."""
     products = []
-    for (kind, other), group in batch.groups.items():
-        own, columns = gathered(rows.parts[kind], group), layout.columns[side][kind]
+    for (family, other), group in batch.groups.items():
+        own, columns = gathered(rows.parts[family], group), layout.columns[side][family]
         products.append(own.swapaxes(2, 3) @ gathered(rows.parts[other], group))
         own = own.reshape(len(group), 2 * group[0].size, len(columns))
-        normal.blocks[kind][block_entries(layout, batch, side, kind)] += own.swapaxes(1, 2) @ own
-        gradient = np.zeros((len(group), layout.shapes[kind][1]))
-        gradient[:, columns] = (rows.misfits[group].reshape(len(group), 1, -1) @ own)[:, 0]
-        normal.gradient[kind][batch.members[kind]] += gradient
+        normal.blocks[family][block_entries(layout, batch, side, family)] += own.swapaxes(1, 2) @ own
+        gradient = np.zeros((len(group), layout.shapes[family][1]))
+        gradient[:, columns] = (rows.residuals[group].reshape(len(group), 1, -1) @ own)[:, 0]
+        normal.gradient[family][batch.members[family]] += gradient
     with_kept, between_shared, with_cameras = products
     kept, cameras = batch.places[side][layout.kept][:, None, :, None], batch.places[side][CAMERAS][:, None]
     schur[kept, cameras] += between_shared
@@ -226,12 +227,12 @@ def _whitening(blocks: Array, damping: float, last: Array) -> Array:
     return ordered.take(np.argsort(order), axis=2)
 
 
-def block_entries(layout: Layout, batch: Batch, side: int, kind: int) -> tuple[Array | slice, ...]:
-    """Picks from all (count, size, size) blocks of a kind the entries that one side of a batch touches."""
-    (count, size), columns = layout.shapes[kind], layout.columns[side][kind]
+def block_entries(layout: Layout, batch: Batch, side: int, family: int) -> tuple[Array | slice, ...]:
+    """Picks from all (count, size, size) blocks of a family the entries that one side of a batch touches."""
+    (count, size), columns = layout.shapes[family], layout.columns[side][family]
     if len(columns) == size:
-        return (batch.members[kind],)
-    return np.arange(count)[batch.members[kind], None, None], columns[:, None], columns
+        return (batch.members[family],)
+    return np.arange(count)[batch.members[family], None, None], columns[:, None], columns
 
 
 def gathered(part: Array, group: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Reduces a fitted projector to OpenCV's model, which has no ripple, no skew and one pupil."""
+"""Reduces a fitted projector to OpenCV's model, which has one pupil and no residual distortion or skew."""
 
 from dataclasses import dataclass
 
@@ -18,8 +18,10 @@ from embcal_core.solving.model.rows import rectilinear, resolutions
 
 _REFITTED = np.r_[0 : op.SKEW, op.TURN]
 _LEAST_REACH = 0.05  # of the visited volume from its middle, as a share of the projector's distance
-_IMAGE_WEIGHT = 0.05  # against the visited volume, when the ripple is folded into the lens
-_BOX = (np.arange(1, 151)[:, None] * np.array([0.8191725, 0.6710436, 0.5497005]) + 0.5) % 1  # evenly strewn
+_IMAGE_WEIGHT = 0.05  # against the visited volume, when the residual distortion is folded into the lens
+_BOX = (
+    np.arange(1, 151)[:, None] * np.array([0.8191725, 0.6710436, 0.5497005]) + 0.5
+) % 1  # spread evenly through a unit cube
 _MOST_POSES, _MOST_MEASURED = 32, 16  # of a projector: their corners, and those points, stand for the rest
 _AT_ONCE = 8  # projectors, whose derivatives still fit the processor's cache
 
@@ -72,8 +74,8 @@ def _reduce(
     axes = op.rotations(optics[:, op.TURN])[:, :, 2]
     derivatives[..., op.PUPIL] = np.einsum("mnai,mi,mn->mna", derivatives[..., op.POSITION], axes, obliqueness)
 
-    # OpenCV's model has no ripple or skew, and one pupil. Put that where it usually is, and
-    # take the lens and turn that come closest, above all where the board was.
+    # Put the one pupil at its mean position, and take the lens and rotation that come closest to the fit,
+    # above all where the board was.
     cells = 2 * ERROR_GRID[0] * ERROR_GRID[1]
     weights = np.hstack([shares, np.full((count, cells), _IMAGE_WEIGHT / cells)])
     used = slice(weights.shape[1])
@@ -92,7 +94,7 @@ def _reduce(
         gradient[..., 0] += restraint * (published - optics[:, : op.CORE])[:, _REFITTED]
         published[:, _REFITTED] -= np.linalg.solve(normal, gradient)[..., 0]
     volume = (derivatives[:, : shares.shape[1]] * np.sqrt(shares)[..., None, None]).reshape(count, -1, optics.shape[1])
-    kept = derivatives.astype(np.float32)  # those of all projectors wait until the common motion is known
+    kept = derivatives.astype(np.float32)  # those of all projectors wait until the gauge is fixed
     return Reduced(published, bias(slice(None)), kept, shares, depths_m, volume.swapaxes(1, 2) @ volume)
 
 
@@ -148,7 +150,7 @@ def _local(optics: Array, points: Array) -> Array:
 
 
 def _with_derivatives(optics: Array, local: Array, sizes: Array, lens: IdealLens) -> tuple[Array, Array]:
-    """The (projectors, n, 2) pixels with their ripple, and their derivatives by the optics."""
+    """The (projectors, n, 2) pixels with their residual distortion, and their derivatives by the optics."""
     projection = op.Projection(optics[:, None], local, lens)
     terms = op.ripple_terms(pixels := projection.pixels, sizes)
     by_local, by_optics, turns = projection.by_point(), projection.by_optics(terms), optics[:, op.TURN]

@@ -12,12 +12,12 @@ _OUTLYING = 3.0  # times a pose's median misfit
 
 
 def refit_poses(
-    state: State, rows: Rows, sigmas: Array, steps: int, passing_sigma: Array | None = None, robust: bool = False
+    state: State, rows: Rows, sigmas: Array, steps: int, per_pose_sigma: Array | None = None, robust: bool = False
 ) -> State:
-    """By Gauss-Newton, from nearby. The site's passing effects are refitted too, if their deviations are given."""
+    """By Gauss-Newton, from nearby. The site's per-pose effects are refitted too, if their deviations are given."""
     own, size = np.searchsorted(rows.poses, rows.pose), state.unknowns[1].shape[1]
     prior = np.zeros(size)
-    prior[6:] = _FIRM if passing_sigma is None else passing_sigma**-2
+    prior[6:] = _FIRM if per_pose_sigma is None else per_pose_sigma**-2
     for _ in range(steps):
         prediction, (projectors, poses, cameras) = Prediction(state, rows), state.unknowns
         weights = sigmas**-2.0
@@ -26,7 +26,7 @@ def refit_poses(
             usual = np.maximum(median_by(own, lengths, len(rows.poses)), 1)[own]
             weights /= np.maximum(lengths / (_OUTLYING * usual), 1)[:, None] ** 2
         normal, gradient = _normal_equations(prediction, own, weights)
-        gradient += prior * poses[rows.poses] * (passing_sigma is not None)
+        gradient += prior * poses[rows.poses] * (per_pose_sigma is not None)
         normal += np.diag(prior + 1e-6) + 1e-12 * normal * np.eye(size)
         poses = poses.copy()
         poses[rows.poses] -= np.nan_to_num(np.linalg.solve(normal, gradient[..., None])[..., 0])

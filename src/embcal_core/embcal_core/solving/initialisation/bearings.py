@@ -102,7 +102,7 @@ class _Views:
 
 
 def _follow_rolls(drawn: Array, faces: Array, rows: Rows, unrolled: Array, first_rolls: Array) -> tuple[Array, Array]:
-    """Gives the camera with most rows each of those rolls, and the others those that agree best. Also the misfits."""
+    """Gives the camera with most rows each of those rolls, and the others those that agree best. Also the residuals."""
     cameras, disagreements = np.tile(drawn, (len(first_rolls), 1, 1)), np.zeros(len(first_rolls))
     sources, known = np.zeros((len(first_rolls), len(rows.view_starts), 3)), np.zeros(len(rows.view_starts), bool)
     waiting = np.ones(len(drawn), bool)

@@ -8,9 +8,9 @@ from embcal_core.geometry import Array, unit
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.least_squares import Noise
 from embcal_core.solving.adjustment.poses_alone import refit_poses
-from embcal_core.solving.adjustment.site_levels import first_levels
+from embcal_core.solving.adjustment.variance_components import first_levels
 from embcal_core.solving.initialisation.bearings import board_rays
-from embcal_core.solving.initialisation.seeds import meeting_points
+from embcal_core.solving.initialisation.seeds import triangulate
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.priors import board_site_prior
 from embcal_core.solving.model.rows import Rows, median_by, resolutions, sum_by
@@ -52,10 +52,10 @@ def _placed(rig: Rig, state: State, rows: Rows) -> Array:
     on_board, weights = -board_rays(rig, state.cameras, rows), np.ones((len(rows), 1, 1))
     for _ in range(4):
         axes = op.nearest_rotations(sum_by(own, weights * in_world[:, :, None] * on_board[:, None]))
-        misses = np.linalg.norm(np.einsum("nij,nj->ni", axes[own], on_board) - in_world, axis=1) + 1e-9
-        weights = 1 / (1 + (misses / median_by(own, misses, len(axes))[own] / 2)[:, None, None] ** 2) ** 2
+        residuals = np.linalg.norm(np.einsum("nij,nj->ni", axes[own], on_board) - in_world, axis=1) + 1e-9
+        weights = 1 / (1 + (residuals / median_by(own, residuals, len(axes))[own] / 2)[:, None, None] ** 2) ** 2
     holes = np.einsum("nij,nj->ni", axes[own], state.cameras[rows.camera, op.POSITION])
-    return op.pose_vectors(axes, meeting_points(own, projectors[:, op.POSITION] - holes, in_world))
+    return op.pose_vectors(axes, triangulate(own, projectors[:, op.POSITION] - holes, in_world))
 
 
 def _with_coefficients(site: Site, before: Site, was: Array, rows: Rows) -> Site:
@@ -76,6 +76,6 @@ def _with_coefficients(site: Site, before: Site, was: Array, rows: Rows) -> Site
     means = sum_by(slots, shakes, count) / np.maximum(np.bincount(slots, minlength=count), 1)[:, None]
     projectors[:, terms.effects == "vibration"] = means.reshape(len(projectors), -1)
 
-    common = min(poses.shape[1], before.poses.shape[1])  # with more poses, the last passing terms are left out
+    common = min(poses.shape[1], before.poses.shape[1])  # with more poses, the last per-pose terms are left out
     poses[was >= 0, :common] = before.poses[was[was >= 0], :common]
     return replace(site, projectors=projectors, cameras=before.cameras, poses=poses)

@@ -39,7 +39,7 @@ def spanning(rows: Rows) -> Rows:
 
 
 def fit_alone(rig: Rig, rows: Rows, pose_count: int) -> State:
-    """A rough fit of one projector's spanning rows, in a world of its own."""
+    """A coarse fit of one projector's spanning rows, in a world of its own."""
     views = [_consensus(rows[view]) for view in rows.views]
     spec = rig.projectors[rows.projector[0]]
     intrinsics = _likeliest_intrinsics if LENS_MODELS[spec.lens].rectilinear else _best_fitting_intrinsics
@@ -115,14 +115,14 @@ def _faces(view: Rows) -> list[Rows]:
 def _best_fitting_intrinsics(views: list[Rows], spec: ProjectorSpec) -> Array:
     """The candidate under which the views' poses fit best. A lens that bends lines has no homography to judge by."""
 
-    def misfit(K: Array) -> float:
+    def error(K: Array) -> float:
         optics, lens = op.pinhole(K, Transform()), Lens.of(LENS_MODELS[spec.lens], spec.resolution, K)
         placed = ((view, op.as_transform(_board_pose(view, optics)).apply(view.points)) for view in views[:12])
         return sum(float(np.mean(np.abs(lens.project(points) - view.pixels[:, 0]))) for view, points in placed)
 
     width, height = spec.resolution
     candidates = itertools.product(np.geomspace(0.15, 0.8, 9) * width, np.linspace(0.2, 0.8, 5) * height)
-    return min((intrinsic_matrix(f, f * spec.pixel_aspect, width / 2, cy) for f, cy in candidates), key=misfit)
+    return min((intrinsic_matrix(f, f * spec.pixel_aspect, width / 2, cy) for f, cy in candidates), key=error)
 
 
 def _board_pose(view: Rows, optics: Array) -> Array:

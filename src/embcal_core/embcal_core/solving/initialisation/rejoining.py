@@ -1,4 +1,4 @@
-"""Makes one projector again of the placements that the rough fit took for separate projectors."""
+"""Makes one projector again of the placements that the coarse fit took for separate projectors."""
 
 from dataclasses import replace
 

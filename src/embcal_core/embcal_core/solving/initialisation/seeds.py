@@ -22,9 +22,9 @@ from embcal_core.solving.model.rows import Rows, mean_by, median_by, rectilinear
 from embcal_core.solving.model.state import State
 
 _SEEDS_PER_POSE = 4  # projectors: enough to outvote a faulty one, and few enough to try many guesses
-_CLEAN_PX = 0.3  # a median error under this shows that a rough fit found the right minimum
+_CLEAN_PX = 0.3  # a median error under this shows that a coarse fit found the right minimum
 _DECISIVE = 15.0  # a lead in score, which is twice a log likelihood
-_PLAIN, _PLAIN_POSES = 1.5, 6  # perspective that cannot be mistaken: times the misses, and over that many poses
+_PLAIN, _PLAIN_POSES = 1.5, 6  # perspective is unmistakable at this multiple of the errors, over this many poses
 
 
 def find_start(rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tuple[State, bool]:
@@ -61,9 +61,9 @@ def _choose_seeds(rig: Rig, rows: Rows) -> list[int]:
 
 
 def _fits_every_pose(state: State, rows: Rows) -> bool:
-    misses = np.abs(errors(state, rows))
-    worst_pose = np.nanmax(median_by(rows.pose, misses.max(axis=1), len(state.poses)))
-    return bool(np.median(misses) < _CLEAN_PX and worst_pose < 10 * _CLEAN_PX)
+    residuals = np.abs(errors(state, rows))
+    worst_pose = np.nanmax(median_by(rows.pose, residuals.max(axis=1), len(state.poses)))
+    return bool(np.median(residuals) < _CLEAN_PX and worst_pose < 10 * _CLEAN_PX)
 
 
 def _shows_its_tilt(rig: Rig, state: State, rows: Rows) -> bool:
@@ -98,39 +98,39 @@ def _with_all_projectors(rig: Rig, state: State, rows: Rows, seeds: Rows) -> Sta
     """Resects the projectors that were not seeds, and any seed that fits poorly."""
     points = world_points(state, rows)
     rays = np.einsum("nij,nj->ni", state.board_axes[rows.pose], board_rays(rig, state.cameras, rows))
-    misses = median_by(seeds.projector, np.abs(errors(state, seeds)).max(axis=1), len(state.projectors))
-    misses, projectors = np.nan_to_num(misses, nan=np.inf), state.projectors.copy()
+    residuals = median_by(seeds.projector, np.abs(errors(state, seeds)).max(axis=1), len(state.projectors))
+    residuals, projectors = np.nan_to_num(residuals, nan=np.inf), state.projectors.copy()
     early = rows.pose <= median_by(rows.projector, rows.pose, len(projectors))[rows.projector] - 1
     # No one lens fits all poses of a projector that moved, but one fits those before or those after.
     for part, tolerance in ((early | ~early, _CLEAN_PX), (early, 10 * _CLEAN_PX), (~early, 10 * _CLEAN_PX)):
-        if not (chosen := part & rectilinear(rig)[rows.projector] & (misses[rows.projector] > tolerance)).any():
+        if not (chosen := part & rectilinear(rig)[rows.projector] & (residuals[rows.projector] > tolerance)).any():
             continue
-        centres = meeting_points(rows.projector[chosen], points[chosen], rays[chosen])
+        centres = triangulate(rows.projector[chosen], points[chosen], rays[chosen])
         numbers, found = np.unique(rows.projector[chosen]), []
         for m in numbers:
             own = rows.of(m)[chosen[rows.of(m)]]
             found.append(_resect(unit(points[own] - centres[m]), rows.pixels[own, 0]))
-        homographies, found_misses = map(np.array, zip(*found, strict=True))
-        if (better := found_misses < misses[numbers]).any():
+        homographies, found_residuals = map(np.array, zip(*found, strict=True))
+        if (better := found_residuals < residuals[numbers]).any():
             numbers = numbers[better]
             projectors[numbers] = _pinholes(homographies[better], centres[numbers])
-            misses[numbers] = found_misses[better]
+            residuals[numbers] = found_residuals[better]
     return replace(state, projectors=projectors)
 
 
-def meeting_points(keys: Array, origins: Array, rays: Array) -> Array:
-    """Triangulates: for each key, the point nearest to most of its rays."""
+def triangulate(keys: Array, origins: Array, rays: Array) -> Array:
+    """For each key, the point nearest to most of its rays."""
     across, weights = np.eye(3) - rays[:, :, None] * rays[:, None], np.ones((len(keys), 1, 1))
     for _ in range(8):
         matrices = sum_by(keys, weights * across) + 1e-9 * np.eye(3)
         points = np.linalg.solve(matrices, sum_by(keys, weights * across @ origins[:, :, None]))[:, :, 0]
-        misses = np.linalg.norm(unit(points[keys] - origins) - rays, axis=1) + 1e-9
-        weights = 1 / (1 + (misses / median_by(keys, misses, len(points))[keys] / 2)[:, None, None] ** 2) ** 2
+        residuals = np.linalg.norm(unit(points[keys] - origins) - rays, axis=1) + 1e-9
+        weights = 1 / (1 + (residuals / median_by(keys, residuals, len(points))[keys] / 2)[:, None, None] ** 2) ** 2
     return points
 
 
 def _resect(directions: Array, pixels: Array) -> tuple[Array, float]:
-    """From a known centre, directions map to pixels by the homography K R. Also returns its median miss."""
+    """From a known centre, directions map to pixels by the homography K R. Also returns its median error."""
     axes = op.nearest_rotations(np.outer(directions.mean(axis=0), [0, 0, 1]))
     local = directions @ axes
     slopes = local[:, :2] / np.maximum(local[:, 2:], 0.05)
@@ -141,10 +141,10 @@ def _resect(directions: Array, pixels: Array) -> tuple[Array, float]:
             return np.eye(3), np.full(len(pixels), np.inf)
         return H @ axes.T, np.abs(apply_homography(H, slopes) - pixels).max(axis=1)
 
-    H, misses = fitted(0)
-    if len(pixels) > 8 and not misses.max() < 10 * _CLEAN_PX:
-        H, misses = fitted(cv2.LMEDS)
-    return H, float(np.median(misses))
+    H, residuals = fitted(0)
+    if len(pixels) > 8 and not residuals.max() < 10 * _CLEAN_PX:
+        H, residuals = fitted(cv2.LMEDS)
+    return H, float(np.median(residuals))
 
 
 def _pinholes(homographies: Array, centres: Array) -> Array:

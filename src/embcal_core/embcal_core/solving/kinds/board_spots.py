@@ -64,8 +64,8 @@ class BoardSpots(MeasurementKind):
         if site := state.site:
             of_site = (
                 state.projectors.shape[1] + site.projector_terms.shifting,
-                6 + site.passing_terms.shifting,
-                state.cameras.shape[1] + site.lasting_terms.shifting,
+                6 + site.per_pose_terms.shifting,
+                state.cameras.shape[1] + site.per_run_terms.shifting,
             )
             on_ray = [np.append(*both) for both in zip(on_ray, of_site, strict=True)]
         return [[projector, on_ray[1], on_ray[2]], [on_ray[0], pose, camera]]
@@ -122,8 +122,8 @@ class _FromBothEnds(Reprojection):
         rows, (by_projector, by_pose, by_place) = self.rows, self.in_projector_derivatives()
         by_camera = np.dstack([by_place, by_place @ rows.points[:, :, None]])
         if site := self.state.site:
-            by_pose = np.dstack([by_pose, by_place @ site.passing_terms.shifts[rows.pose, rows.camera]])
-            by_camera = np.dstack([by_camera, by_place @ site.lasting_terms.shifts[rows.pose, rows.camera]])
+            by_pose = np.dstack([by_pose, by_place @ site.per_pose_terms.shifts[rows.pose, rows.camera]])
+            by_camera = np.dstack([by_camera, by_place @ site.per_run_terms.shifts[rows.pose, rows.camera]])
         return [Jacobian(by_projector, by_pose, by_camera), self._in_camera()]
 
     def _in_camera(self) -> Jacobian:
@@ -134,8 +134,8 @@ class _FromBothEnds(Reprojection):
         by_source = by_local @ transposed(self.camera_axes)  # by the projector's place in the board frame
         by_point = -by_source @ transposed(self.board_axes)
         by_exit = -by_point @ self.projector_axes
-        turn_rates = op.turn_rates(state.cameras_by_pose[:, :, op.TURN])[rows.pose, rows.camera]
-        by_camera[:, :, op.TURN] = crossed(by_local, self.sides[1].local) @ turn_rates
+        rotation_jacobians = op.turn_rates(state.cameras_by_pose[:, :, op.TURN])[rows.pose, rows.camera]
+        by_camera[:, :, op.TURN] = crossed(by_local, self.sides[1].local) @ rotation_jacobians
         by_camera[:, :, op.POSITION], by_camera[:, :, op.PUPIL] = -by_source, -applied(by_source, rows.points)
         by_projector = self.by_projector(by_point, -crossed(by_exit, self.exits), by_exit)
         by_pose = self.by_pose(by_point, crossed(by_source, self.source))
@@ -143,8 +143,8 @@ class _FromBothEnds(Reprojection):
             shifting, by_offset = site.projector_terms.shifting, by_camera[:, :, OFFSET_PARAMETERS]
             by_shift = by_exit[:, :, site.projector_terms.channels[shifting] - SHIFT.start]
             by_projector = np.dstack([by_projector, by_shift * self.terms[:, None, shifting]])
-            by_pose = np.dstack([by_pose, by_offset @ site.passing_terms.offsets[rows.pose, rows.camera]])
-            by_camera[:, :, size:] = by_offset @ site.lasting_terms.offsets[rows.pose, rows.camera]
+            by_pose = np.dstack([by_pose, by_offset @ site.per_pose_terms.offsets[rows.pose, rows.camera]])
+            by_camera[:, :, size:] = by_offset @ site.per_run_terms.offsets[rows.pose, rows.camera]
         return Jacobian(by_projector, by_pose, by_camera)
 
 

@@ -77,7 +77,7 @@ class KnownPoints(MeasurementKind):
         return False
 
     def with_published_poses(self, published: State, rows: Rows, sigmas: Array) -> State:
-        """Points let a pose trade against the residual distortion, so the poses must follow once that is left out."""
+        """With points, a pose can trade against the residual distortion, so it is refitted without that."""
         return refit_poses(published, rows, sigmas, 3).anchored(rows.poses[0])
 
 

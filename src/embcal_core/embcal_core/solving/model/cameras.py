@@ -1,4 +1,4 @@
-"""The embedded cameras' geometry. Each one's POSITION is in the board frame, and its TURN is from its face's frame."""
+"""The embedded cameras' geometry. Each one's position is in the board frame, and its rotation in its face's frame."""
 
 from collections.abc import Sequence
 from functools import lru_cache

@@ -16,15 +16,15 @@ from embcal_core.lenses.model import IdealLens
 
 CAMERA_LENS = LENS_MODELS["pinhole"]
 
-# FOCAL is log fx and ASPECT is log (fy / fx). Only projectors are given a SKEW, which betrays keystone.
+# FOCAL is log fx and ASPECT is log (fy / fx). Only projectors are given a SKEW, which reveals keystone correction.
 FOCAL, ASPECT, SKEW = 0, 1, 9
 CENTRE, DISTORTION = slice(2, 4), slice(4, 9)
-POSITION, TURN, POSE = slice(10, 13), slice(13, 16), slice(10, 16)  # TURN is a rotation vector
+POSITION, TURN, POSE = slice(10, 13), slice(13, 16), slice(10, 16)  # the rotation as a rotation vector
 PUPIL = 16  # the pupil moves forward by this many metres × (1 - cos of the ray's angle)
 CORE = 17
 
-# No real lens follows the polynomial. The ripple is what is left: a smooth shift in pixels over the image, as
-# Legendre terms for u and then the same for v. Left out, it would pass for noise that averages away, and does not.
+# No real lens follows the polynomial. What is left is its residual distortion: a smooth shift in pixels over the
+# image, as Legendre terms for u and then for v. Unmodelled, it would pass for noise, but it does not average away.
 RIPPLE = slice(CORE, None)
 _MAX_DEGREE = 5  # enough for a wave or two across the image; the board samples too sparsely for more
 _DEGREES = np.array([(i, total - i) for total in range(1, _MAX_DEGREE + 1) for i in range(total + 1)])
@@ -50,7 +50,7 @@ def ripple(optics: Array, terms: Array) -> Array:
 
 
 def project(optics: Array, local: Array, lens: IdealLens = CAMERA_LENS) -> Array:
-    """(..., 3) points in the optical frame to (..., 2) pixels. No ripple."""
+    """(..., 3) points in the optical frame to (..., 2) pixels. No residual distortion."""
     return Projection(optics, local, lens).pixels
 
 
@@ -67,7 +67,7 @@ class Projection:
 
     @property
     def pixels(self) -> Array:
-        """Without the ripple."""
+        """Without the residual distortion."""
         pixels = np.empty((*self._place.x.shape, 2))
         pixels[..., 0], pixels[..., 1] = self._scaled(self._place.xd, self._place.yd)
         pixels += self.optics[..., CENTRE]
@@ -84,7 +84,7 @@ class Projection:
         return by_point
 
     def by_optics(self, terms: Array, spare: int = 0) -> Array:
-        """(..., 2, size + spare) derivatives, with those of `ripple` at these terms. POSE and PUPIL are left at 0."""
+        """(..., 2, size + spare) derivatives, given the residual distortion's terms. POSE and PUPIL are left at 0."""
         place, size = self._place, self.optics.shape[-1]
         x, y, r2 = place.x, place.y, place.r2
         by_optics = np.zeros((*x.shape, 2, size + spare))
@@ -108,10 +108,11 @@ class Projection:
 
 
 def unproject(optics: Array, pixels: Array, lens: IdealLens = CAMERA_LENS) -> Array:
-    """(..., 2) pixels to (..., 3) rays at a depth of 1. No ripple."""
+    """(..., 2) pixels to (..., 3) rays at a depth of 1. No residual distortion."""
     (fx, skew, fy), centred = _scales(optics), pixels - optics[..., CENTRE]
     yd = centred[..., 1] / fy
-    return _lens(lens).rays(undistorted(optics[..., DISTORTION], (centred[..., 0] - skew * yd) / fx, yd))
+    xd = (centred[..., 0] - skew * yd) / fx
+    return _lens(lens).rays(undistorted(optics[..., DISTORTION], xd, yd, tolerance=5e-4 / fx))
 
 
 def _lens(lens: Any) -> Any:
@@ -167,21 +168,21 @@ def nearest_rotations(matrices: Array) -> Array:
     return left @ right
 
 
-def rotations(turns: Array) -> Array:
+def rotations(vectors: Array) -> Array:
     """(..., 3) rotation vectors to (..., 3, 3) matrices."""
-    cross, angle = _cross_and_angle(turns)
+    cross, angle = _cross_and_angle(vectors)
     return _IDENTITY + np.sin(angle) / angle * cross + 2 * (np.sin(angle / 2) / angle) ** 2 * cross @ cross
 
 
-def turn_rates(turns: Array) -> Array:
-    """(..., 3, 3): how a change of a rotation vector turns the rotated frame about its own axes."""
-    cross, angle = _cross_and_angle(turns)
+def turn_rates(vectors: Array) -> Array:
+    """(..., 3, 3) right Jacobians: how a change of a rotation vector turns the frame about its own axes."""
+    cross, angle = _cross_and_angle(vectors)
     first, second = 2 * (np.sin(angle / 2) / angle) ** 2, (angle - np.sin(angle)) / angle**3
     return _IDENTITY - first * cross + second * cross @ cross
 
 
-def _cross_and_angle(turns: Array) -> tuple[Array, Array]:
-    return cross_matrices(turns), np.sqrt((turns * turns).sum(axis=-1) + 1e-24)[..., None, None]
+def _cross_and_angle(vectors: Array) -> tuple[Array, Array]:
+    return cross_matrices(vectors), np.sqrt((vectors * vectors).sum(axis=-1) + 1e-24)[..., None, None]
 
 
 def _scales(optics: Array) -> tuple[Array, Array, Array]:

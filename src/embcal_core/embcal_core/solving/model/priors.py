@@ -1,4 +1,4 @@
-"""What is believed before any observation: of projectors in general, and of this board."""
+"""The priors: what is known before any measurement, of projectors in general and of this board."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,12 +18,13 @@ from embcal_core.solving.model.state import State
 
 _FREE = 1e3  # a deviation so large that it constrains nothing
 _DRILLING_M = 1e-3  # of a hole that was marked and drilled by hand
-_DEPTH_M, _COMMON_DEPTH_M = 1.5e-3, 3e-3  # cameras of one kind sit at much the same depth, whatever that is
+_DEPTH_M, _COMMON_DEPTH_M = 1.5e-3, 3e-3  # cameras of one make sit at much the same depth, whatever that is
 _RULER_M, _SHEET_M = 2e-4, 2e-5  # errors of a measured distance, and of the printed sheet near one hole
 PUPIL_TRAVEL_M = 0.01  # of a projector: about the width of its aperture
-_UNALIKE = 0.25  # how far cameras of one kind differ in an effect of the site, against what they have in common
+_UNALIKE = 0.25  # how far cameras of one make differ in an effect of the site, against what they have in common
 
-# The size of each effect of the site, as a multiple of the usual: one for each projector, or one for the whole board.
+# Variance components, as deviations: the size of each effect of the site, as a multiple of the usual.
+# There is one for each projector, or one for the whole board.
 Levels = dict[str, Array]
 
 
@@ -34,8 +35,10 @@ class Equations:
     A: Array
     b: Array
 
-    def misfit(self, cameras: Array) -> Array:
+    def residuals(self, cameras: Array) -> Array:
         return self.A @ cameras.ravel() - self.b
+
+    misfit = residuals
 
     def information(self, weights: Array) -> Array:
         """With a weight for each equation, which for nearly all is 1."""
@@ -54,8 +57,8 @@ def usual_focals(rig: Rig) -> Array:
     return np.array([model.usual_focal for model in lens_models(rig)]) * resolutions(rig)[:, 0]
 
 
-def projector_prior(rig: Rig, state: State, residual_px: Array, levels: Levels, rough: bool) -> tuple[Array, Array]:
-    """Means and deviations of the projectors' unknowns. A rough fit leaves the skew loose, so keystone shows."""
+def projector_prior(rig: Rig, state: State, residual_px: Array, levels: Levels, coarse: bool) -> tuple[Array, Array]:
+    """Means and deviations of the projectors' unknowns. A coarse fit leaves the skew loose, so keystone shows."""
     sizes, projectors = resolutions(rig), state.projectors
     mean, sigma = np.zeros_like(projectors), np.full_like(projectors, _FREE)
     mean[:, op.FOCAL], sigma[:, op.FOCAL] = np.log(usual_focals(rig)), 1.0
@@ -63,7 +66,7 @@ def projector_prior(rig: Rig, state: State, residual_px: Array, levels: Levels, 
     mean[:, op.ASPECT] = np.log(pixel_aspects(rig))
     # A chip's pitch is exact, but an anamorphic lens only comes close to its nominal squeeze.
     sigma[:, op.ASPECT] = np.where(mean[:, op.ASPECT], 3e-3, 3e-4) if projectors.shape[1] > op.CORE else 0.02
-    sigma[:, op.SKEW] = 0.02 if rough else 1e-4
+    sigma[:, op.SKEW] = 0.02 if coarse else 1e-4
     focals = (np.exp(projectors[:, op.FOCAL]) / sizes[:, 0]).tolist()
     sigma[:, op.DISTORTION] = [model.distortion_sigmas(f) for model, f in zip(lens_models(rig), focals, strict=True)]
     sigma[:, op.RIPPLE] = residual_px[:, None]
@@ -81,11 +84,11 @@ def board_site_prior(site: Site | None, levels: Levels) -> tuple[Equations, Arra
     """Equations on the cameras' site coefficients, one for each, and the deviations of any pose's."""
     if not site or not len(site.cameras):
         return NO_EQUATIONS, np.zeros(0)
-    lasting, passing = (
-        np.array([levels[effect] for effect in terms.effects]) for terms in (site.lasting_terms, site.passing_terms)
+    per_run, per_pose = (
+        np.array([levels[effect] for effect in terms.effects]) for terms in (site.per_run_terms, site.per_pose_terms)
     )
     alike = np.linalg.inv(np.linalg.cholesky(1 + _UNALIKE**2 * np.eye(len(site.cameras))))
-    return Equations(np.kron(alike, np.diag(1 / lasting)), np.zeros(site.cameras.size)), passing
+    return Equations(np.kron(alike, np.diag(1 / per_run)), np.zeros(site.cameras.size)), per_pose
 
 
 def board_prior(rig: Rig, board: Board | None, cameras: Array) -> Equations | None:

@@ -13,7 +13,7 @@ from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.site import CHANNELS, OFFSET_PARAMETERS, SHIFT, TURN
 from embcal_core.solving.model.state import State
 
-BATCH_ROWS = 16_000  # are worked on at once, which bounds the memory
+BATCH_ROWS = 16_000  # at once, which bounds the memory
 
 
 class Jacobian(NamedTuple):
@@ -42,7 +42,7 @@ def jacobian(state: State, rows: Rows) -> list[Jacobian]:
 
 
 class Prediction:
-    """What a state says of some rows. If they are few, it keeps its work for the next question."""
+    """A state's errors and Jacobian at some rows. Few rows are reprojected once, and many in batches as needed."""
 
     def __init__(self, state: State, rows: Rows) -> None:
         self.state, self.rows = state, rows
@@ -78,8 +78,8 @@ class Reprojection:
         self.away = projectors[:, op.POSITION] - state.poses[rows.pose, :3]  # from the board's origin, in the world
         local = self.in_projector = unapplied(self.projector_axes, applied(self.board_axes, on_board) - self.away)
         if site:
-            self.nods = op.rotations(self.offsets[:, TURN])
-            local = unapplied(self.nods, local - self.exits)
+            self.offset_axes = op.rotations(self.offsets[:, TURN])
+            local = unapplied(self.offset_axes, local - self.exits)
         self.sides = [op.Projection(projectors, local, rows.lens)]
 
     def errors(self) -> Array:
@@ -96,7 +96,7 @@ class Reprojection:
         """Of the projector's pixel: by its own unknowns, by the board's pose, and by the point on the board."""
         site, by_local = self.state.site, self.sides[0].by_point()
         by_projector = self.sides[0].by_optics(self.rows.terms[:, 0], self.terms.shape[1])
-        by_ray = by_local @ transposed(self.nods) if site else by_local
+        by_ray = by_local @ transposed(self.offset_axes) if site else by_local
         by_point = by_ray @ transposed(self.projector_axes)  # by the board point's place in the world
         by_place = by_point @ self.board_axes  # and by its place on the board
         by_projector[:, :, op.POSE.start : op.CORE] = self.by_projector(
@@ -113,8 +113,8 @@ class Reprojection:
 
     def by_projector(self, by_point: Array, by_turn: Array, by_exit: Array) -> Array:
         """By its POSE and PUPIL. Here and below, `by_turn` is by small turns about the body's own axes."""
-        turn_rates = self.state.projector_turn_rates[self.rows.projector]
-        return np.dstack([-by_point, by_turn @ turn_rates, by_exit[:, :, 2:] * self.obliqueness[:, None, None]])
+        rotation_jacobians = self.state.projector_turn_rates[self.rows.projector]
+        return np.dstack([-by_point, by_turn @ rotation_jacobians, by_exit[:, :, 2:] * self.obliqueness[:, None, None]])
 
     def by_pose(self, by_point: Array, by_turn: Array) -> Array:
         return np.dstack([by_point, by_turn @ self.state.board_turn_rates[self.rows.pose]])

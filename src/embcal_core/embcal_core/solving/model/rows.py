@@ -34,11 +34,11 @@ class Rows:
     pose: Array  # place in time
     camera: Array  # place in the rig; 0 if the kind has no camera
     pixels: Array  # (n, sides, 2): in the projector, and then in any camera
-    terms: Array  # (n, sides, terms) of the ripple at those pixels
+    terms: Array  # (n, sides, terms) of the residual distortion at those pixels
     sizes: Array  # (n, sides, 2): the resolutions
     lens_number: Array  # of its projector's lens model
     points: Array  # (n, 3): what the kind's `board_points` needs
-    spread: Array  # the noise of the projector pixel, against that projector's usual
+    spread: Array  # the noise of the projector pixel, as a multiple of that projector's median
 
     def __len__(self) -> int:
         return len(self.source)
@@ -81,7 +81,7 @@ class Rows:
         """The indices of that projector's rows."""
         return np.arange(*np.searchsorted(self.projector, [projector, projector + 1]))
 
-    def with_ripple_at(self, pixels: Array) -> Rows:
+    def with_terms_at(self, pixels: Array) -> Rows:
         return replace(self, terms=ripple_terms(np.nan_to_num(pixels), self.sizes))
 
     def with_side(self, pixels: Array, sizes: Array) -> Rows:

@@ -11,11 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
-from embcal_core.geometry import Array, unit
+from embcal_core.geometry import Array
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.rows import Rows
 
-# An offset has nine channels, for these parameters of the optics. A projector's shift and turn are in its own frame.
+# An offset has nine channels, for these parameters of the optics. A projector's pose offset is in its own frame.
 OFFSET_PARAMETERS = np.r_[op.FOCAL, op.CENTRE, op.POSE]
 ZOOM, IMAGE_SHIFT, SHIFT, TURN = 0, slice(1, 3), slice(3, 6), slice(6, 9)
 CHANNELS = len(OFFSET_PARAMETERS)
@@ -53,7 +53,8 @@ class ProjectorTerms:
     def obliqueness(self, rows: Rows) -> Array:
         """1 - cos of each ray's angle from its projector's axis, which is what moves the pupil."""
         lenses = self.lenses[rows.projector]
-        return 1 - unit(rows.lens.rays((rows.pixels[:, 0] - lenses[:, 2:]) / lenses[:, :2]))[:, 2]
+        rays = rows.lens.rays((rows.pixels[:, 0] - lenses[:, 2:]) / lenses[:, :2])
+        return 1 - rays[:, 2] / np.sqrt(np.einsum("ni,ni->n", rays, rays))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +75,13 @@ class CameraTerms:
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """The terms and their coefficients. Board points have no camera, and so only the projectors' terms."""
+    """The terms and their coefficients. With no camera there are only the projectors' terms."""
 
     projector_terms: ProjectorTerms
     projectors: Array  # (projectors, terms)
-    lasting_terms: CameraTerms  # each camera keeps its coefficients through the run: how it follows gravity, say
+    per_run_terms: CameraTerms  # a camera keeps its coefficients all through: how it follows gravity, say
     cameras: Array  # (cameras, terms)
-    passing_terms: CameraTerms  # the coefficients are new at each pose: how the stand grips the board, say
+    per_pose_terms: CameraTerms  # the coefficients are new at each pose: how the stand grips the board, say
     poses: Array  # (poses, terms)
 
     def projector_offsets(self, rows: Rows, terms: Array) -> Array:
@@ -89,8 +90,8 @@ class Site:
 
     def camera_offsets(self) -> Array:
         """(poses, cameras, CHANNELS)."""
-        lasting = self.lasting_terms.offsets @ self.cameras[None, :, :, None]
-        return (lasting + self.passing_terms.offsets @ self.poses[:, None, :, None])[..., 0]
+        per_run = self.per_run_terms.offsets @ self.cameras[None, :, :, None]
+        return (per_run + self.per_pose_terms.offsets @ self.poses[:, None, :, None])[..., 0]
 
 
 def warming_to_come(time: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Lays out the terms of the site model for one run, from a rough fit. The sizes here are what is usual on a site."""
+"""Lays out the terms of the site model for one run, from a coarse fit. The sizes here are what is usual on a site."""
 
 import numpy as np
 
@@ -28,14 +28,14 @@ def lay_out_site(state: State, rows: Rows, sizes: Array, bumps_to_come: Array, c
     time = np.interp(np.arange(len(state.poses)), rows.poses, np.linspace(0, 1, len(rows.poses) + 1)[1:])
     time = 1 - (1 - time) / max(1 - time[0], 1e-9)  # from 0 at the first pose to 1 at the last
     projector_terms = _projector_terms(state, rows, sizes, time, bumps_to_come)
-    lasting, passing = rows.kind.camera_terms(state, rows, time, cameras_known)
+    per_run, per_pose = rows.kind.camera_terms(state, rows, time, cameras_known)
     return Site(
         projector_terms,
         np.zeros((len(state.projectors), len(projector_terms.effects))),
-        lasting,
-        np.zeros((len(state.cameras), len(lasting.effects))),
-        passing,
-        np.zeros((len(state.poses), len(passing.effects))),
+        per_run,
+        np.zeros((len(state.cameras), len(per_run.effects))),
+        per_pose,
+        np.zeros((len(state.poses), len(per_pose.effects))),
     )
 
 
@@ -48,7 +48,7 @@ def _projector_terms(state: State, rows: Rows, sizes: Array, time: Array, bumps_
     focals, half_widths, ones = np.exp(state.projectors[:, op.FOCAL]), sizes[:, 0] / 2, np.ones(len(sizes))
     channel = np.arange(CHANNELS)
     (u, v), (tilt, pan, roll) = channel[IMAGE_SHIFT], channel[TURN]
-    # The image follows a usual warm-up curve, corrected by two harmonics. The lens also nods, rolls and zooms.
+    # The image follows a usual warm-up curve, corrected by two harmonics. The lens also tilts, rolls and zooms.
     warming = warming_to_come(time)
     curves = warming, 0.25 * np.sin(np.pi * time), 0.12 * np.sin(2 * np.pi * time)
     drift = [(axis, ones, curve) for curve in curves for axis in (u, v)]

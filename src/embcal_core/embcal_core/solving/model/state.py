@@ -27,7 +27,7 @@ class State:
     projectors: Array  # (projectors, CORE or FULL), posed in the world
     poses: Array  # (poses, 6): world_from_board, as a position and a rotation vector
     cameras: Array  # (cameras, CORE or FULL); no cameras for board points
-    faces: Array  # (cameras, 3, 3): the fixed axes from which each camera's TURN starts
+    faces: Array  # (cameras, 3, 3): the fixed axes from which each camera's rotation starts
     site: Site | None = None  # none: nothing moves but the board
     known: KnownProjectors | None = None
 

@@ -1,17 +1,17 @@
-"""Learns how large each effect is on this site, so that one which is absent costs no accuracy."""
+"""Variance components: estimates how large each effect is on this site, so that an absent one costs no accuracy."""
 
 import numpy as np
 
 from embcal_core.geometry import Array
 from embcal_core.solving.adjustment.covariance import Covariance
-from embcal_core.solving.adjustment.least_squares import Misfits, Problem
+from embcal_core.solving.adjustment.least_squares import Problem, WhitenedResiduals
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.priors import Levels
 from embcal_core.solving.model.state import State
 
 _SPREAD = 2.0  # of the log of a level about the usual: sites differ tenfold and more
 _FIRST_LEVEL = 2.0  # a level falls to its value in fewer steps than it rises
-_STEADYING = 0.1  # degrees of freedom, which keep a level that the data hardly touch from swinging
+_DAMPING = 0.1  # degrees of freedom, which keep a level that the data hardly touch from swinging
 # For how many degrees of freedom the other projectors count. One may well be colder than the rest.
 _PEER_WEIGHTS = {"drift": 3.0, "vibration": 10.0, "pupil": 3.0}
 
@@ -19,29 +19,29 @@ _PEER_WEIGHTS = {"drift": 3.0, "vibration": 10.0, "pupil": 3.0}
 def first_levels(state: State) -> Levels:
     if not state.site:
         return {}
-    of_board = np.append(state.site.lasting_terms.effects, state.site.passing_terms.effects).tolist()
+    of_board = np.append(state.site.per_run_terms.effects, state.site.per_pose_terms.effects).tolist()
     levels = {effect: np.array(_FIRST_LEVEL) for effect in of_board}
     levels |= {effect: np.full(len(state.projectors), _FIRST_LEVEL) for effect in _PEER_WEIGHTS}
     return levels | {"bump": np.ones(len(state.projectors))}  # a metre and a radian, which is as good as free
 
 
-def learn_levels(problem: Problem, misfits: Misfits, covariance: Covariance) -> Levels:
-    """One step towards the likeliest levels, at which each effect's squared misfits equal its degrees of freedom."""
-    state = misfits.prediction.state
+def estimate_levels(problem: Problem, residuals: WhitenedResiduals, covariance: Covariance) -> Levels:
+    """One step towards the likeliest levels, at which each effect's squared residuals equal its degrees of freedom."""
+    state = residuals.prediction.state
     if not state.site:
         return {}
     levels, projectors = dict(problem.noise.site), problem.rows.projectors
     root = covariance.camera_root[:, state.cameras.shape[1] :].reshape(-1, covariance.camera_root.shape[2])
-    lasting = np.sum((problem.lasting_prior.A @ root) ** 2, axis=1)
-    passing = np.einsum("pii->pi", covariance.poses)[:, 6:] / problem.passing_sigma**2
-    for terms, misfit, variances in (
-        (state.site.lasting_terms, misfits.lasting, lasting),
-        (state.site.passing_terms, misfits.passing, passing),
+    per_run = np.sum((problem.per_run_prior.A @ root) ** 2, axis=1)
+    per_pose = np.einsum("pii->pi", covariance.poses)[:, 6:] / problem.per_pose_sigma**2
+    for terms, whitened, variances in (
+        (state.site.per_run_terms, residuals.per_run, per_run),
+        (state.site.per_pose_terms, residuals.per_pose, per_pose),
     ):
-        effects, freedom = np.resize(terms.effects, misfit.shape), np.clip(1 - variances, 0, 1)
+        effects, freedom = np.resize(terms.effects, whitened.shape), np.clip(1 - variances, 0, 1)
         for effect in dict.fromkeys(terms.effects.tolist()):
             own = effects == effect
-            levels[effect] = _stepped(levels[effect], np.sum(misfit[own] ** 2), freedom[own].sum())
+            levels[effect] = _stepped(levels[effect], np.sum(whitened[own] ** 2), freedom[own].sum())
 
     freedom = np.clip(1 - covariance.projector_variances / problem.prior_sigma**2, 0, 1)
     freedom[np.isin(projectors, list(state.known.priors) if state.known else []), op.PUPIL] = 0  # it has another prior
@@ -49,7 +49,7 @@ def learn_levels(problem: Problem, misfits: Misfits, covariance: Covariance) -> 
     effects = np.append(of_optics, state.site.projector_terms.effects)
     for effect, weight in _PEER_WEIGHTS.items():
         old = levels[effect][projectors]
-        squares = np.sum(misfits.projectors[:, effects == effect] ** 2, axis=1) * old**2
+        squares = np.sum(residuals.projectors[:, effects == effect] ** 2, axis=1) * old**2
         own_freedom = freedom[:, effects == effect].sum(axis=1)
         typical = np.quantile(old, 0.5, method="lower")
         peers = old <= 2 * typical
@@ -62,4 +62,4 @@ def learn_levels(problem: Problem, misfits: Misfits, covariance: Covariance) -> 
 def _stepped(level: Array, squares: Array, freedom: Array) -> Array:
     """MacKay's update, with a log-normal prior that draws the level towards 1 where the data say little."""
     pull = -np.log(level) / _SPREAD**2
-    return level * np.sqrt((squares + max(pull, 0) + _STEADYING) / (freedom + max(-pull, 0) + _STEADYING))
+    return level * np.sqrt((squares + max(pull, 0) + _DAMPING) / (freedom + max(-pull, 0) + _DAMPING))
