@@ -6,7 +6,6 @@ import numpy as np
 
 from embcal_core.decoding.pose import decode_pose
 from embcal_core.decoding.results import DecodedPose
-from embcal_core.decoding.sights import of_this_rig
 from embcal_core.decoding.spots.windows import WindowCutter, Windows
 from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.errors import EmbcalError, name_some
@@ -47,7 +46,9 @@ class PoseDecoder:
         if index in windows:
             return
         self._shown[index] = step
-        self._check_size(camera, frame.resolution if isinstance(frame, Windows) else frame.shape[::-1])
+        size = frame.resolution if isinstance(frame, Windows) else frame.shape[::-1]
+        if fault := self._rig.camera(camera).size_fault(size):
+            raise self._error(camera, fault)
         if isinstance(frame, Windows):
             windows[index] = frame
             return
@@ -64,7 +65,7 @@ class PoseDecoder:
         return self._missing(len(self._shown))
 
     def finish(self) -> DecodedPose:
-        return of_this_rig(self._decode(len(self._shown)), self._rig, self._sequence)
+        return self._decode(len(self._shown))
 
     def _missing(self, count: int) -> list[tuple[str, int]]:
         return [
@@ -94,10 +95,6 @@ class PoseDecoder:
         for observation in found:
             pixels[observation.projector].append(observation.projector_px)
         return [tuple(tuple(sorted({round(at[axis]) for at in own})) for own in pixels.values()) for axis in (0, 1)]
-
-    def _check_size(self, camera: str, size: tuple[int, ...]) -> None:
-        if fault := self._rig.camera(camera).size_fault(size):
-            raise self._error(camera, fault)
 
     def _error(self, camera: str, cause_and_remedy: str) -> EmbcalError:
         return EmbcalError(f"Pose {self._name}, camera {camera}: {cause_and_remedy}")

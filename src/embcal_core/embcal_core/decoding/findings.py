@@ -10,7 +10,7 @@ _OF_SPOTS = (causes.BeamBlocked, causes.StalePattern, causes.SpotsMerged, causes
 
 
 def of_spots(camera: str, spots: list[Spot], projectors: list[str]) -> list[causes.FindingCause]:
-    found: list[causes.FindingCause] = []
+    found: list[causes.FindingCause] = [] if spots else [causes.CameraDark(camera=camera)]
     notable = _notable(spots)
     if twins := [spot for spot in notable if spot.status == "duplicate"]:
         (names, places), seen = _lights(twins), {spot.projector for spot in spots}

@@ -1,18 +1,20 @@
-"""Decodes one pose from all its cameras' windows."""
+"""Decodes one pose of a stepped scheme from all its cameras' windows."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from embcal_core.causes.findings import CameraCovered, CameraDark, Knocked, StaleFrame
+from embcal_core.causes.findings import CameraCovered, FindingCause, Knocked, StaleFrame
 from embcal_core.decoding import findings
-from embcal_core.decoding.checks.frames import repeats_a_frame, stale_share, was_covered, witnesses
+from embcal_core.decoding.checks.cameras import allow_for_jitter, compare_cameras
+from embcal_core.decoding.checks.frames import repeats_a_frame, was_covered
 from embcal_core.decoding.checks.ghosts import mark_ghosts
-from embcal_core.decoding.checks.motion import Motion, measure_motion, steadied_px
+from embcal_core.decoding.checks.judged import JudgedSpots
+from embcal_core.decoding.checks.motion import Motion, measure_motion, stabilised_px
 from embcal_core.decoding.checks.screening import screen_spots
-from embcal_core.decoding.checks.signals import blame_projectors
-from embcal_core.decoding.results import DecodedPose, Finding, View
-from embcal_core.decoding.sights import Sight, allow_for_unrest, drop_faint_copies, list_observations, list_spots
+from embcal_core.decoding.reporting import list_views, report_pose
+from embcal_core.decoding.results import DecodedPose
 from embcal_core.decoding.spots.windows import Windows
 from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.decoding.traces.readings import Readings, read_spots, refitted
@@ -23,101 +25,87 @@ _STALE_SHARE = 0.15  # of a camera's spots
 _BLUR_SPREAD = 0.08  # between cameras, in the log of one projector's blur
 
 
-@dataclass
-class _Sight(Sight):
-    fault: str
+@dataclass(kw_only=True)
+class _SteppedSpots(JudgedSpots):
+    fault: type[FindingCause] | None  # of the camera, which spoils even the spots that look right
     motion: Motion
     clear: Array  # the spots that show how the board moved
 
 
 def decode_pose(name: str, rig: Rig, book: Codebook, windows: dict[str, list[Windows]]) -> DecodedPose:
     """`windows` holds every step, by camera."""
-    sights = {
-        camera: _look(book, rig.camera(camera), own, windows[camera]) for camera, own in _read(book, windows).items()
+    previews = {camera: steps[1].preview for camera, steps in windows.items()}
+    lit = {camera: steps for camera, steps in windows.items() if len(steps[1].corners)}
+    readings = {
+        camera: read_spots(book, own[1].corners, _pixels(own), own[1].resolution) for camera, own in lit.items()
     }
-    drop_faint_copies(book, list(sights.values()))
-    blame_projectors(book, [s.readings for s in sights.values()], [s.status for s in sights.values()])
-    _blame_frames(list(sights.values()))
-    _share_blur(book, list(sights.values()))
-    knocked = _was_knocked(list(sights.values()))
-    pose = DecodedPose(name, [], [], [Finding.of(name, Knocked())] if knocked else [])
-    for camera, steps in windows.items():
-        sight = sights.get(camera)
-        spots = []
-        if sight:
-            if spoiled := "knocked" if knocked else sight.fault:
-                sight.spoil(spoiled)
-            spots = list_spots(book, sight)
-            camera_px = steadied_px(sight.readings, sight.status == "accepted")
-            pose.observations.extend(list_observations(name, camera, book, sight, camera_px, sight.motion.sway_px))
-        pose.views.append(View(camera, steps[1].resolution, spots, steps[1].preview[1]))
-        if not knocked and (fault := sight.fault if sight and spots else "dark"):
-            cause = {"dark": CameraDark, "covered": CameraCovered, "stale": StaleFrame}[fault]
-            pose.findings.append(Finding.of(name, cause(camera=camera)))
-        elif not knocked:
-            pose.findings.extend(
-                Finding.of(name, cause) for cause in findings.of_spots(camera, spots, rig.projector_names)
-            )
-    return pose
-
-
-def _read(book: Codebook, windows: dict[str, list[Windows]]) -> dict[str, Readings]:
-    cameras = {
-        camera: read_spots(book, steps[1].corners, _pixels(steps), steps[1].resolution)
-        for camera, steps in windows.items()
-        if len(steps[1].corners)
-    }
-    return allow_for_unrest(book, cameras, {camera: steps[1].preview for camera, steps in windows.items()})
+    readings = allow_for_jitter(book, readings, previews)
+    cameras = {camera: _judge(book, rig.camera(camera), own, lit[camera]) for camera, own in readings.items()}
+    compare_cameras(book, cameras.values())
+    _blame_frames(cameras.values())
+    if not book.sequence.traits.redundant and len(cameras) > 1:
+        _share_blur(book, cameras.values())
+    knocked = _was_knocked(cameras.values())
+    for spots in cameras.values():
+        if fault := Knocked if knocked else spots.fault:
+            spots.reject_all(fault.word)
+        spots.readings = replace(spots.readings, camera_px=stabilised_px(spots.readings, spots.accepted))
+    views = list_views(rig, book.sequence, cameras, previews)
+    causes: list[FindingCause] = []
+    for view in views:
+        if view.spots and (fault := cameras[view.camera].fault):
+            causes.append(fault(camera=view.camera))
+        else:
+            causes += findings.of_spots(view.camera, view.spots, rig.projector_names)
+    return report_pose(name, rig, book.sequence, cameras, views, [Knocked()] if knocked else causes)
 
 
 def _pixels(steps: list[Windows]) -> Array:
     return np.concatenate([windows.pixels for windows in steps[1:]])
 
 
-def _look(book: Codebook, camera: CameraSpec, readings: Readings, steps: list[Windows]) -> _Sight:
-    status = mark_ghosts(readings, screen_spots(book, readings), steps[1].preview, len(book.resolutions))
-    motion, seen = measure_motion(book, readings, camera.focal_px), witnesses(readings, status)
+def _judge(book: Codebook, camera: CameraSpec, readings: Readings, steps: list[Windows]) -> _SteppedSpots:
+    spots, motion = JudgedSpots(readings, screen_spots(book, readings)), measure_motion(book, readings, camera.focal_px)
+    mark_ghosts(book, spots, steps[1].preview)
     # Merged spots jump about as their projectors take turns, but they end as bright as they began.
-    seen &= (status != "merged") | ((readings.traces[:, -1] < 0.9) & (book.kinds[-1] == "white"))
-    status[(status == "accepted") & motion.too_much] = "unsteady"
-    fault = "covered" if was_covered(book, readings, status) else "stale" if repeats_a_frame(_pixels(steps)) else ""
-    return _Sight(readings, status, fault, motion, seen)
+    clear = spots.witnesses & (~spots.are("merged") | ((readings.traces[:, -1] < 0.9) & (book.kinds[-1] == "white")))
+    spots.reject(motion.too_much, "unsteady")
+    fault = CameraCovered if was_covered(book, spots) else StaleFrame if repeats_a_frame(_pixels(steps)) else None
+    return _SteppedSpots(readings, spots.status, motion.sway_px, fault=fault, motion=motion, clear=clear)
 
 
-def _blame_frames(sights: list[_Sight]) -> None:
+def _blame_frames(cameras: Collection[_SteppedSpots]) -> None:
     """Two bad frames can spell a valid code, so a camera with bad frames is not believed about any spot.
 
     One stale spot in several cameras is a projector that lags, and spoils no other spot.
     """
-    shares = [stale_share(sight.readings, sight.status) for sight in sights]
-    for sight, share in zip(sights, shares, strict=True):
-        one_lags = np.count_nonzero(shares) > 1 and (sight.status == "stale").sum() == 1
+    shares = [spots.are("stale")[spots.witnesses].sum() / max(spots.witnesses.sum(), 1) for spots in cameras]
+    for spots, share in zip(cameras, shares, strict=True):
+        one_lags = np.count_nonzero(shares) > 1 and spots.are("stale").sum() == 1
         if share >= _STALE_SHARE and not one_lags:
-            sight.fault = sight.fault or "stale"
+            spots.fault = spots.fault or StaleFrame
 
 
-def _was_knocked(sights: list[_Sight]) -> bool:
+def _was_knocked(cameras: Collection[_SteppedSpots]) -> bool:
     """A hard knock takes the spots out of their windows, which looks like every camera being covered at once."""
-    seeing = [sight for sight in sights if witnesses(sight.readings, sight.status).any()]
-    if len(seeing) >= 2 and all(sight.fault == "covered" for sight in seeing):
+    seeing = [spots for spots in cameras if spots.witnesses.any()]
+    if len(seeing) >= 2 and all(spots.fault is CameraCovered for spots in seeing):
         return True
-    # What the finest projector cannot bear, the others' spots show too, if it was the board that moved.
-    shown = [(sight.motion.jumped | sight.motion.too_much)[sight.clear] for sight in seeing]
-    moved = sum(bool(len(spots) and spots.mean() >= 0.5) for spots in shown)
-    return any(sight.motion.too_much[sight.clear].any() for sight in seeing) and moved >= min(len(seeing), 2)
+    # A move may be too much for only the finest projector. If it was the board that moved, most spots show it.
+    shown = [(spots.motion.jumped | spots.motion.too_much)[spots.clear] for spots in seeing]
+    moved = sum(bool(len(each) and each.mean() >= 0.5) for each in shown)
+    return any(spots.motion.too_much[spots.clear].any() for spots in seeing) and moved >= min(len(seeing), 2)
 
 
-def _share_blur(book: Codebook, sights: list[_Sight]) -> None:
+def _share_blur(book: Codebook, cameras: Collection[JudgedSpots]) -> None:
     """A Gray code alone confuses blur with place. The other cameras see the same blur at other places."""
-    if book.sequence.traits.redundant or len(sights) < 2:
-        return
-    weights, sums = np.zeros((2, len(sights), len(book.resolutions)))
-    for row, sight in enumerate(sights):
-        accepted, fit = sight.status == "accepted", sight.readings.fit
-        numbers = sight.readings.numbers[accepted]
+    weights, sums = np.zeros((2, len(cameras), len(book.resolutions)))
+    for row, spots in enumerate(cameras):
+        accepted, fit = spots.accepted, spots.readings.fit
+        numbers = spots.readings.numbers[accepted]
         weights[row, numbers] = fit.blur_weight[accepted] / (1 + fit.blur_weight[accepted] * _BLUR_SPREAD**2)
         sums[row, numbers] = weights[row, numbers] * np.log(fit.blur_px[accepted])
-    for row, sight in enumerate(sights):
-        others = np.maximum(weights.sum(axis=0) - weights[row], 1e-9)
+    for row, spots in enumerate(cameras):
+        others, own = np.maximum(weights.sum(axis=0) - weights[row], 1e-9), spots.readings
         known = np.column_stack([(sums.sum(axis=0) - sums[row]) / others, others / (1 + others * _BLUR_SPREAD**2)])
-        sight.readings = refitted(book, sight.readings, sight.readings.fit.unrest, known[sight.readings.numbers])
+        spots.readings = refitted(book, own, own.fit.jitter_px, own.fit.flicker, known[own.numbers])

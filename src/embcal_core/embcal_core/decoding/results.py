@@ -12,8 +12,8 @@ class Spot:
     camera_px: XY
     projector: str  # none if its ID could not be read
     status: str  # "accepted", or why not; docs/decoding.md lists the words
-    brightness: float  # its peak on white, as a share of the camera's range; 1 or more when clipped
-    clipped: bool
+    brightness: float  # its peak on white, as a share of the camera's range; 1 or more when saturated
+    clipped: bool  # saturated
     radius_px: float  # standard deviation of its core
 
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from embcal_core.decoding.spots.photometry import centroid_noise_px
+from embcal_core.decoding.spots.quantiles import row_quantile
 from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.decoding.traces.readings import Readings
-from embcal_core.decoding.traces.unrest import row_quantile
 from embcal_core.geometry import Array
 
 # A spot shows the same angle whether the board slid or turned. A slide moves the camera through the projector's image
@@ -38,7 +39,7 @@ def measure_motion(book: Codebook, readings: Readings, camera_focal_px: float) -
     jump = np.linalg.norm(jumps[spots, split], axis=-1) * (explained[spots, split] > 0)
     total = (shifts**2).sum(axis=(1, 2)) - (sums[:, -1] ** 2).sum(axis=1) / count
     scatter = np.sqrt(np.maximum(total - explained[spots, split], 0) / np.maximum(count - 2, 1))
-    noise = 2 * np.minimum(readings.noise, 1) * np.maximum(readings.radius_px, 1)  # of a centroid
+    noise = centroid_noise_px(readings.noise, readings.radius_px)
     sway = np.sqrt(np.maximum(total / (2 * count) - noise**2, 0))
     cost = _THROW * book.resolutions[readings.numbers, 0] / camera_focal_px  # of a slide by one camera pixel
     sharpness = jump / np.maximum(scatter, noise + 1e-9) * (count > 4)
@@ -47,7 +48,7 @@ def measure_motion(book: Codebook, readings: Readings, camera_focal_px: float) -
     return Motion(sway_px, sharpness > _STEPLIKE, knocked | (sway_px > _MOST_SWAY_PX))
 
 
-def steadied_px(readings: Readings, accepted: Array) -> Array:
+def stabilised_px(readings: Readings, accepted: Array) -> Array:
     """Each spot was placed from the steps that light it. This moves all to where they lay over the same steps."""
     lit, shifts = _track(readings)
     weights = ((lit & accepted[:, None]) / np.maximum(readings.noise, 0.01)[:, None] ** 2)[..., None]

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from embcal_core.decoding.loop.clips import Clip
-from embcal_core.decoding.loop.steadying import dark_and_bright, steady_stack
+from embcal_core.decoding.loop.stabilisation import dark_and_bright, stabilised_stack
 from embcal_core.decoding.loop.tracking import Track, follow_spots, refined_turns
-from embcal_core.decoding.spots.photometry import Shapes, Stack, fit_shapes, measure_traces, separate
-from embcal_core.decoding.traces.unrest import row_quantile
+from embcal_core.decoding.spots.photometry import Shapes, Stack, centroid_noise_px, measure_traces, separate
+from embcal_core.decoding.spots.quantiles import row_quantile
 from embcal_core.geometry import Array
 from embcal_core.rig import CameraSpec
 
@@ -21,7 +21,7 @@ _STILL_PX = 0.15  # a spot that wanders less changes its measured brightness by 
 class Blinks:
     times_s: Array  # (frames,)
     track: Track
-    stack: Stack  # steadied; its frames follow two layers of means
+    stack: Stack  # stabilised; its frames follow two layers of means
     shapes: Shapes
     levels: Array  # (spots, frames): 0 on black and 1 on white
     noise: Array  # (spots,)
@@ -29,24 +29,24 @@ class Blinks:
 
 
 def track_closely(camera: CameraSpec, clips: list[Clip]) -> Track:
-    """What is left of the spots' moves in the steadied frames corrects the first track."""
+    """What is left of the spots' moves in the stabilised frames corrects the first track."""
     track = follow_spots(camera, clips)
     if not len(track.places_px):
         return track
-    stack = steady_stack(camera, clips, track, 1)
-    shapes, levels, noise = _measured(stack)
+    stack = stabilised_stack(camera, clips, track, 1)
+    shapes, levels, noise = measure_traces(stack)
     unexplained = separate(stack, levels[:, None], np.abs(levels - 0.5) > 0.4)[1]
     left_px = (unexplained @ shapes.shift_filter.swapaxes(1, 2) / np.maximum(levels, 0.5)[..., None])[:, 2:]
-    noise_px = 2 * np.minimum(noise, 1) * np.maximum(shapes.radius_px, 1)
+    noise_px = centroid_noise_px(noise, shapes.radius_px)
     turns = refined_turns(camera, track, left_px, levels[:, 2:], noise_px)
-    # On a stand there is nothing to gain, and shifting the steep rim of a clipped spot would spoil it.
+    # On a stand there is nothing to gain, and shifting the steep rim of a saturated spot would spoil it.
     return replace(track, turns=turns * (camera.focal_px * turns[:, :2].std() > _STILL_PX))
 
 
 def measure_blinks(camera: CameraSpec, clips: list[Clip], track: Track, exponent: float) -> Blinks:
     """`exponent` undoes a display gamma."""
-    stack = steady_stack(camera, clips, track, exponent)
-    shapes, levels, noise = _measured(stack)
+    stack = stabilised_stack(camera, clips, track, exponent)
+    shapes, levels, noise = measure_traces(stack)
     levels, mixed_in = levels[:, 2:], []
     for _ in range(_CROSSTALK_ROUNDS):
         source, share = _crosstalk(levels, noise)
@@ -56,12 +56,6 @@ def measure_blinks(camera: CameraSpec, clips: list[Clip], track: Track, exponent
         levels = _normalised(levels - share[:, None] * levels[source])
         noise = np.hypot(noise, share * np.minimum(noise[source], 1))
     return Blinks(np.concatenate([clip.times_s for clip in clips]), track, stack, shapes, levels, noise, mixed_in)
-
-
-def _measured(stack: Stack) -> tuple[Shapes, Array, Array]:
-    shapes = fit_shapes(stack, stack.values[:, 1] - stack.values[:, 0])
-    levels, noise = measure_traces(stack, shapes)
-    return shapes, np.clip(levels, -3, 4), noise
 
 
 def _crosstalk(levels: Array, noise: Array) -> tuple[Array, Array]:

@@ -7,8 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from embcal_core.decoding.spots.detection import clip_level, find_spots
-from embcal_core.decoding.spots.windows import shrink, window_indices
+from embcal_core.decoding.spots.windows import place_windows
 from embcal_core.geometry import Array
 from embcal_core.patterns.sequence import BLINK_STEPS, LOOP_STEP_MS, Sequence
 
@@ -40,11 +39,8 @@ def clip_frames(fps: float) -> int:
 def cut_clip(times_s: list[float], frames: list[Array], projector_count: int) -> Clip:
     """The frames are of one size and depth."""
     darkest, brightest = reduce(np.minimum, frames), reduce(np.maximum, frames)
-    centres, radius = find_spots(darkest, brightest, projector_count)
-    corners = (centres - radius).astype(np.int32)
-    rows, columns = window_indices(corners, 2 * radius + 1, darkest.shape)
-    preview = np.stack([shrink(layer, clip_level(brightest)) for layer in (darkest, brightest)])
-    pixels = np.array([frame[rows, columns] for frame in frames])
+    corners, index, preview = place_windows(darkest, brightest, projector_count)
+    pixels = np.array([frame[index] for frame in frames])
     return Clip((darkest.shape[1], darkest.shape[0]), np.array(times_s, float), corners, pixels, preview)
 
 

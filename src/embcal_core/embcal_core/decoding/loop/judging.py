@@ -4,30 +4,31 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from embcal_core.decoding.checks.frames import witnesses
+from embcal_core.causes.cause import Names
 from embcal_core.decoding.checks.ghosts import CLONE_DIMMER, mark_ghosts
+from embcal_core.decoding.checks.judged import JudgedSpots
 from embcal_core.decoding.checks.screening import MAX_NOISE, screen_spots
-from embcal_core.decoding.loop.reading import Steadied
-from embcal_core.decoding.sights import Sight
+from embcal_core.decoding.loop.reading import StabilisedSpots
 from embcal_core.decoding.traces.codebook import REACH_PX, Codebook
 from embcal_core.decoding.traces.readings import Readings
 from embcal_core.geometry import Array
 
 _MOST_SIGMA_PX = 0.35  # so that three of them are about a pixel
-_ROUGH_MISFIT = 5.0  # wrong steps, as a sway of two or three pixels gives
+_MOST_WRONG_STEPS = 5.0  # wrong steps, as a sway of two or three pixels gives
 _NARROWED_PX = 0.07  # at each edge
 _MOST_JITTER_PX = 0.8  # beyond this, a wrong stripe would fit nearly as well as the right one
 
 
-def judge_spots(book: Codebook, steadied: Steadied, readings: Readings, preview: Array) -> Sight:
+def judge_spots(book: Codebook, stabilised: StabilisedSpots, readings: Readings, preview: Array) -> JudgedSpots:
     """A loop repeats by itself, so a spot that fails is merely left out: "unread" asks for no retake."""
-    status, timing = screen_spots(book, readings), steadied.timing
+    status, timing, sway = screen_spots(book, readings), stabilised.timing, stabilised.sway
     status[np.isin(status, ("stale", "covered", "unsteady"))] = "unread"
-    jitter_px = np.hypot(steadied.sway.jitter_px, steadied.sway.doubt_px.mean(axis=1))
-    vague = (steadied.sway.sigma_px > _MOST_SIGMA_PX) | (jitter_px > _MOST_JITTER_PX) | ~steadied.unrivalled
-    status[(status == "accepted") & vague & steadied.followed] = "swayed"
-    status[np.isin(status, ("accepted", "unread", "blurred")) & vague & ~steadied.followed] = "edge"
-    # A lamp that the camera turns past comes and goes too. So may a projector far over the range, if no spot is read.
+    jitter_px = np.hypot(sway.jitter_px, sway.offset_sigma_px.mean(axis=1))
+    vague = (sway.sigma_px > _MOST_SIGMA_PX) | (jitter_px > _MOST_JITTER_PX) | ~stabilised.unrivalled
+    status[(status == "accepted") & vague & stabilised.followed] = "swayed"
+    status[np.isin(status, ("accepted", "unread", "blurred")) & vague & ~stabilised.followed] = "edge"
+    # A lamp that the camera turns past also seems to blink, but stays bright on black. So does a projector far over
+    # the range, so a light that keeps time is given the benefit of the doubt if no spot has a name.
     lamp = (readings.on_black > 0.5 * np.minimum(readings.peak, 1)) & (readings.named.any() | ~timing.on_beat)
     stray = ~readings.named & (lamp | ~timing.blinks)
     lost = np.select(
@@ -35,58 +36,52 @@ def judge_spots(book: Codebook, steadied: Steadied, readings: Readings, preview:
         ["stray", "dim", "edge", "unread"],
         "untimed",
     )
-    status = np.select([stray, timing.complete], ["stray", status], lost)
-    status = mark_ghosts(readings, status, preview, len(book.resolutions))
-    status[_twins(book, readings)] = "duplicate"
-    return Sight(readings, status)
+    # The fit takes the estimated sway as given, so the uncertainty of that estimate is added.
+    sway_px = np.sqrt(np.maximum(sway.sigma_px**2 - readings.fit.sigma_px**2, 0))
+    spots = JudgedSpots(readings, np.select([stray, timing.complete], ["stray", status], lost), sway_px)
+    mark_ghosts(book, spots, preview)
+    spots.status[_twins(book, readings)] = "duplicate"
+    return spots
 
 
 def _twins(book: Codebook, readings: Readings) -> Array:
     """Two projectors that play one movie. The sway is fitted to just one, so the other need not pass any check."""
-    sound = readings.named & (readings.noise < MAX_NOISE) & (book.misfit(readings.traces) < _ROUGH_MISFIT)
+    sound = readings.named & (readings.noise < MAX_NOISE) & (book.wrong_steps(readings.traces) < _MOST_WRONG_STEPS)
     rivals = sound[:, None] & sound & (readings.numbers[:, None] == readings.numbers)
     rivals &= np.abs(readings.guess.pixel[:, None] - readings.guess.pixel).max(axis=-1) > REACH_PX  # so no ghost
     rivals &= readings.peak[:, None] > readings.peak / CLONE_DIMMER
     return (rivals & rivals.T).any(axis=1)
 
 
-def moved_too_much(cameras: list[Steadied], sights: list[Sight]) -> bool:
+def most_spots_fail(cameras: Iterable[JudgedSpots]) -> bool:
     """If many spots do not fit the sway that was found, the rest may fit it by chance."""
-    if not any(own.held for own in cameras):
-        return False
-    verdicts = np.hstack([sight.status[witnesses(sight.readings, sight.status)] for sight in sights])
-    accepted, unread = (
-        np.isin(verdicts, kinds).sum() for kinds in (("accepted", "duplicate"), ("unread", "swayed", "blurred"))
-    )
-    return bool(unread > accepted)
+    statuses = np.hstack([spots.status[spots.witnesses] for spots in cameras])
+    failed, fitted = np.isin(statuses, ("unread", "swayed", "blurred")), np.isin(statuses, ("accepted", "duplicate"))
+    return bool(failed.sum() > fitted.sum())
 
 
-def unexplained_sway_px(steadied: Steadied, readings: Readings) -> Array:
-    """What the sway's estimate adds to the uncertainty of a fit that takes it as given."""
-    return np.sqrt(np.maximum(steadied.sway.sigma_px**2 - readings.fit.sigma_px**2, 0))
-
-
-def seems_curved(cameras: Iterable[Steadied]) -> bool:
+def seems_curved(cameras: Iterable[StabilisedSpots]) -> bool:
     """A display gamma lifts every half-lit step, on whichever side of a stripe."""
-    misfits = [np.zeros(0)]
+    residuals = [np.zeros(0)]
     for readings in (own.readings for own in cameras):
         clear = readings.named & (readings.noise < 0.02)
-        misfits.append(readings.fit.misfit[clear[:, None] & (np.abs(readings.fit.lit - 0.35) < 0.25)])
-    lifts = np.hstack(misfits)
+        residuals.append(readings.fit.residuals[clear[:, None] & (np.abs(readings.fit.lit - 0.35) < 0.25)])
+    lifts = np.hstack(residuals)
     return len(lifts) > 10 and bool(np.median(lifts) > 0.02 + 3 * lifts.std() / np.sqrt(len(lifts)))
 
 
-def scaled_numbers(book: Codebook, sights: list[Sight]) -> list[int]:
+def scaled_projectors(book: Codebook, cameras: Iterable[JudgedSpots]) -> Names:
     """The projectors whose white stripes are all too narrow.
 
-    A player that scales a movie blends the levels at an edge, not the light, and a level of a half gives a fifth.
+    A player that scales a movie blends grey levels at each edge. By the display gamma, half grey is a fifth as bright.
     """
     sums = np.zeros((3, len(book.resolutions)))
-    for sight in sights:
-        fit, accepted = sight.readings.fit, sight.status == "accepted"
+    for spots in cameras:
+        fit, accepted = spots.readings.fit, spots.accepted
         weights = (fit.slopes * fit.weights) ** 2
-        pulls = fit.slopes * fit.weights**2 * fit.misfit
+        pulls = fit.slopes * fit.weights**2 * fit.residuals
         for total, each in zip(sums, (weights, pulls, pulls**2), strict=True):
-            np.add.at(total, sight.readings.numbers[accepted], each[accepted].sum(axis=1))
-    widened_px, doubt_px = np.array([sums[1], np.sqrt(sums[2])]) / np.maximum(sums[0], 1e-9)
-    return np.flatnonzero(widened_px < -np.maximum(_NARROWED_PX, 3 * doubt_px)).tolist()
+            np.add.at(total, spots.readings.numbers[accepted], each[accepted].sum(axis=1))
+    widened_px, sigma_px = np.array([sums[1], np.sqrt(sums[2])]) / np.maximum(sums[0], 1e-9)
+    narrowed = np.flatnonzero(widened_px < -np.maximum(_NARROWED_PX, 3 * sigma_px))
+    return tuple(book.sequence.projectors[number].name for number in narrowed)

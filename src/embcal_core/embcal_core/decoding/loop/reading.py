@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from embcal_core.decoding.loop.blinking import Blinks
-from embcal_core.decoding.loop.levers import Sightings, Turning
-from embcal_core.decoding.loop.locking import lock_on
-from embcal_core.decoding.loop.sway import Sway
-from embcal_core.decoding.loop.timing import Timing
+from embcal_core.decoding.loop.jacobian import Sightings, Turning
+from embcal_core.decoding.loop.sway import SwayEstimate
+from embcal_core.decoding.loop.timing import SpotTiming
 from embcal_core.decoding.loop.tracking import bearings, flow
+from embcal_core.decoding.loop.unwrapping import unwrap_phases
 from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.decoding.traces.readings import Readings, clearest_of_each, complete_readings, nearest_neighbours
 from embcal_core.decoding.traces.subpixel import fit_pixels
@@ -21,12 +21,12 @@ _CLEAR = 0.1  # the most noise of a trace that helps to tell the sway
 
 
 @dataclass(frozen=True, eq=False)
-class Timed:
+class TimedSpots:
     """One camera's spots, step by step."""
 
     camera: CameraSpec
     blinks: Blinks
-    timing: Timing
+    timing: SpotTiming
 
     @property
     def traces(self) -> Array:
@@ -34,18 +34,18 @@ class Timed:
 
 
 @dataclass(frozen=True, eq=False)
-class Steadied:
+class StabilisedSpots:
     """One camera's spots, as they were on average over the loop in the middle of the recording."""
 
     readings: Readings
-    timing: Timing
-    sway: Sway
+    timing: SpotTiming
+    sway: SwayEstimate
     held: bool  # the camera turned more than it does on a stand
     followed: Array  # enough cameras saw the projector to follow the sway in its image
     unrivalled: Array  # no other period of the lines fits nearly as well
 
 
-def read_steadied(book: Codebook, cameras: list[Timed]) -> list[Steadied]:
+def read_stabilised(book: Codebook, cameras: list[TimedSpots]) -> list[StabilisedSpots]:
     numbers, asked = zip(*(_identify(book, timed) for timed in cameras), strict=True)
     clocks = _one_clock(book, cameras, numbers, asked)
     traces, noise = np.vstack([timed.traces for timed in cameras]), np.hstack([t.blinks.noise for t in cameras])
@@ -60,38 +60,38 @@ def read_steadied(book: Codebook, cameras: list[Timed]) -> list[Steadied]:
     means = [_mean_turn(timed, clock, span_s) for timed, clock in zip(cameras, clocks, strict=True)]
     best = int(np.argmax([own.sum() for own in asked]))
     turning = _turning(book, cameras[best], clocks[best], means[best], numbers[best], asked[best])
-    sway, followed, unrivalled = lock_on(book, sightings, turning, span_s, traces, noise)
+    sway, followed, unrivalled = unwrap_phases(book, sightings, turning, span_s, traces, noise)
     held = [bool(timed.blinks.track.turns.any()) for timed in cameras]
     sway = _allow_for_unfollowed(sway, sightings.asked & followed, any(held))
-    steadied, start = [], 0
+    stabilised, start = [], 0
     for timed, own_numbers, mean, turned in zip(cameras, numbers, means, held, strict=True):
         own = slice(start, start := start + len(own_numbers))
-        part = Sway(**{name: values[own] for name, values in vars(sway).items()})
+        part = SwayEstimate(**{name: values[own] for name, values in vars(sway).items()})
         readings = _read(book, timed, own_numbers, part)
         readings = replace(readings, camera_px=readings.camera_px + flow(timed.camera, readings.camera_px) @ mean)
-        steadied.append(Steadied(readings, timed.timing, part, turned, followed[own], unrivalled[own]))
-    return steadied
+        stabilised.append(StabilisedSpots(readings, timed.timing, part, turned, followed[own], unrivalled[own]))
+    return stabilised
 
 
-def _allow_for_unfollowed(sway: Sway, followed: Array, held: bool) -> Sway:
+def _allow_for_unfollowed(sway: SwayEstimate, followed: Array, held: bool) -> SwayEstimate:
     """Where the sway could not be followed, it is taken to be as large as in the worst of the other spots."""
-    sways_px = np.sqrt(np.mean(sway.offsets_px**2 + sway.doubt_px**2, axis=1))[followed]
+    sways_px = np.sqrt(np.mean(sway.offsets_px**2 + sway.offset_sigma_px**2, axis=1))[followed]
     worst_px = sways_px.max() if len(sways_px) else _HAND_PX * held
     sigma_px, jitter_px = (np.where(followed, own, worst_px) for own in (sway.sigma_px, sway.jitter_px))
     return replace(sway, sigma_px=sigma_px, jitter_px=jitter_px)
 
 
-def _identify(book: Codebook, timed: Timed) -> tuple[Array, Array]:
+def _identify(book: Codebook, timed: TimedSpots) -> tuple[Array, Array]:
     """Each spot's number, or -1, and whether it is the clearest of that number."""
-    numbers, misfit = book.read_ids(timed.traces)
+    numbers, residuals = book.read_ids(timed.traces)
     numbers = np.where(timed.timing.complete, numbers, -1)
-    clear = np.flatnonzero((numbers >= 0) & (misfit < 0.45).all(axis=1) & (timed.blinks.noise < _CLEAR))
+    clear = np.flatnonzero((numbers >= 0) & (residuals < 0.45).all(axis=1) & (timed.blinks.noise < _CLEAR))
     clearest = clear[clearest_of_each(numbers[clear], timed.blinks.noise[clear])]
     return numbers, np.isin(np.arange(len(numbers)), clearest)
 
 
 def _one_clock(
-    book: Codebook, cameras: list[Timed], numbers: tuple[Array, ...], asked: tuple[Array, ...]
+    book: Codebook, cameras: list[TimedSpots], numbers: tuple[Array, ...], asked: tuple[Array, ...]
 ) -> list[Array]:
     """Each camera's frame times, shifted so that all see a projector's mark at once."""
     starts_s = np.full((len(cameras), len(book.resolutions)), np.nan)
@@ -106,20 +106,20 @@ def _one_clock(
     return clocks
 
 
-def _mean_turn(timed: Timed, clock: Array, span_s: tuple[float, float]) -> Array:
+def _mean_turn(timed: TimedSpots, clock: Array, span_s: tuple[float, float]) -> Array:
     instants = np.linspace(*span_s, len(clock))
     return np.array([np.interp(instants, clock, turn).mean() for turn in timed.blinks.track.turns.T])
 
 
-def _turning(book: Codebook, timed: Timed, clock: Array, mean: Array, numbers: Array, asked: Array) -> Turning:
+def _turning(book: Codebook, timed: TimedSpots, clock: Array, mean: Array, numbers: Array, asked: Array) -> Turning:
     towards = np.full(len(book.resolutions), np.nan, complex)
     towards[numbers[asked]] = bearings(timed.camera, timed.blinks.track.places_px[asked]) @ [1, 1j]
     return Turning(clock, timed.blinks.track.turns - mean, towards)
 
 
-def _read(book: Codebook, timed: Timed, numbers: Array, sway: Sway) -> Readings:
+def _read(book: Codebook, timed: TimedSpots, numbers: Array, sway: SwayEstimate) -> Readings:
     blinks, frames, traces = timed.blinks, timed.timing.frames, timed.traces
-    guess = book.swaying(np.rint(sway.pixel).astype(int), sway.blur_px, numbers, sway.offsets_px, sway.doubt_px)
+    guess = book.swaying(np.rint(sway.pixel).astype(int), sway.blur_px, numbers, sway.offsets_px, sway.offset_sigma_px)
     fit = fit_pixels(book, traces, blinks.noise, guess)
     # A spot that was not timed has no steps to be measured by. The means of its dark and bright frames stand in.
     timed_well, shapes = timed.timing.complete, blinks.shapes
@@ -128,12 +128,12 @@ def _read(book: Codebook, timed: Timed, numbers: Array, sway: Sway) -> Readings:
     mixed_in = [nearest_neighbours(stack, numbers, blinks.noise)]
     mixed_in += [np.where(spots == mixed_in[0], -1, spots) for spots in blinks.mixed_in]
     others = [blinks.levels[spots[:, None], frames] * (spots >= 0)[:, None] for spots in mixed_in]
-    readings = complete_readings(book, stack, blinks.shapes, traces, blinks.noise, numbers, guess, fit, others)
+    readings = complete_readings(book, stack, shapes, traces, blinks.noise, numbers, guess, fit, others)
     most = np.minimum(1.5 * np.diff(blinks.stack.values[:, :2], axis=1).max(axis=(1, 2)), 1)
     peak = np.minimum(np.where(timed_well, readings.peak, shapes.peak), most)
     return replace(
         readings,
         camera_px=np.where(timed_well[:, None], readings.camera_px, blinks.track.places_px),
-        peak=np.where(stack.clipped, stack.clipped_peak, peak),
+        peak=np.where(stack.saturated, stack.saturated_peak, peak),
         radius_px=np.where(timed_well, readings.radius_px, shapes.radius_px),
     )

@@ -10,25 +10,25 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from embcal_core.decoding.loop.levers import Levers, Sightings
+from embcal_core.decoding.loop.jacobian import Sightings, SwayJacobian
 from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.geometry import Array
 
 # It starts vague and sharpens slowly: haste would fix a part of the recording on the wrong stripes.
 _ROUNDS = 50
 _LEARNING_FROM = 10  # the round from which the sway's size, the blur and the jitter follow the data
-_WILD_FROM = 30  # and from which a spot may excuse its own misfits
+_OUTLIERS_FROM = 30  # and from which each spot's share of outliers does
 _FIRST_JITTER_PX = 1.5
 _COOLING = 0.87  # the most that the jitter falls in a round
 _DAMPING = 0.3
 _ROUGH_PX = 4.0  # of the pixel that a trace gives before the sway is known
 _EDGE_REACH_PX = 16.0
 _PLACES = np.linspace(-4, 4, 25, dtype=np.float32)  # standard deviations
-_WILD = 0.002  # the least share of levels that say nothing; a spot that was timed wrongly has more
+_LEAST_OUTLIERS = 0.002  # the least share of levels that say nothing; a spot that was timed wrongly has more
 
 
 @dataclass(frozen=True, eq=False)
-class Sway:
+class SwayEstimate:
     """Arrays over the spots."""
 
     pixel: Array  # (spots, 2)
@@ -36,7 +36,7 @@ class Sway:
     blur_px: Array
     jitter_px: Array  # what the sway does not explain, from step to step
     offsets_px: Array  # (spots, stripe steps): how far the camera then was from its pixel, along that step's axis
-    doubt_px: Array  # (spots, stripe steps): the standard deviation of that
+    offset_sigma_px: Array  # (spots, stripe steps): the standard deviation of that
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class _Edges:
     period: Array
     width: Array
     from_middle: Array  # of the rough pixel, from the middle of a white stripe
-    levers: Array  # (edges, unknowns)
+    jacobian: Array  # (edges, unknowns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,53 +63,61 @@ class _Belief:
     place_variance: Array
 
 
-def estimate_sway(book: Codebook, sightings: Sightings, levers: Levers, levels: Array, noise: Array) -> Sway:
+def estimate_sway(
+    book: Codebook, sightings: Sightings, jacobian: SwayJacobian, levels: Array, noise: Array
+) -> SwayEstimate:
     """`levels` are (spots, stripe steps), and 1 on a white stripe."""
-    edges, spots = _near_edges(book, sightings, levers, levels, noise), len(levels)
+    edges, spots = _near_edges(book, sightings, jacobian, levels, noise), len(levels)
     summing = csr_array(
         (np.ones(len(edges.level), np.float32), (edges.coordinate, np.arange(len(edges.level)))),
         shape=(2 * spots, len(edges.level)),
     )
     precision, pull = np.zeros((2, len(edges.level)))
-    prior, blur, jitter = levers.prior, np.ones(len(book.resolutions)), np.full(len(book.resolutions), _FIRST_JITTER_PX)
-    spot, wild = edges.coordinate // 2, np.full(spots, 10 * _WILD)
+    prior, blur, jitter = (
+        jacobian.prior,
+        np.ones(len(book.resolutions)),
+        np.full(len(book.resolutions), _FIRST_JITTER_PX),
+    )
+    spot, outliers = edges.coordinate // 2, np.full(spots, 10 * _LEAST_OUTLIERS)
     belief = _combine(edges, summing, precision, pull, prior)
     for turn in range(_ROUNDS):
         # What all the other levels say of this one's place
         variance = 1 / np.maximum(1 / belief.place_variance - precision, 1e-3)
         mean = variance * (belief.place / belief.place_variance - pull)
         open_variance = variance + jitter[edges.number] ** 2
-        moved, narrowed, blur_score, wildness = _weigh(edges, mean, open_variance, blur[edges.number], wild[spot])
+        moved, narrowed, blur_score, outlying = _weigh(edges, mean, open_variance, blur[edges.number], outliers[spot])
         # The slope and the curvature, by that mean, of how likely the level is
         slope, curvature = moved / open_variance, np.maximum(open_variance - narrowed, 0) / open_variance**2
         site = curvature / (1 - variance * curvature)
         precision += _DAMPING * (site - precision)
         pull += _DAMPING * (site * mean + slope * (1 + variance * site) - pull)
         if turn >= _LEARNING_FROM:
-            prior = _learn_sway(prior, levers.bands, belief)
+            prior = _learn_sway(prior, jacobian.bands, belief)
             blur = _learn_blur(blur, edges.number, blur_score)
             jitter = _learn_jitter(jitter, edges.number, slope, (open_variance - narrowed) / open_variance**2)
-        if turn >= _WILD_FROM:
-            wild = np.clip(np.bincount(spot, wildness, spots) / (np.bincount(spot, minlength=spots) + 1), _WILD, 0.5)
+        if turn >= _OUTLIERS_FROM:
+            outliers = np.clip(
+                np.bincount(spot, outlying, spots) / (np.bincount(spot, minlength=spots) + 1), _LEAST_OUTLIERS, 0.5
+            )
         belief = _combine(edges, summing, precision, pull, prior)
-    doubt = ((levers.shifts_px @ belief.covariance) * levers.shifts_px).sum(axis=-1)
-    return Sway(
+    variance = ((jacobian.shifts_px @ belief.covariance) * jacobian.shifts_px).sum(axis=-1)
+    return SwayEstimate(
         pixel=sightings.pixel + belief.shift.reshape(-1, 2),
         sigma_px=np.sqrt(belief.shift_variance.reshape(-1, 2).mean(axis=1)),
         blur_px=blur[sightings.numbers],
         jitter_px=jitter[sightings.numbers],
-        offsets_px=levers.shifts_px @ belief.unknowns,
-        doubt_px=np.sqrt(np.maximum(doubt, 0)),
+        offsets_px=jacobian.shifts_px @ belief.unknowns,
+        offset_sigma_px=np.sqrt(np.maximum(variance, 0)),
     )
 
 
-def _near_edges(book: Codebook, sightings: Sightings, levers: Levers, levels: Array, noise: Array) -> _Edges:
+def _near_edges(book: Codebook, sightings: Sightings, jacobian: SwayJacobian, levels: Array, noise: Array) -> _Edges:
     steps = [book.sequence.steps[index] for index in book.stripe_steps]
     period, width, shift = np.array([(step.period, step.width, step.shift) for step in steps]).T
     pixel = (sightings.pixel - book.resolutions[sightings.numbers] // 2)[:, book.axes]
     from_middle = (pixel + shift - (width - 1) / 2 + period / 2) % period - period / 2
     near = np.abs(np.abs(from_middle) - width / 2) < _EDGE_REACH_PX
-    spot, step = np.nonzero(near & (sightings.asked & levers.known)[:, None])
+    spot, step = np.nonzero(near & (sightings.asked & jacobian.known)[:, None])
     return _Edges(
         coordinate=2 * spot + book.axes[step],
         number=sightings.numbers[spot],
@@ -118,14 +126,14 @@ def _near_edges(book: Codebook, sightings: Sightings, levers: Levers, levels: Ar
         period=period[step, None].astype(np.float32),
         width=width[step, None].astype(np.float32),
         from_middle=from_middle[spot, step, None].astype(np.float32),
-        levers=levers.shifts_px[spot, step],
+        jacobian=jacobian.shifts_px[spot, step],
     )
 
 
 def _weigh(
-    edges: _Edges, mean: Array, variance: Array, blur_px: Array, wild: Array
+    edges: _Edges, mean: Array, variance: Array, blur_px: Array, outliers: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """Given each level: how far its place moves, its new variance, the pull on the blur's log, and if it is wild."""
+    """Given each level: its place's move and new variance, the pull on the blur's log, and its outlier chance."""
     spread, blur = np.sqrt(variance, dtype=np.float32)[:, None], blur_px.astype(np.float32)[:, None]
     at = edges.from_middle + mean.astype(np.float32)[:, None] + spread * _PLACES
     aside = np.abs(at - edges.period * np.rint(at / edges.period))
@@ -139,26 +147,26 @@ def _weigh(
     lit, by_blur = 0.5 + np.tensordot(signs, curves, 1), -np.tensordot(signs, steepness * inside, 1)
     between_places = 0.25 * steepness[0] / blur * spread * (_PLACES[1] - _PLACES[0])
     scatter = edges.noise**2 + 0.02**2 + 0.05**2 * lit + between_places**2
-    misfit = edges.level - lit
-    likely = np.exp(-np.minimum(misfit**2 / scatter, 60) / 2) / np.sqrt(2 * np.pi * scatter)
+    residuals = edges.level - lit
+    likely = np.exp(-np.minimum(residuals**2 / scatter, 60) / 2) / np.sqrt(2 * np.pi * scatter)
     chances = np.exp(-(_PLACES**2) / 2)
-    either = likely + wild.astype(np.float32)[:, None]
+    either = likely + outliers.astype(np.float32)[:, None]
     total = either @ chances
     moved, squared = (either @ (chances * _PLACES**power) / total for power in (1, 2))
-    blur_score = (likely * misfit / scatter * by_blur) @ chances / total
+    blur_score = (likely * residuals / scatter * by_blur) @ chances / total
     return (
         moved * spread[:, 0],
         np.maximum(squared - moved**2, 0.01) * variance,
         blur_score,
-        wild * chances.sum() / total,
+        outliers * chances.sum() / total,
     )
 
 
 def _combine(edges: _Edges, summing: csr_array, precision: Array, pull: Array, prior: Array) -> _Belief:
     """All sites and the priors as one Gaussian. Each coordinate's own shift is eliminated first."""
     own = summing @ precision + _ROUGH_PX**-2
-    shared = summing @ (edges.levers * precision[:, None]) / own[:, None]
-    relative = edges.levers - shared[edges.coordinate]
+    shared = summing @ (edges.jacobian * precision[:, None]) / own[:, None]
+    relative = edges.jacobian - shared[edges.coordinate]
     normal = (relative.T * precision) @ relative + shared.T @ shared / _ROUGH_PX**2 + np.diag(1 / prior)
     covariance = np.linalg.inv(normal)
     unknowns = covariance @ (pull @ relative)
@@ -168,7 +176,7 @@ def _combine(edges: _Edges, summing: csr_array, precision: Array, pull: Array, p
         covariance,
         shift,
         1 / own + ((shared @ covariance) * shared).sum(axis=1),
-        shift[edges.coordinate] + edges.levers @ unknowns,
+        shift[edges.coordinate] + edges.jacobian @ unknowns,
         1 / own[edges.coordinate] + ((relative @ covariance) * relative).sum(axis=1),
     )
 

@@ -18,7 +18,7 @@ _WORST_MARK = 0.6
 
 
 @dataclass(frozen=True, eq=False)
-class Timing:
+class SpotTiming:
     """Arrays over one camera's spots."""
 
     frames: Array  # (spots, steps): from the black after the mark to the closing white
@@ -34,7 +34,7 @@ def read_steps(sequence: Sequence) -> Sequence:
     return replace(sequence, steps=sequence.steps[MARK_STEPS:-1])
 
 
-def time_spots(book: Codebook, times_s: Array, levels: Array) -> Timing:
+def time_spots(book: Codebook, times_s: Array, levels: Array) -> SpotTiming:
     """`book` is of the steps that are read."""
     count, step_s = len(book.sequence.steps), book.sequence.step_s
     clock, on_beat = _step_clock((times_s - times_s[0]) / step_s, np.clip(levels, 0, 1))
@@ -44,12 +44,12 @@ def time_spots(book: Codebook, times_s: Array, levels: Array) -> Timing:
         seen = levels[spot, chosen]
         if ways := list(_ways_to_number(seen, count)):
             # Stripes may pass for the mark, above all under an iris. Counted from there, the code makes no sense.
-            best = book.misfit(seen[[slots for slots, _ in ways]]).argmin() if len(ways) > 1 else 0
+            best = book.wrong_steps(seen[[slots for slots, _ in ways]]).argmin() if len(ways) > 1 else 0
             slots, black = ways[best]
             frames[spot], complete[spot] = chosen[slots], True
             start_s[spot] = np.interp(middles[black] - 0.5, clock[spot], times_s)
     blinks = (np.diff(levels > 0.5, axis=1).sum(axis=1) > count / 10) & (np.abs(levels - 0.5).mean(axis=1) < 0.6)
-    return Timing(frames, blinks, on_beat, complete, start_s, (count + MARK_STEPS + 1) * step_s)
+    return SpotTiming(frames, blinks, on_beat, complete, start_s, (count + MARK_STEPS + 1) * step_s)
 
 
 def _step_clock(steps: Array, levels: Array) -> tuple[Array, Array]:

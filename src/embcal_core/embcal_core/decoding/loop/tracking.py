@@ -121,8 +121,8 @@ def _follow_guides(frames: list[_Guides]) -> Array:
         unturned_px = guides.seen_px - guides.slopes @ state[:3]
         matched, nearest = np.zeros(len(unturned_px), bool), np.zeros(len(unturned_px), int)
         if len(known_px) and len(unturned_px):
-            doubt = ((guides.slopes @ covariance[:3, :3]) * guides.slopes).sum(axis=(1, 2)) + 0.6**2
-            apart = ((unturned_px[:, None] - known_px) ** 2).sum(axis=-1) / doubt[:, None]
+            variance = ((guides.slopes @ covariance[:3, :3]) * guides.slopes).sum(axis=(1, 2)) + 0.6**2
+            apart = ((unturned_px[:, None] - known_px) ** 2).sum(axis=-1) / variance[:, None]
             nearest = (apart - np.log(counts)).argmin(axis=1)  # one that was seldom seen may be a mistake
             apart = apart[np.arange(len(nearest)), nearest]
             matched = apart < 12

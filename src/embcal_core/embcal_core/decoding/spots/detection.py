@@ -40,11 +40,11 @@ def find_spots(black: Array, white: Array, projector_count: int) -> tuple[Array,
     return centres[kept] * binning + binning // 2, math.ceil(np.clip(radius, 4 * scale, 24 * scale)) * binning
 
 
-def clip_level(white: Array) -> float:
-    """Pixels from here up may be clipped. Files of 16 bits often hold fewer, and JPEG roughens the top."""
+def saturation_level(white: Array) -> float:
+    """Pixels from here up may be saturated. Files of 16 bits often hold fewer, and JPEG roughens the top."""
     top = int(white.max(initial=0))
-    saturated = top in (255, 1023, 4095, 16383) or (top > 200 and np.count_nonzero(white == top) > 8)
-    return 0.98 * (top if saturated else np.iinfo(white.dtype).max)
+    reached = top in (255, 1023, 4095, 16383) or (top > 200 and np.count_nonzero(white == top) > 8)
+    return 0.98 * (top if reached else np.iinfo(white.dtype).max)
 
 
 def count_size(white: Array) -> int:
@@ -79,12 +79,12 @@ def _peaks(gained: Array, dark: Array, scale: float, count: int) -> Array:
 
 
 def _flat_tops(white: Array, gained: Array) -> tuple[Array, Array]:
-    """A clipped spot has a ring of peaks, so it is placed by its outline."""
-    level = clip_level(white)
-    clipped = (white[: gained.shape[0], : gained.shape[1]] >= level) & (gained > level / 4)
-    if not clipped.any():
+    """A saturated spot has a ring of peaks, so it is placed by its outline."""
+    level = saturation_level(white)
+    saturated = (white[: gained.shape[0], : gained.shape[1]] >= level) & (gained > level / 4)
+    if not saturated.any():
         return np.zeros((0, 2), int), np.zeros(0)
-    _, _, boxes, centres = cv2.connectedComponentsWithStats(clipped.view(np.uint8))
+    _, _, boxes, centres = cv2.connectedComponentsWithStats(saturated.view(np.uint8))
     radii = boxes[1:, 2:4].min(axis=1) / 2 + 1
     order = np.argsort(-radii, kind="stable")
     order = order[boxes[1:, 4][order] > 4]
@@ -92,8 +92,8 @@ def _flat_tops(white: Array, gained: Array) -> tuple[Array, Array]:
 
 
 def _typical_radius(white: Array, gained: Array, peaks: Array, reach: int) -> float:
-    """Of the spots that are not clipped. The shorter of two chords is not lengthened by a neighbour."""
-    peaks = peaks[white[peaks[:, 1], peaks[:, 0]] < clip_level(white)]
+    """Of the spots that are not saturated. The shorter of two chords is not lengthened by a neighbour."""
+    peaks = peaks[white[peaks[:, 1], peaks[:, 0]] < saturation_level(white)]
     levels = gained[peaks[:, 1], peaks[:, 0]]
     peaks = peaks[levels > 0.1 * levels.max(initial=0)]
     ways = _falls_to_half(gained, peaks, reach)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from embcal_core.decoding.spots.clipping import clipped_peaks, steep_rims
-from embcal_core.decoding.spots.detection import clip_level, count_size
+from embcal_core.decoding.spots.detection import count_size, saturation_level
+from embcal_core.decoding.spots.saturation import saturated_peaks, steep_rims
 from embcal_core.geometry import Array
 
 _SHAPE_ITERATIONS = 7
@@ -22,9 +22,9 @@ class Stack:
     middles: Array  # (spots, 2): the camera pixel in the middle of each window
     offsets: Array  # (pixels, 2): from there to each pixel of a window
     values: Array  # (spots, steps, pixels), as shares of the camera's range
-    usable: Array  # (spots, pixels): never clipped, inside the frame, and not a neighbour's
-    clipped: Array  # (spots,)
-    clipped_peak: Array  # (spots,): in ranges, for those that are
+    usable: Array  # (spots, pixels): never saturated, inside the frame, and not a neighbour's
+    saturated: Array  # (spots,)
+    saturated_peak: Array  # (spots,): in ranges, for those that are
     rims: Array  # (spots, pixels): usable, perhaps, but too steep to place the spot by
     rounding: float  # the least noise that a value has, even where JPEG has smoothed the rest away
 
@@ -53,7 +53,7 @@ def make_stack(corners: Array, pixels: Array, resolution: tuple[int, int], expon
     """`pixels` is (steps, spots, side, side). `exponent` undoes a display gamma."""
     raw = pixels.reshape(*pixels.shape[:2], -1)
     values, rounding = linear_values(raw.swapaxes(0, 1), exponent)
-    return stack_values(corners, values, raw.max(axis=0) >= clip_level(pixels[1]), resolution, rounding)
+    return stack_values(corners, values, raw.max(axis=0) >= saturation_level(pixels[1]), resolution, rounding)
 
 
 def linear_values(pixels: Array, exponent: float) -> tuple[Array, float]:
@@ -64,7 +64,7 @@ def linear_values(pixels: Array, exponent: float) -> tuple[Array, float]:
 
 
 def stack_values(corners: Array, values: Array, at_top: Array, resolution: tuple[int, int], rounding: float) -> Stack:
-    """`values` is (spots, steps, pixels), opening with black and white; `at_top` marks the pixels that ever clip."""
+    """`values` is (spots, steps, pixels), opening with black and white; `at_top` marks pixels that ever saturate."""
     side = math.isqrt(values.shape[-1])
     offsets = np.mgrid[:side, :side][::-1].reshape(2, -1).T - side // 2
     middles = corners + side // 2
@@ -75,11 +75,11 @@ def stack_values(corners: Array, values: Array, at_top: Array, resolution: tuple
     # The sun and hot pixels reach the top on black too.
     tops = at_top & own & (gained > 0.25 * values[:, 1]) & (np.abs(offsets).max(axis=1) <= 0.8 * (side // 2))
     # A warm pixel may reach it only on white, but alone, and it is far from dark on black.
-    clipped = (tops.sum(axis=1) > 1) | (tops & (gained > 0.85 * values[:, 1])).any(axis=1)
+    saturated = (tops.sum(axis=1) > 1) | (tops & (gained > 0.85 * values[:, 1])).any(axis=1)
     peak = np.ones(len(corners))
-    peak[clipped] = clipped_peaks(values[clipped], at_top[clipped])
+    peak[saturated] = saturated_peaks(values[saturated], at_top[saturated])
     rims = steep_rims(at_top, peak)
-    return Stack(resolution, middles, offsets.astype(np.float32), values, usable, clipped, peak, rims, rounding)
+    return Stack(resolution, middles, offsets.astype(np.float32), values, usable, saturated, peak, rims, rounding)
 
 
 def _own_pixels(middles: Array, offsets: Array, white: Array) -> Array:
@@ -98,7 +98,7 @@ def fit_shapes(stack: Stack, images: Array, start: Shapes | None = None) -> Shap
     """`images` is (spots, pixels): each spot's own light."""
     reach = float(stack.offsets.max())
     if start is None:
-        peak = np.maximum(np.where(stack.usable, images, 0).max(axis=1), 1e-9) * np.where(stack.clipped, 2, 1)
+        peak = np.maximum(np.where(stack.usable, images, 0).max(axis=1), 1e-9) * np.where(stack.saturated, 2, 1)
         parameters = np.column_stack([peak, np.zeros((len(peak), 2)), np.full(len(peak), np.log(reach / 3.5))])
     else:
         parameters = start.parameters.copy()
@@ -122,11 +122,16 @@ def place_spots(stack: Stack, images: Array, shapes: Shapes) -> Array:
     return stack.middles + np.where(stack.rims.any(axis=1, keepdims=True), by_halo.offset_px, shapes.offset_px)
 
 
-def measure_traces(stack: Stack, shapes: Shapes) -> tuple[Array, Array]:
-    """(spots, steps) brightness, 0 on black and 1 on white, and the (spots,) noise that the background gives it."""
+def centroid_noise_px(trace_noise: Array, radius_px: Array) -> Array:
+    return 2 * np.minimum(trace_noise, 1) * np.maximum(radius_px, 1)
+
+
+def measure_traces(stack: Stack) -> tuple[Shapes, Array, Array]:
+    """Each spot's shape; its (spots, steps) brightness, 0 on black and 1 on white; and the (spots,) noise of that."""
+    shapes = fit_shapes(stack, stack.values[:, 1] - stack.values[:, 0])
     bell, slopes = _bell(stack, shapes.parameters)
-    # What is left of a clipped spot is steep and lopsided, so its slightest move would pass for a change of light.
-    moves = slopes[:, :2] * stack.clipped[:, None, None]
+    # What is left of a saturated spot is steep and lopsided, so its slightest move would pass for a change of light.
+    moves = slopes[:, :2] * stack.saturated[:, None, None]
     weights = _least_squares_filter(np.concatenate([bell[:, None], moves, _plane(stack)], axis=1), stack.usable)[:, 0]
     levels = (stack.values @ weights[..., None])[..., 0].astype(float)
     span = np.maximum(levels[:, 1] - levels[:, 0], 1e-9)
@@ -136,7 +141,7 @@ def measure_traces(stack: Stack, shapes: Shapes) -> tuple[Array, Array]:
     pixel_noise = ordered[np.arange(len(ordered)), stack.usable.sum(axis=1) // 2]
     pixel_noise = np.maximum(pixel_noise, stack.rounding)
     gain = np.where(stack.usable.sum(axis=1) >= 12, np.linalg.norm(weights, axis=1) / span, np.inf)
-    return traces, np.where(np.isfinite(gain), pixel_noise, 1) * gain
+    return shapes, np.clip(traces, -3, 4), np.where(np.isfinite(gain), pixel_noise, 1) * gain
 
 
 def separate(stack: Stack, traces: Array, counted: Array | None = None) -> tuple[Array, Array]:

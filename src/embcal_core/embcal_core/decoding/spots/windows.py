@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from embcal_core.decoding.spots.detection import clip_level, find_spots
+from embcal_core.decoding.spots.detection import find_spots, saturation_level
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
 
@@ -35,7 +35,7 @@ class WindowCutter:
         self._black: Array | None = None
         self._format: tuple[tuple[int, ...], np.dtype] | None = None
         self._corners = np.zeros((0, 2), np.int32)
-        self._rows = self._columns = np.zeros((0, 1, 1), int)
+        self._index = (np.zeros((0, 1, 1), int),) * 2
 
     def cut(self, index: int, frame: Array) -> Windows:
         if index == 0:
@@ -46,29 +46,26 @@ class WindowCutter:
         preview = np.zeros((0, 0, 0), np.uint8)
         if index == 1 and self._black is not None:
             layers = [self._black, frame]
-            self._place_windows(self._black, frame)
-            preview = np.stack([shrink(layer, clip_level(frame)) for layer in layers])
+            self._corners, self._index, preview = place_windows(self._black, frame, self._projector_count)
         elif index > 1:
             self._black = None
-        side = self._rows.shape[1]
-        pixels = np.array([layer[self._rows, self._columns] for layer in layers], frame.dtype)
+        side = self._index[0].shape[1]
+        pixels = np.array([layer[self._index] for layer in layers], frame.dtype)
         pixels = pixels.reshape(len(layers), len(self._corners), side, side)
         return Windows((frame.shape[1], frame.shape[0]), self._corners, pixels, preview)
 
-    def _place_windows(self, black: Array, white: Array) -> None:
-        centres, radius = find_spots(black, white, self._projector_count)
-        self._corners = (centres - radius).astype(np.int32)
-        self._rows, self._columns = window_indices(self._corners, 2 * radius + 1, white.shape)
+
+def place_windows(dark: Array, bright: Array, projector_count: int) -> tuple[Array, tuple[Array, Array], Array]:
+    """The corners of windows around the spots; the index that takes a frame to (windows, side, side); a preview."""
+    centres, radius = find_spots(dark, bright, projector_count)
+    corners = (centres - radius).astype(np.int32)
+    # The frame's border is repeated.
+    columns, rows = (np.clip(corners[:, n, None] + np.arange(2 * radius + 1), 0, dark.shape[1 - n] - 1) for n in (0, 1))
+    preview = np.stack([_shrink(layer, saturation_level(bright)) for layer in (dark, bright)])
+    return corners, (rows[:, :, None], columns[:, None, :]), preview
 
 
-def window_indices(corners: Array, side: int, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """The rows and columns that take a frame of that shape to (windows, side, side). Its border is repeated."""
-    rows = np.clip(corners[:, 1, None] + np.arange(side), 0, shape[0] - 1)
-    columns = np.clip(corners[:, 0, None] + np.arange(side), 0, shape[1] - 1)
-    return rows[:, :, None], columns[:, None, :]
-
-
-def shrink(frame: Array, full_scale: float) -> Array:
+def _shrink(frame: Array, full_scale: float) -> Array:
     """Keeps the brightest of each block, so that spots stay visible, but not a lone hot pixel."""
     step = math.ceil(frame.shape[1] / _PREVIEW_WIDTH_PX)
     brightest = cv2.dilate(cv2.erode(frame, np.ones((2, 2), np.uint8)), np.ones((step, step), np.uint8))

@@ -22,9 +22,9 @@ class Guess:
     blur_px: Array  # (spots,)
     stripes: Array  # (spots, stripe steps, 2 * REACH_PX + 1)
     white_share: Array  # (spots, stripe steps): of the whole image, which drives glare and an iris
-    # Of a board that sways: how far from the middle of its stripes each step was seen, and the doubt of that.
+    # Of a board that sways: how far from the middle of its stripes each step was seen, and its standard deviation.
     offsets_px: Array | None = None
-    doubt_px: Array | float = 0.0
+    offset_sigma_px: Array | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,20 +81,20 @@ class Codebook:
             _copy_stripes(page, guess.pixel[group][:, self.axes], guess, group)
         return guess
 
-    def misfit(self, traces: Array) -> Array:
+    def wrong_steps(self, traces: Array) -> Array:
         """Roughly how far each trace is from all that any projector shows, in wrong steps."""
-        numbers, id_misfit = self.read_ids(traces)
+        numbers, id_residuals = self.read_ids(traces)
         nearest = self.guess(traces, numbers).stripes[..., REACH_PX - 1 : REACH_PX + 2].mean(axis=-1)
         levels = np.clip(traces[:, self.stripe_steps] / self.stripe_level(traces)[:, None], 0, 1)
         whites = 1 - np.minimum(traces[:, self.kinds == "white"], 1)
-        return (np.hstack([levels - nearest, id_misfit, whites]) ** 2).sum(axis=1)
+        return (np.hstack([levels - nearest, id_residuals, whites]) ** 2).sum(axis=1)
 
-    def swaying(self, pixel: Array, blur_px: Array, numbers: Array, offsets_px: Array, doubt_px: Array) -> Guess:
+    def swaying(self, pixel: Array, blur_px: Array, numbers: Array, offsets_px: Array, offset_sigma_px: Array) -> Guess:
         """For cameras that were (spots, stripe steps) offsets away from their whole pixels."""
         guess, whole = self._blank(pixel, blur_px), np.rint(offsets_px).astype(int)
         for group, page in self._by_page(numbers):
             _copy_stripes(page, pixel[group][:, self.axes] + whole[group], guess, group)
-        return replace(guess, offsets_px=offsets_px - whole, doubt_px=doubt_px)
+        return replace(guess, offsets_px=offsets_px - whole, offset_sigma_px=offset_sigma_px)
 
     def _blank(self, pixel: Array, blur_px: Array) -> Guess:
         shape = len(pixel), len(self.stripe_steps)

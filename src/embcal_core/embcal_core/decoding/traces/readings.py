@@ -16,7 +16,7 @@ from embcal_core.decoding.spots.photometry import (
     separate,
 )
 from embcal_core.decoding.traces.codebook import Codebook, Guess
-from embcal_core.decoding.traces.subpixel import Fit, Unrest, find_crosstalk, fit_pixels
+from embcal_core.decoding.traces.subpixel import StripeFit, find_crosstalk, fit_pixels
 from embcal_core.geometry import Array
 
 DISPLAY_GAMMA = 2.2
@@ -36,20 +36,20 @@ class Readings:
     on_black: Array  # the window's top above its floor on black
     backdrop: Array  # the window's floor on black, above the darkest window's
     radius_px: Array
-    clipped: Array
+    saturated: Array
     traces: Array  # (spots, steps)
-    noise: Array  # of a trace
+    noise: Array  # of a trace; at most 1
     whole: Array  # (spots, steps): no stripe's edge is near, so the spot is all lit or all dark
     shifts_px: Array  # (spots, steps, 2): how far the spot lay from its place, times its trace
     numbers: Array  # of the projector; -1 for a number that none has
-    id_misfit: Array  # (spots, ID steps)
+    id_residuals: Array  # (spots, ID steps)
     guess: Guess
-    fit: Fit
+    fit: StripeFit
 
     @property
     def named(self) -> Array:
         """Which spots clearly spell the number of a projector."""
-        return (self.numbers >= 0) & (self.id_misfit < 0.45).all(axis=1)
+        return (self.numbers >= 0) & (self.id_residuals < 0.45).all(axis=1)
 
 
 def read_spots(book: Codebook, corners: Array, pixels: Array, resolution: tuple[int, int]) -> Readings:
@@ -58,26 +58,26 @@ def read_spots(book: Codebook, corners: Array, pixels: Array, resolution: tuple[
     # A power also flatters two merged spots, so only single ones have a say.
     clear = clearest_of_each(linear.numbers, linear.noise)
     clear = clear[(linear.noise[clear] < 0.02) & book.spells_bits(linear.traces[clear])]
-    if not len(clear) or np.median(_misfit(linear)[clear]) < 0.015:
+    if not len(clear) or np.median(_rms_residual(linear)[clear]) < 0.015:
         return linear
     curved = _read(book, make_stack(corners, pixels, resolution, DISPLAY_GAMMA))
-    return curved if np.median(_misfit(curved)[clear] / _misfit(linear)[clear]) < 0.7 else linear
+    return curved if np.median(_rms_residual(curved)[clear] / _rms_residual(linear)[clear]) < 0.7 else linear
 
 
-def refitted(book: Codebook, readings: Readings, unrest: Unrest, known_blur: Array | None = None) -> Readings:
+def refitted(
+    book: Codebook, readings: Readings, jitter_px: Array, flicker: Array, known_blur: Array | None = None
+) -> Readings:
     """With what the other cameras have shown."""
-    fit = fit_pixels(book, readings.traces, readings.noise, readings.guess, unrest, known_blur)
+    fit = fit_pixels(book, readings.traces, readings.noise, readings.guess, jitter_px, flicker, known_blur)
     return dataclasses.replace(readings, fit=fit)
 
 
-def _misfit(readings: Readings) -> Array:
-    return np.sqrt(np.mean(readings.fit.misfit**2, axis=1) + 1e-12)
+def _rms_residual(readings: Readings) -> Array:
+    return np.sqrt(np.mean(readings.fit.residuals**2, axis=1) + 1e-12)
 
 
 def _read(book: Codebook, stack: Stack) -> Readings:
-    shapes = fit_shapes(stack, stack.values[:, 1] - stack.values[:, 0])
-    traces, noise = measure_traces(stack, shapes)
-    traces = np.clip(traces, -3, 4)
+    shapes, traces, noise = measure_traces(stack)
     numbers, _ = book.read_ids(traces)
     sources = clearest_of_each(numbers, noise)
     foreign = numbers[:, None] != numbers[sources]
@@ -93,7 +93,7 @@ def _read(book: Codebook, stack: Stack) -> Readings:
             break
         known = (np.array(mixed_in) == sources[source]).any(axis=0)
         mixed_in.append(np.where((share == 0) | known, -1, sources[source]))
-        traces = (traces - share[:, None] * traces[sources[source]]) / (1 - share[:, None])
+        traces = np.where(share[:, None] == 0, traces, unmixed)
         noise = np.hypot(noise, share * np.minimum(noise[sources[source]], 1)) / (1 - share)
         numbers, _ = book.read_ids(traces)
         guess = book.guess(traces, numbers)
@@ -110,7 +110,7 @@ def complete_readings(
     noise: Array,
     numbers: Array,
     guess: Guess,
-    fit: Fit,
+    fit: StripeFit,
     others: list[Array],
 ) -> Readings:
     """Places the spots whose traces are fitted. Each of `others` has, for every spot, a trace that is mixed into it."""
@@ -128,17 +128,17 @@ def complete_readings(
         camera_px=camera_px,
         cut_off=np.minimum(camera_px, np.subtract(stack.resolution, 1) - camera_px).min(axis=1) < shapes.radius_px,
         astray=np.abs(shapes.offset_px).max(axis=1) > stack.offsets.max() / 2,
-        peak=np.where(stack.clipped, stack.clipped_peak, np.minimum(shapes.peak, 1.3 * brightest)),
+        peak=np.where(stack.saturated, stack.saturated_peak, np.minimum(shapes.peak, 1.3 * brightest)),
         on_black=stack.values[:, 0].max(axis=1) - floor,
         backdrop=floor - floor.min(),
         radius_px=shapes.radius_px,
-        clipped=stack.clipped,
+        saturated=stack.saturated,
         traces=traces,
-        noise=noise,
+        noise=np.minimum(noise, 1),
         whole=whole,
         shifts_px=unexplained @ shapes.shift_filter.swapaxes(1, 2),
         numbers=numbers,
-        id_misfit=book.read_ids(traces)[1],
+        id_residuals=book.read_ids(traces)[1],
         guess=guess,
         fit=fit,
     )

@@ -19,18 +19,7 @@ _SIGNIFICANT = 16.0  # squared standard deviations
 
 
 @dataclass(frozen=True, eq=False)
-class Unrest:
-    """Standard deviations from step to step, for each spot or each projector."""
-
-    jitter_px: Array  # of where a stripe's edge falls: vibration, sway, or a chip that resamples the image
-    flicker: Array  # of the brightness
-
-    def __getitem__(self, numbers: Array) -> "Unrest":
-        return Unrest(self.jitter_px[numbers], self.flicker[numbers])
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
+class StripeFit:
     pixel: Array  # (spots, 2)
     sigma_px: Array  # (spots,)
     blur_px: Array  # (spots,)
@@ -38,11 +27,13 @@ class Fit:
     gain: Array  # (spots,): the least contrast that any kind of stripe had
     lit: Array  # (spots, stripe steps): the share of white that the fitted pixel gets
     slopes: Array  # (spots, stripe steps): how much the trace changes for each pixel of a shift
-    misfit: Array  # (spots, stripe steps): trace minus model
+    residuals: Array  # (spots, stripe steps): trace minus model
     weights: Array  # (spots, stripe steps): one over the standard deviation
     jacobian: Array  # (spots, stripe steps, unknowns), weighted
     covariance: Array  # (spots, unknowns, unknowns)
-    unrest: Unrest  # that was allowed for
+    # The standard deviations from step to step that were allowed for, (spots,)
+    jitter_px: Array  # of where a stripe's edge falls: vibration, sway, or a chip that resamples the image
+    flicker: Array  # of the brightness
 
     @property
     def leverage(self) -> Array:
@@ -55,11 +46,12 @@ def fit_pixels(
     traces: Array,
     noise: Array,
     guess: Guess,
-    unrest: Unrest | None = None,
+    jitter_px: Array | float = 0.0,
+    flicker: Array | float = 0.0,
     known_blur: Array | None = None,
-) -> Fit:
+) -> StripeFit:
     """`known_blur` is (spots, 2): the log of the blur as other cameras saw it, and the weight of that."""
-    unrest = unrest or Unrest(*np.zeros((2, len(traces))))
+    jitter_px, flicker = np.full(len(traces), jitter_px), np.full(len(traces), flicker)
     levels = traces[:, book.stripe_steps]
     unknowns = np.tile(_PRIOR_MEAN, (len(traces), 1))
     prior_mean, prior_weight = unknowns.copy(), np.tile(_PRIOR_SIGMA**-2.0, (len(traces), 1))
@@ -69,14 +61,14 @@ def fit_pixels(
         prior_mean[:, 2] += (known_blur[:, 0] - prior_mean[:, 2]) * known_blur[:, 1] / prior_weight[:, 2]
     # An iris follows the white share by a curve that we do not know, so lopsided images count for less.
     lopsided = 0.1 * np.where(guess.white_share > 0.1, guess.white_share - 0.5, 0)
-    unsteady = np.hypot(np.maximum(unrest.flicker, _LEAST_FLICKER)[:, None], lopsided)
+    unsteady = np.hypot(np.maximum(flicker, _LEAST_FLICKER)[:, None], lopsided)
     variances = np.minimum(noise, 1)[:, None] ** 2 + 0.003**2 + unsteady**2 * np.clip(levels, 0, 1)
     for iteration in range(_ITERATIONS + 1):
         model, jacobian, lit = stripe_model(book.axes, guess, unknowns)
         # An edge that shakes into a step changes it by more than the slope at rest foretells; its level shows that.
         at_rest = np.abs(jacobian[..., :2]).sum(axis=-1)
         slopes = np.maximum(at_rest, (at_rest + _edge_slopes(levels, lit, unknowns)) / 2)
-        weights = 1 / np.sqrt(variances + (np.hypot(unrest.jitter_px[:, None], guess.doubt_px) * slopes) ** 2)
+        weights = 1 / np.sqrt(variances + (np.hypot(jitter_px[:, None], guess.offset_sigma_px) * slopes) ** 2)
         jacobian *= weights[..., None]
         normal = jacobian.swapaxes(1, 2) @ jacobian + prior_weight[..., None] * np.eye(len(_PRIOR_MEAN))
         if iteration == _ITERATIONS:
@@ -90,7 +82,7 @@ def fit_pixels(
         )
     covariance = np.linalg.inv(normal)
     scatter = np.maximum((((levels - model) * weights) ** 2).sum(axis=1) / max(levels.shape[1] - 5, 1), 0.5)
-    return Fit(
+    return StripeFit(
         pixel=guess.pixel + unknowns[:, :2],
         sigma_px=np.sqrt(scatter * (covariance[:, 0, 0] + covariance[:, 1, 1]) / 2),
         blur_px=np.exp(unknowns[:, 2]),
@@ -100,11 +92,12 @@ def fit_pixels(
         ),
         lit=lit,
         slopes=slopes,
-        misfit=levels - model,
+        residuals=levels - model,
         weights=weights,
         jacobian=jacobian,
         covariance=covariance,
-        unrest=unrest,
+        jitter_px=jitter_px,
+        flicker=flicker,
     )
 
 
@@ -138,13 +131,13 @@ def _gains(guess: Guess, unknowns: Array) -> Array:
     return unknowns[:, 5:6] + unknowns[:, 6:7] * (share - 0.5) + unknowns[:, 7:8] * (share < 0.1)
 
 
-def find_crosstalk(fit: Fit, sources: Array, allowed: Array) -> tuple[Array, Array]:
+def find_crosstalk(fit: StripeFit, sources: Array, allowed: Array) -> tuple[Array, Array]:
     """Which of the (sources, stripe steps) traces of other projectors is mixed into each spot, and by how much.
 
     A neighbour's halo or ghost carries that neighbour's trace, which its own spot has measured well.
-    `allowed` is (spots, sources). The share is zero where no source explains the misfit.
+    `allowed` is (spots, sources). The share is zero where no source explains the residuals.
     """
-    whitened = fit.misfit * fit.weights
+    whitened = fit.residuals * fit.weights
     overlap = (whitened * fit.weights) @ sources.T
     absorbed = (fit.jacobian * fit.weights[..., None]).swapaxes(1, 2) @ sources.T  # what a refit would take up
     free = np.maximum(fit.weights**2 @ sources.T**2 - (absorbed * (fit.covariance @ absorbed)).sum(axis=1), 1e-9)

@@ -1,35 +1,37 @@
-"""Settles the sway and the spots' pixels together. Lines repeat, so a pixel may at first be a period out."""
+"""Phase unwrapping. The lines repeat, so a pixel may at first be a period out, until the sway is known."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from embcal_core.decoding.loop.levers import Sightings, Turning, make_levers
-from embcal_core.decoding.loop.sway import Sway, estimate_sway
+from embcal_core.decoding.loop.jacobian import Sightings, Turning, sway_jacobian
+from embcal_core.decoding.loop.sway import SwayEstimate, estimate_sway
 from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.decoding.traces.subpixel import stripe_model
 from embcal_core.geometry import Array
 
 _PASSES = 3
-_CLEAR_LEAD = 0.6  # in wrong steps: one whole step at least must speak against every rival
+_CLEAR_LEAD = 0.6  # in wrong steps: how much worse a pixel one period away must fit
 
 
-def lock_on(
+def unwrap_phases(
     book: Codebook, sightings: Sightings, turning: Turning, span_s: tuple[float, float], traces: Array, noise: Array
-) -> tuple[Sway, Array, Array]:
-    """The sway; the spots whose projectors it was followed in; and those whose pixels have no rival."""
+) -> tuple[SwayEstimate, Array, Array]:
+    """The sway; the spots whose projectors it was followed in; and those whose period is beyond doubt."""
     levels = _stripe_levels(traces[:, book.stripe_steps])
     period = next(step.period for step in book.sequence.steps if step.kind == "lines")
     for _ in range(_PASSES):
-        levers = make_levers(sightings, book.axes, turning, span_s)
-        sway = estimate_sway(book, sightings, levers, levels, np.minimum(noise, 1))
-        misfits = np.array([_misfits(book, sightings.numbers, sway, levels, k * period) for k in (-1, 0, 1)])
-        leads = misfits[[0, 2]].min(axis=0) - misfits[1]
-        jumps = (misfits.argmin(axis=0) - 1) * (leads < -_CLEAR_LEAD / 2) * (sightings.asked & levers.known)[:, None]
+        jacobian = sway_jacobian(sightings, book.axes, turning, span_s)
+        sway = estimate_sway(book, sightings, jacobian, levels, np.minimum(noise, 1))
+        residuals = np.array([_wrong_steps(book, sightings.numbers, sway, levels, k * period) for k in (-1, 0, 1)])
+        leads = residuals[[0, 2]].min(axis=0) - residuals[1]
+        jumps = (
+            (residuals.argmin(axis=0) - 1) * (leads < -_CLEAR_LEAD / 2) * (sightings.asked & jacobian.known)[:, None]
+        )
         if not jumps.any():
             break
         sightings = replace(sightings, pixel=np.rint(sway.pixel).astype(int) + period * jumps)
-    return sway, levers.known, leads.min(axis=1) > _CLEAR_LEAD
+    return sway, jacobian.known, leads.min(axis=1) > _CLEAR_LEAD
 
 
 def _stripe_levels(levels: Array) -> Array:
@@ -38,11 +40,11 @@ def _stripe_levels(levels: Array) -> Array:
     return levels / np.maximum((levels * lit).sum(axis=1) / np.maximum(lit.sum(axis=1), 1), 0.2)[:, None]
 
 
-def _misfits(book: Codebook, numbers: Array, sway: Sway, levels: Array, shift_px: int) -> Array:
+def _wrong_steps(book: Codebook, numbers: Array, sway: SwayEstimate, levels: Array, shift_px: int) -> Array:
     """(spots, 2): how many steps would be wrong on each axis, if the pixel lay that much further on."""
     whole = np.rint(sway.pixel).astype(int)
     blur_px = np.hypot(sway.blur_px, sway.jitter_px)
-    guess = book.swaying(whole + shift_px, blur_px, numbers, sway.offsets_px, sway.doubt_px)
+    guess = book.swaying(whole + shift_px, blur_px, numbers, sway.offsets_px, sway.offset_sigma_px)
     lit = stripe_model(
         book.axes, guess, np.column_stack([sway.pixel - whole, np.log(blur_px), np.zeros((len(whole), 5))])
     )[2]

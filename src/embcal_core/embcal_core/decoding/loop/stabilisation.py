@@ -8,9 +8,9 @@ from scipy.ndimage import maximum_filter
 
 from embcal_core.decoding.loop.clips import Clip
 from embcal_core.decoding.loop.tracking import Track, moves_px
-from embcal_core.decoding.spots.detection import clip_level
+from embcal_core.decoding.spots.detection import saturation_level
 from embcal_core.decoding.spots.photometry import Stack, linear_values, stack_values
-from embcal_core.decoding.traces.unrest import row_quantile
+from embcal_core.decoding.spots.quantiles import row_quantile
 from embcal_core.geometry import Array
 from embcal_core.rig import CameraSpec
 
@@ -20,33 +20,35 @@ _FEW_PIXELS = 4.5
 _RING = np.array([[[1, 1, 1], [1, 0, 1], [1, 1, 1]]], bool)
 
 
-def steady_stack(camera: CameraSpec, clips: list[Clip], track: Track, exponent: float) -> Stack:
+def stabilised_stack(camera: CameraSpec, clips: list[Clip], track: Track, exponent: float) -> Stack:
     """Its layers are each spot's mean when dark, its mean when bright, and then every frame."""
     side = int(np.median([clip.pixels.shape[-1] for clip in clips if len(clip.corners)])) | 1
     corners = np.rint(track.places_px).astype(int) - side // 2
     moved = corners[:, None] + moves_px(camera, track)
     values = np.zeros((len(corners), 2 + len(track.turns), side, side), np.float32)
     at_top, found = np.zeros((len(corners), side, side), bool), np.zeros(moved.shape[:2], bool)
-    start, rounding, most_clipped = 0, 0.0, np.zeros(len(corners))
+    start, rounding, most_saturated = 0, 0.0, np.zeros(len(corners))
     for clip in clips:
         frames = slice(start, start := start + len(clip.times_s))
         if len(clip.corners):
             linear, rounding = linear_values(clip.pixels, exponent)
             values[:, 2:][:, frames], tops, found[:, frames] = _resampled(clip, linear, moved[:, frames], side)
             at_top |= (tops > 0.3).any(axis=1)
-            most_clipped = np.maximum(most_clipped, tops.sum(axis=(2, 3)).max(axis=1))
+            most_saturated = np.maximum(most_saturated, tops.sum(axis=(2, 3)).max(axis=1))
     _add_dark_and_bright(values, found)
     # A sharp spot that moves has no skirt to be read from. It is read better with its top, even if that is cut off.
-    topped = (most_clipped > 0.5) & (most_clipped < _FEW_PIXELS) & track.turns.any()
+    topped = (most_saturated > 0.5) & (most_saturated < _FEW_PIXELS) & track.turns.any()
     at_top = at_top.reshape(len(corners), -1) & ~topped[:, None]
     stack = stack_values(corners, values.reshape(*values.shape[:2], -1), at_top, camera.resolution, rounding)
     return replace(
-        stack, clipped=stack.clipped | topped, clipped_peak=np.where(topped, 1 + most_clipped / 4, stack.clipped_peak)
+        stack,
+        saturated=stack.saturated | topped,
+        saturated_peak=np.where(topped, 1 + most_saturated / 4, stack.saturated_peak),
     )
 
 
 def _resampled(clip: Clip, linear: Array, corners: Array, side: int) -> tuple[Array, Array, Array]:
-    """Patches at (spots, frames, 2) corners; how much of each pixel was clipped; and whether a window held each."""
+    """Patches at (spots, frames, 2) corners; how much of each pixel was saturated; and whether a window held each."""
     width = linear.shape[-1]
     middles = clip.corners + (width - side) / 2
     # A spot that moves far has several windows along its way.
@@ -61,10 +63,10 @@ def _resampled(clip: Clip, linear: Array, corners: Array, side: int) -> tuple[Ar
     across, down = _kernels(width)[np.moveaxis(np.rint(places * _PLACES_A_PIXEL).astype(int), 2, 0)]
     frame = np.arange(len(linear))
     patches = down @ (linear - _hot_pixels(linear))[frame, window] @ across.swapaxes(2, 3)
-    clipped = clip.pixels >= clip_level(clip.pixels.max(axis=0))
+    saturated = clip.pixels >= saturation_level(clip.pixels.max(axis=0))
     tops = np.zeros((len(corners), 1, side, side))
-    if clipped.any():
-        tops = down @ (clipped[frame, window] * found[..., None, None].astype(np.float32)) @ across.swapaxes(2, 3)
+    if saturated.any():
+        tops = down @ (saturated[frame, window] * found[..., None, None].astype(np.float32)) @ across.swapaxes(2, 3)
     return patches, tops, found
 
 

@@ -1,4 +1,4 @@
-"""How the board's sway moves each camera through each projector's image: linear in a few unknowns.
+"""The Jacobian of each camera's place in each projector's image, by the unknowns of the board's sway.
 
 The board slides in its plane and along its normal, each as a sum of cosines over the recording. Its turns are known
 from the spots' tracks, but not how the cameras are rolled, so a few more unknowns give their effect. Vectors in a
@@ -40,15 +40,15 @@ class Turning:
 
 
 @dataclass(frozen=True, eq=False)
-class Levers:
+class SwayJacobian:
     shifts_px: Array  # (spots, stripe steps, unknowns): along that step's axis, for an unknown of 1
     known: Array  # (spots,): enough cameras saw its projector to tell which way its image lies on the board
     prior: Array  # (unknowns,) variances
     bands: Array  # (unknowns,): those of a band grow and shrink together as the sway becomes known; -1 for none
 
 
-def make_levers(sightings: Sightings, axes: Array, turning: Turning, span_s: tuple[float, float]) -> Levers:
-    """No lever moves anything on average over the span, so each spot's pixel is its mean over that time."""
+def sway_jacobian(sightings: Sightings, axes: Array, turning: Turning, span_s: tuple[float, float]) -> SwayJacobian:
+    """No unknown moves anything on average over the span, so each spot's pixel is its mean over that time."""
     scales = _image_scales(sightings)[:, axes]
     bearing = turning.bearings[sightings.numbers]
     usual = np.nanmean(bearing) if np.isfinite(bearing).any() else 0
@@ -69,7 +69,7 @@ def make_levers(sightings: Sightings, axes: Array, turning: Turning, span_s: tup
     shifts = (slides[..., None] * cosines[:, :, None]).reshape(*cosines.shape[:2], -1)
     hertz = orders / (2 * duration)
     spectrum = 1 / (1 + (hertz / _CORNER_HZ) ** 4)
-    return Levers(
+    return SwayJacobian(
         shifts_px=np.concatenate([shifts, turns], axis=-1),
         known=scales.any(axis=1),
         prior=np.append(np.tile(2 * _SWAY_MM**2 * spectrum / spectrum.sum(), slides.shape[-1]), np.ones(6)),
