@@ -10,6 +10,7 @@ from embcal_core.errors import EmbcalError
 from embcal_core.files.folders import numbered_images, readable_name, subfolders
 from embcal_core.files.images import read_frames, read_image, read_texture
 from embcal_core.files.tables import read_table
+from embcal_core.files.text import read_text
 
 COUNT = 12
 NAMINGS = {
@@ -61,6 +62,19 @@ def test_a_tiff_of_many_pages_is_the_frames(tmp_path, big):
         numbered_images(tmp_path, COUNT + 1)
 
 
+@pytest.mark.parametrize("compression", ["tiff_lzw", "tiff_adobe_deflate", "packbits"])
+def test_a_compressed_tiff_of_16_bits_is_read_and_one_cut_short_is_refused(tmp_path, compression):
+    pictures = [PICTURE.astype(np.uint16) * 1000 + n for n in range(COUNT)]
+    first, *rest = map(Image.fromarray, pictures)
+    first.save(path := tmp_path / "stack.tif", save_all=True, append_images=rest, compression=compression)
+    np.testing.assert_array_equal([frame for _, frame in read_frames(numbered_images(tmp_path, COUNT))], pictures)
+    whole = path.read_bytes()
+    for size in range(0, len(whole) * 9 // 10, 23):
+        path.write_bytes(whole[:size])
+        with pytest.raises(EmbcalError):
+            list(read_frames(numbered_images(tmp_path, COUNT)))
+
+
 @pytest.mark.parametrize("orientation", range(2, 9))
 def test_a_tiffs_rotation_tag_turns_neither_a_frame_nor_a_texture(tmp_path, orientation):
     Image.fromarray(PICTURE).save(path := tmp_path / "turned.tif", tiffinfo={274: orientation})
@@ -85,19 +99,37 @@ def test_only_the_systems_own_folders_are_passed_over(tmp_path):
     assert {path.name for path in subfolders(tmp_path)} == {"@home", "$2", "__left"}
 
 
+def pose_in_a_table_and_as_a_folder(tmp_path, name, encoding):
+    (tmp_path / "poses.csv").write_bytes(f"pose,u\n{name},1\n".encode(encoding))
+    [row] = read_table(tmp_path / "poses.csv", ("pose", "u")).rows
+    assert row.number("u") == 1
+    return row.text("pose"), readable_name(tmp_path / os.fsdecode(name.encode(encoding)))
+
+
+WESTERN = ["Bühne", "Süd à côté", "entrée", "Größe", "coração", "niño", "45°", "2×3"]
+
+
 @pytest.mark.parametrize(
-    ("name", "code_page"),
-    [
-        ("姿勢1", "cp932"),
-        ("左", "cp932"),
-        ("舞台位置", "gbk"),
-        ("자세", "cp949"),
-        ("Поза 1", "cp1251"),
-        ("Süd à côté", "cp1252"),
-    ],
+    ("name", "code_page"), [("ステージ左", "cp932"), ("무대 왼쪽", "cp949"), *((name, "cp1252") for name in WESTERN)]
 )
 def test_a_name_in_a_code_page_is_read_and_the_guess_is_told(tmp_path, caplog, name, code_page):
-    (tmp_path / "poses.csv").write_bytes(f"pose,u\n{name},1\n".encode(code_page))
-    assert read_table(tmp_path / "poses.csv", ("pose", "u")).rows[0].text("pose") == name
-    assert readable_name(tmp_path / os.fsdecode(name.encode(code_page))) == name
+    assert pose_in_a_table_and_as_a_folder(tmp_path, name, code_page) == (name, name)
     assert [f"read as {code_page}" in message for message in caplog.messages] == [True, True]
+
+
+@pytest.mark.parametrize(("name", "code_page"), [("Поза 1", "cp1251"), ("舞台位置", "gbk")])
+def test_a_name_in_another_code_page_costs_no_number_and_is_warned_of(tmp_path, caplog, name, code_page):
+    assert all(pose_in_a_table_and_as_a_folder(tmp_path, name, code_page))
+    assert len(caplog.messages) == 2
+
+
+@pytest.mark.parametrize("name", [*WESTERN, "a", "Поза 1", "左", "자세"])
+def test_a_name_in_utf_8_is_never_taken_for_a_code_page(tmp_path, caplog, name):
+    assert pose_in_a_table_and_as_a_folder(tmp_path, name, "utf-8") == (name, name)
+    assert not caplog.messages
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_lone_accent_at_the_end_of_a_long_file_is_read(tmp_path, encoding):
+    (tmp_path / "long.txt").write_bytes((text := "pose,1\n" * 50_000 + "entré\n").encode(encoding))
+    assert read_text(tmp_path / "long.txt", 2**20) == text

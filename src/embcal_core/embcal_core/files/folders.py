@@ -1,6 +1,5 @@
 """Folders of poses, and the frames in them, as cameras and people name them."""
 
-import logging
 import os
 import re
 from collections import Counter
@@ -10,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from embcal_core.errors import EmbcalError, name_some
-from embcal_core.files.code_pages import guess_code_page
-from embcal_core.files.images import SUFFIXES, UNREAD_FORMATS, page_count, unread_format
+from embcal_core.files.images import SUFFIXES, TIFF_SUFFIXES, UNREAD_FORMATS, page_count, unread_format
+from embcal_core.files.text import decode, warn_of_code_page
 from embcal_core.files.videos import VIDEO_SUFFIXES
 
+NUMBERED_PNGS = "[0-9][0-9][0-9][0-9].png"  # a glob for the patterns and frames that embcal writes
 _SYSTEM_FOLDERS = ("__macosx", "__pycache__", "$recycle.bin", "@eadir", "@recycle", "system volume information")
 _NUMBER = re.compile(r"\d{6,}\.\d+|\d+")  # seconds since 1970 may have a fraction
 _LARGEST_INDEX = 99_999  # a larger number is a time
@@ -34,14 +34,9 @@ def subfolders(folder: Path) -> list[Path]:
 
 def readable_name(folder: Path) -> str:
     """An archive made on Windows may leave a name in its code page."""
-    raw = os.fsencode(folder.name)
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        code_page = guess_code_page(raw)
-    name = raw.decode(code_page, errors="backslashreplace")
-    logging.warning(f"{folder.parent}: a folder's name is not UTF-8, and was read as {code_page}: '{name}'.")
-    return name
+    name, encoding = decode(os.fsencode(folder.name))
+    warn_of_code_page(folder.parent, name, encoding)
+    return name or folder.name
 
 
 def numbered_images(folder: Path, count: int) -> list[Path]:
@@ -66,7 +61,7 @@ def _numbered(folder: Path, count: int, exact: bool) -> tuple[list[Path], int]:
     images = [path for path in _entries(folder) if path.suffix.lower() in SUFFIXES]
     frames = _series(folder, images, count)
     if len(frames) < count:
-        pages = {path: page_count(path) for path in images if path.suffix.lower() in (".tif", ".tiff")}
+        pages = {path: page_count(path) for path in images if path.suffix.lower() in TIFF_SUFFIXES}
         if stacks := [path for path in pages if pages[path] > 1]:
             if len(stacks) > 1:
                 raise EmbcalError(

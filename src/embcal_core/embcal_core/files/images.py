@@ -1,6 +1,10 @@
 """Image files."""
 
+import io
+import logging
+import struct
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import cv2
@@ -8,12 +12,12 @@ import numpy as np
 
 from embcal_core.errors import EmbcalError
 from embcal_core.files.text import read_bytes
-from embcal_core.files.tiff import unturned_pages
 from embcal_core.files.writing import write_file
 from embcal_core.geometry import Array
 from embcal_core.limits import MAX_IMAGE_BYTES, MAX_SIDE_PX
 
-SUFFIXES = (".png", ".tif", ".tiff", ".pgm", ".ppm", ".bmp", ".jpg", ".jpeg")
+TIFF_SUFFIXES = (".tif", ".tiff")
+SUFFIXES = (".png", *TIFF_SUFFIXES, ".pgm", ".ppm", ".bmp", ".jpg", ".jpeg")
 _RAW_FORMATS = (".dng", ".cr2", ".cr3", ".nef", ".arw", ".raf", ".orf", ".rw2", ".raw")
 UNREAD_FORMATS = (*_RAW_FORMATS, ".tga", ".heic", ".heif", ".exr", ".dpx", ".psd", ".dds", ".ktx2", ".svg", ".pdf")
 
@@ -23,21 +27,19 @@ def read_image(path: Path, colour: bool = False, upright: bool = False) -> Array
 
     Only `upright` obeys a rotation tag, which would turn a sensor's own pixel grid.
     """
-    content = _content(path)
     flags = (0 if upright else cv2.IMREAD_IGNORE_ORIENTATION) | (cv2.IMREAD_COLOR if colour else 0)
-    return _decoded(path, content if upright else next(unturned_pages(content), content), flags)
+    return _decoded(path, _content(path) if upright else next(_pages(path), bytearray()), flags)
 
 
 def read_frames(paths: Sequence[Path]) -> Iterator[tuple[Path, Array]]:
     """The grey frames that `numbered_images` found, each with its file. A lone file gives all its pages."""
     if len(paths) > 1:
         return ((path, read_image(path)) for path in paths)
-    pages = unturned_pages(_content(paths[0]))
-    return ((paths[0], _decoded(paths[0], page, cv2.IMREAD_IGNORE_ORIENTATION)) for page in pages)
+    return ((paths[0], _decoded(paths[0], page, cv2.IMREAD_IGNORE_ORIENTATION)) for page in _pages(paths[0]))
 
 
 def page_count(path: Path) -> int:
-    return sum(1 for _ in unturned_pages(_content(path)))
+    return sum(1 for _ in _pages(path))
 
 
 def unread_format(path: Path) -> EmbcalError:
@@ -49,6 +51,26 @@ def _content(path: Path) -> bytearray:
     if path.suffix.lower() in UNREAD_FORMATS:  # OpenCV would take a raw file's thumbnail for the picture
         raise unread_format(path)
     return bytearray(read_bytes(path, MAX_IMAGE_BYTES))
+
+
+def _pages(path: Path) -> Iterator[bytearray]:
+    """The file once for each page, with that page first and no rotation tag. A damaged TIFF ends at the damage.
+
+    OpenCV decodes every compression of TIFF, but only the first page, and always obeys the tag.
+    """
+    content = _content(path)
+    if path.suffix.lower() not in TIFF_SUFFIXES or not content.startswith((b"II", b"MM")):
+        yield content
+        return
+    import tifffile  # slow to load, and few captures are TIFFs
+
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    with suppress(ValueError, struct.error), tifffile.TiffFile(io.BytesIO(content)) as file:
+        for page in file.pages:
+            if rotation := page.aspage().tags.get("Orientation"):
+                struct.pack_into(f"{file.byteorder}H", content, rotation.valueoffset, tifffile.ORIENTATION.TOPLEFT)
+            struct.pack_into(file.tiff.offsetformat, content, file.tiff.offsetsize, page.offset)  # the header's link
+            yield content
 
 
 def _decoded(path: Path, content: bytearray, flags: int) -> Array:

@@ -2,14 +2,13 @@
 
 import csv
 import io
-import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from embcal_core.errors import EmbcalError, suggest
-from embcal_core.files.text import parse_number, plain_key, read_text_and_code_page
+from embcal_core.files.text import parse_number, plain_key, read_text_and_encoding, warn_of_code_page
 from embcal_core.files.writing import write_file
 from embcal_core.limits import MAX_COORDINATE, MAX_CSV_BYTES, MAX_CSV_ROWS
 
@@ -60,7 +59,7 @@ class Table:
 
 def read_table(path: Path, *layouts: Sequence[str]) -> Table:
     """The rows under the first header that has all the columns of one layout. Other columns are kept too."""
-    text, code_page = read_text_and_code_page(path, MAX_CSV_BYTES)
+    text, encoding = read_text_and_encoding(path, MAX_CSV_BYTES)
     lines = text.split("\n")
     start, delimiter, header, layout = _find_header(path, lines, layouts)
     if (count := sum(bool(line.strip(f'{delimiter} "')) for line in lines[start + 1 :])) > MAX_CSV_ROWS:
@@ -70,8 +69,7 @@ def read_table(path: Path, *layouts: Sequence[str]) -> Table:
         raise EmbcalError(f"{path}: no rows under the header. Check that it is the right file.")
     named = {*layout, "name"}  # a mark's name is optional
     names = (cell for _, cells in records for column, cell in zip(header, cells, strict=False) if column in named)
-    if code_page and (name := next((cell for cell in names if not cell.isascii()), "")):
-        logging.warning(f"{path}: not UTF-8, so it was read as {code_page}. If '{name}' is wrong, save it as UTF-8.")
+    warn_of_code_page(path, next((name for name in names if not name.isascii()), ""), encoding)
     mark = _decimal_mark(cell for _, cells in records[:1000] for cell in cells)
     return Table(layout, [Row(path, line, dict(zip(header, cells, strict=False)), mark) for line, cells in records])
 

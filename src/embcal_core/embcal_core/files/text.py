@@ -1,20 +1,17 @@
 """Bytes, text and numbers, whatever saved them."""
 
-import codecs
+import logging
 import math
 import re
 import unicodedata
 from pathlib import Path
 
-from embcal_core.errors import EmbcalError
-from embcal_core.files.code_pages import guess_code_page
+import chardet
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+from embcal_core.errors import EmbcalError
+
+# With any further code page among the candidates, a few Western accents are often taken for Cyrillic or Chinese.
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp932", "cp949")
 # What word processors and web pages put in place of plain characters.
 _PLAIN = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u2013": "-", "\u201c": '"', "\u201d": '"'}
@@ -44,34 +41,30 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     return content
 
 
+def decode(content: bytes) -> tuple[str, str]:
+    """The text, and the encoding in which it was read. Both are empty for bytes that are not text."""
+    found = chardet.detect(content, max_bytes=len(content) + 1, include_encodings=_ENCODINGS, compat_names=False)
+    encoding = found["encoding"] or ""
+    return encoding and content.decode(encoding, errors="backslashreplace"), encoding
+
+
+def warn_of_code_page(place: Path, name: str, encoding: str) -> None:
+    """A code page can only be guessed. Keys and numbers read the same in all of them, but names do not."""
+    if not name.isascii() and not encoding.startswith("utf"):
+        logging.warning(f"{place}: not UTF-8, so it was read as {encoding}. If '{name}' is wrong, save it as UTF-8.")
+
+
 def read_text(path: Path, max_bytes: int) -> str:
-    """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
-    return read_text_and_code_page(path, max_bytes)[0]
+    return read_text_and_encoding(path, max_bytes)[0]
 
 
-def read_text_and_code_page(path: Path, max_bytes: int) -> tuple[str, str]:
-    """Also the code page that had to be guessed, if any. Keys and numbers are ASCII in all of them."""
-    content, code_page = read_bytes(path, max_bytes), ""
-    try:
-        text = content.decode(_encoding(content))
-    except UnicodeDecodeError:
-        text = content.decode(code_page := guess_code_page(content), errors="backslashreplace")
-    text = text.rstrip("\0")
-    if "\0" in text:
+def read_text_and_encoding(path: Path, max_bytes: int) -> tuple[str, str]:
+    """The text has plain newlines, spaces, quotes and minus signs."""
+    text, encoding = decode(read_bytes(path, max_bytes))
+    if not encoding or "\0" in (text := text.rstrip("\0")):
         raise EmbcalError(f"{path}: not a text file. Check that it is the right one, and save it as UTF-8 text.")
     text = unicodedata.normalize("NFC", text.translate(_PLAIN)).replace("\r\n", "\n").replace("\r", "\n")
-    return re.sub(r"(?m)^```\w* *$", "", text), code_page  # pasted from a page of Markdown
-
-
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    head = content[:400]
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > len(high_bytes) / 2:
-            return encoding
-    return "utf-8"
+    return re.sub(r"(?m)^```\w* *$", "", text), encoding  # pasted from a page of Markdown
 
 
 def parse_number(text: str) -> float | None:
