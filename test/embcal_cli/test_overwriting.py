@@ -1,4 +1,4 @@
-"""No command removes or replaces a file that embcal did not write, and a result's folder is all of one solve."""
+"""No command loses a file that is not exactly as embcal wrote it, and a result's folder is all of one solve."""
 
 import errno
 import os
@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from embcal_cli.main import main
+from embcal_core.files.manifest import MANIFEST_FILE
 
 SIMULATE = "simulate --scene array2 --camera-width 384 --out trial"
 
@@ -19,7 +20,8 @@ def embcal(command):
 
 
 def contents(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    files = (path for path in folder.rglob("*") if path.is_file() and path.name != MANIFEST_FILE)
+    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
 
 
 def put(folder, names):
@@ -51,6 +53,7 @@ def test_an_export_leaves_a_show_folder_whole(here):
     command = "export result --plane 1x1 --image trial/capture/pose_00/cam0/0001.png --out show --overwrite"
     assert embcal(command) == 0
     shutil.copy("show/ros/p00.yaml", "show/ros/p00_last_week.yaml")
+    shutil.copy("show/maps/p00_warp.pfm", "show/maps/monday_warp.pfm")
     first = contents(here / "show")
     assert embcal(command) == 0
     assert mine.items() <= contents(here / "show").items()
@@ -65,28 +68,90 @@ def test_a_projector_that_is_gone_leaves_no_export_behind(here):
     assert sorted(name.split("/")[1][:3] for name in contents(here / "show")) == ["p00"] * 5 + ["p02"] * 5
 
 
+RESULTS = [
+    ("export result --out out", "blender/projectors.py"),
+    ("patterns trial --out out", "p00/0003.png"),
+    ("solve trial result --out out", "report.html"),
+    ("align trial result --out out", "alignment.yaml"),
+    ("board print trial --out out/sheet.pdf", "sheet.pdf"),
+    ("board fit trial trial --out out/board.yaml", "board.yaml"),
+    ("init --out out/rig.yaml", "rig.yaml"),
+    ("conventional trial --projector p00 --patterns --out out", "0000.png"),
+    ("simulate --scene array1 --poses 1 --camera-width 384 --out out", "capture/pose_00/cam0/0001.png"),
+    ("experiments --only counts --quick --out out", "counts.csv"),
+]
+
+
+@pytest.mark.parametrize(("command", "name"), RESULTS)
+def test_a_changed_file_stops_the_command_and_with_no_manifest_is_set_aside(here, capsys, command, name):
+    assert embcal(command) == 0
+    written = contents(here / "out")
+    (here / "out" / name).write_bytes(changed := written[name] + b"\n# changed\n")
+    assert embcal(f"{command} --overwrite") == 1
+    assert f"out/{name}: embcal did not write this" in capsys.readouterr().err
+    assert contents(here / "out") == written | {name: changed}
+
+    (here / "out" / MANIFEST_FILE).unlink()  # as in a folder of an earlier release
+    assert embcal(f"{command} --overwrite") == 0
+    assert "out/earlier_1" in capsys.readouterr().err
+    assert contents(here / "out/earlier_1") == written | {name: changed}
+    assert contents(here / "out").keys() == {*written, *(f"earlier_1/{name}" for name in written)}
+
+
+@pytest.mark.parametrize("name", ["blender/projectors.py", "blender"])
+def test_a_users_file_where_a_further_format_would_go_stops_the_export(here, name):
+    assert embcal("export result --format ros --out out") == 0
+    before = contents(here / "out") | put(here / "out", [name])
+    assert embcal("export result --format opencv blender --out out --overwrite") == 1
+    assert contents(here / "out") == before
+
+
 @pytest.mark.parametrize(
-    ("command", "name"),
+    "command",
     [
-        ("export result --out out", "blender/projectors.py"),
-        ("export result --out out", "ros"),
-        ("patterns trial --out out", "p00/0003.png"),
-        ("solve trial result --out out", "report.html"),
-        ("solve trial result --out out", "board.yaml"),
-        ("align trial result --out out", "alignment.yaml"),
-        ("board print trial --out out/sheet.pdf", "sheet.pdf"),
-        ("conventional trial --projector p00 --patterns --out out", "0000.png"),
-        ("simulate --scene array1 --poses 1 --camera-width 384 --out out", "rig.yaml"),
-        ("experiments --only counts --quick --out out", "counts.csv"),
+        "board fit trial trial --out out/rig.yaml",
+        "init --out out/notes.txt",
+        "conventional trial trial/capture --projector p00 --corners 9x7 --square-mm 75 --out out/notes.txt",
+        "simulate --scene array1 --poses 1 --camera-width 384 --out out",
     ],
 )
-def test_a_users_file_of_the_same_name_stops_the_command_and_its_own_does_not(here, capsys, command, name):
-    mine = put(here / "out", [name])
+def test_what_is_plainly_no_earlier_result_is_refused_with_no_manifest_too(here, capsys, command):
+    put(here / "out", ["notes.txt"])
+    shutil.copy("trial/rig.yaml", "out")
+    before = contents(here / "out")
     assert embcal(f"{command} --overwrite") == 1
     assert "embcal did not write this" in capsys.readouterr().err
-    assert contents(here / "out") == mine
-    (here / "out" / name).unlink()
-    assert embcal(f"{command} --overwrite") == embcal(f"{command} --overwrite") == 0
+    assert contents(here / "out") == before
+
+
+def test_commands_that_share_a_folder_keep_each_others_results(here):
+    commands = ["export result --format ros", "export result --format opencv", "patterns trial", "solve trial result"]
+    for command in commands:
+        before = contents(here / "trial")
+        assert embcal(f"{command} --out trial") == 0
+        assert before.items() < contents(here / "trial").items()
+    before = contents(here / "trial")
+    assert embcal("export result --format ros --out trial --overwrite") == 0
+    assert contents(here / "trial") == before
+
+
+def test_an_earlier_releases_folder_is_taken_over_a_format_at_a_time(here):
+    assert embcal("export result --format ros opencv --out out") == 0
+    (here / "out" / MANIFEST_FILE).unlink()
+    shutil.copy("out/ros/p00.yaml", "out/ros/monday.yaml")
+    for name in ("ros", "opencv"):
+        assert embcal(f"export trial/truth.yaml --format {name} --out out --overwrite") == 0
+    assert contents(here / "out/earlier_1").keys() == {"ros/p00.yaml", "ros/p01.yaml"}
+    assert contents(here / "out/earlier_2").keys() == {"opencv/p00.yaml", "opencv/p01.yaml"}
+    assert (here / "out/ros/monday.yaml").exists()
+
+
+def test_a_board_from_elsewhere_is_refined_in_place(here):
+    assert embcal("board fit trial trial --out board.yaml") == 0
+    shutil.copy("board.yaml", "result")
+    assert embcal("solve trial result --board result --out result --overwrite") == 0
+    assert "solved:" in (here / "result/board.yaml").read_text()
+    assert (here / "result/earlier_1/board.yaml").read_text() == (here / "board.yaml").read_text()
 
 
 def test_a_shorter_sequence_leaves_no_old_pattern_and_keeps_a_photo(here):
@@ -96,17 +161,23 @@ def test_a_shorter_sequence_leaves_no_old_pattern_and_keeps_a_photo(here):
     assert contents(here / "patterns").keys() == {*contents(here / "fresh"), "p00/0099.png"}
 
 
-def test_a_simulation_replaces_its_own_poses_but_no_real_one(here):
+@pytest.mark.parametrize("recorded", [True, False])
+def test_a_simulation_leaves_no_pose_of_its_own_behind_and_every_real_one(here, recorded):
     shutil.copytree("trial/capture/pose_00", "trial/capture/real")
-    assert embcal(f"{SIMULATE} --poses 2 --overwrite") == 0
-    assert sorted(path.name for path in (here / "trial/capture").iterdir()) == [
-        "pose_00",
-        "pose_01",
-        "real",
-        "sequence.yaml",
-    ]
-    (here / "trial/truth.yaml").unlink()  # now nothing says that these frames are simulated
-    assert embcal(f"{SIMULATE} --poses 2 --overwrite") == 1
+    before = contents(here / "trial")
+    if not recorded:
+        (here / "trial" / MANIFEST_FILE).unlink()
+    assert embcal(f"{SIMULATE} --poses 1 --overwrite") == 0
+    assert {path.name for path in (here / "trial/capture").iterdir()} == {"pose_00", "real", "sequence.yaml"}
+    moved = {name: content for name, content in before.items() if "real" not in name and not recorded}
+    assert contents(here / "trial/earlier_1") == moved
+
+
+def test_real_frames_where_a_simulated_pose_would_go_stop_it_before_the_work(here, monkeypatch):
+    before = contents(here / "trial") | put(here / "trial", ["capture/pose_04/cam0/0000.png"])
+    monkeypatch.delattr("embcal_cli.commands.simulate.render_pose")
+    assert embcal(f"{SIMULATE} --poses 5 --overwrite") == 1
+    assert contents(here / "trial") == before
 
 
 def test_a_full_disk_leaves_the_earlier_result_whole(here, monkeypatch, capsys):

@@ -8,13 +8,13 @@ from embcal_calibration.bags.decoding import BAG_FOLDER
 from embcal_calibration.bags.storage import storage_files
 from embcal_calibration.results.files import FROM_FILE, RESULT_FILES
 from embcal_core.errors import EmbcalError
-from embcal_core.files.writing import refuse_to_replace_users_files
+from embcal_core.files.writing import not_ours
 
 
 def earlier_work(folder: Path) -> list[Path]:
-    """A run's recording and results. Refuses a folder in which the user has other files of those names."""
-    refuse_to_replace_users_files(folder / name for name in (BAG_FOLDER, FROM_FILE, *RESULT_FILES))
-    bag = folder / BAG_FOLDER
+    """A run's recording and results. Refuses a folder in which something else has the recording's name."""
+    if (bag := folder / BAG_FOLDER).is_file():
+        raise not_ours([bag])
     if (bag / "metadata.yaml").exists() and not any(bag.glob(f"{BAG_FOLDER}_*.mcap")):
         raise EmbcalError(f"{bag}: a bag, but not one that a run recorded. Move it away, or choose another --out.")
     return [bag] * bool(storage_files(bag)) + [

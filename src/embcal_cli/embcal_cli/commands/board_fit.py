@@ -8,8 +8,9 @@ examples:
 
 import argparse
 
-from embcal_cli.commands.common import add_out, add_rig, file_or_its_folder, protect
+from embcal_cli.commands.common import add_out, add_rig, file_or_its_folder, protect_file
 from embcal_core.errors import EmbcalError
+from embcal_core.files.documents import expect_kind
 from embcal_core.files.writing import writing_file
 from embcal_core.formats.board_yaml import write_board
 from embcal_core.formats.measurements_csv import read_pairs
@@ -26,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    protect(args, args.out)
+    protect_file(args, lambda path: expect_kind(path, "a board file"))
     rig = read_rig(args.rig)
     pairs = read_pairs(args.pairs, rig)
     try:

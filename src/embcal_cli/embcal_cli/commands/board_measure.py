@@ -10,7 +10,6 @@ examples:
 
 import argparse
 import dataclasses
-import itertools
 import shlex
 from contextlib import closing
 from pathlib import Path
@@ -22,10 +21,9 @@ from embcal_cli.commands.live_arguments import add_live
 from embcal_cli.commands.one_projector import add_projector, chosen_projector
 from embcal_cli.operator.external_camera import ExternalCamera, FolderCamera, LiveCamera
 from embcal_core.errors import EmbcalError
-from embcal_core.files.ownership import own_kind
 from embcal_core.files.text import parse_size
-from embcal_core.files.writing import check_writable, write_file
-from embcal_core.formats.measurements_csv import PAIR_COLUMNS, read_pairs
+from embcal_core.files.writing import check_writable
+from embcal_core.formats.measurements_csv import read_pairs
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.measuring.checkerboard import Checkerboard
 from embcal_core.measuring.printing import bars_mm
@@ -60,20 +58,11 @@ def run(args: argparse.Namespace) -> int:
     from embcal_cli.operator.client import open_rig
 
     with closing(camera), open_rig(args.rig, args.room, args.attach) as live:
-        _keep_a_copy_if_edited(args.out)
         guide(Bench(live, projector, camera, sheet), args.out, pairs)
     if not pairs:
         raise EmbcalError("No pair was measured, so nothing was written.")
     print(f"\nNext: embcal board fit {shlex.join([str(args.rig), str(args.out)])} --out board.yaml")
     return 0
-
-
-def _keep_a_copy_if_edited(path: Path) -> None:
-    """The pairs are saved in embcal's own form, which would lose what the user has added to the file."""
-    if path.exists() and own_kind(path) != f"a table of {','.join(PAIR_COLUMNS)}":
-        names = (path.with_name(f"{path.stem}.as_edited_{n}{path.suffix}") for n in itertools.count(1))
-        write_file(copy := next(name for name in names if not name.exists()), path.read_bytes())
-        print(f"{path} was edited since embcal wrote it. It is kept as {copy}.")
 
 
 def as_printed(sheet: Checkerboard, bars: str | None) -> Checkerboard:

@@ -8,7 +8,7 @@ examples:
 
 import argparse
 
-from embcal_cli.commands.common import add_out, add_rig, protect
+from embcal_cli.commands.common import add_out, add_rig, protect_file
 from embcal_core.errors import EmbcalError
 from embcal_core.files.writing import write_file, writing_file
 from embcal_core.formats.rig_yaml import read_rig
@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     rig = read_rig(args.rig)
     if args.out.suffix.lower() != ".pdf":
         raise EmbcalError(f"{args.out}: the sheet is a PDF. Give --out a name that ends in .pdf.")
-    protect(args, args.out)
+    protect_file(args)
     with writing_file(args.out) as file:
         write_file(file, sheet_pdf(rig))
     sheet = design_sheet(rig)

@@ -10,7 +10,7 @@ from embcal_core.board import Board
 from embcal_core.calibration import Calibration
 from embcal_core.errors import EmbcalError, name_some, suggest
 from embcal_core.files.text import within
-from embcal_core.files.writing import check_writable, refuse_to_overwrite, refuse_to_replace_users_files
+from embcal_core.files.writing import check_writable, not_ours, refuse_to_overwrite, refuse_to_replace_users_files
 from embcal_core.formats.board_yaml import read_board
 from embcal_core.formats.calibration_yaml import read_calibration
 from embcal_core.formats.rig_yaml import read_rig
@@ -70,7 +70,26 @@ def load_calibration(path: Path) -> Calibration:
 
 
 def protect(args: argparse.Namespace, *paths: Path) -> None:
-    """Refuses, before any work, to write over an input or an earlier result. A board file may be refined in place."""
+    """Refuses, before any work, to write over an input, an earlier result or a file of the user's, in --out."""
+    _refuse_taken_places(args, paths)
+    board = getattr(args, "board", None)  # it may be refined in place
+    refuse_to_replace_users_files(args.out, (path for path in paths if not board or path.resolve() != board.resolve()))
+
+
+def protect_file(args: argparse.Namespace, read: Callable[[Path], object] = lambda _: None) -> None:
+    """The same where --out names one file. If `read` refuses what is there, that is plainly no earlier result."""
+    if args.out.is_dir():
+        raise EmbcalError(f"{args.out}: a folder, where a file is needed. Add the file's name to --out.")
+    _refuse_taken_places(args, [args.out])
+    refuse_to_replace_users_files(args.out.parent, [args.out])
+    if args.out.exists() and args.out.stat().st_size:
+        try:
+            read(args.out)
+        except EmbcalError as error:
+            raise not_ours([args.out]) from error
+
+
+def _refuse_taken_places(args: argparse.Namespace, paths: Collection[Path]) -> None:
     inputs = [given for key, given in vars(args).items() if isinstance(given, Path) and key not in ("out", "board")]
     for path in paths:
         check_writable(path)
@@ -78,7 +97,6 @@ def protect(args: argparse.Namespace, *paths: Path) -> None:
             raise EmbcalError(f"{lost[0]}: this input lies where the result would go. Choose another --out.")
     if not args.overwrite:
         refuse_to_overwrite(paths)
-    refuse_to_replace_users_files(paths)
 
 
 def check_same_projectors(args: argparse.Namespace, calibration: Calibration) -> None:
@@ -92,7 +110,7 @@ def check_same_projectors(args: argparse.Namespace, calibration: Calibration) ->
 
 
 def add_from(parser: argparse.ArgumentParser) -> None:
-    meaning = "an earlier result: keep its world, and mend only the projectors that have changed"
+    meaning = "an earlier result: keep its world frame, and recalibrate only the projectors that have changed"
     parser.add_argument(
         "--from", dest="earlier", type=file_or_its_folder("calibration.yaml"), metavar="DIR", help=meaning
     )

@@ -15,16 +15,17 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from embcal_calibration.progress import progress
-from embcal_cli.commands.common import add_out, add_rig, protect
+from embcal_cli.commands.common import add_out, add_rig, protect, protect_file
 from embcal_cli.commands.one_projector import add_projector, chosen_projector
 from embcal_core.conventional.corners import find_points
 from embcal_core.conventional.gray_code import gray_code_patterns, pattern_count
 from embcal_core.errors import EmbcalError, name_some
-from embcal_core.files.folders import numbered_images, readable_name, subfolders
+from embcal_core.files.folders import NUMBERED_PNGS, numbered_images, readable_name, subfolders
 from embcal_core.files.images import read_frames, write_png
+from embcal_core.files.tables import read_table
 from embcal_core.files.text import parse_size
 from embcal_core.files.writing import writing_file, writing_folder
-from embcal_core.formats.measurements_csv import write_points
+from embcal_core.formats.measurements_csv import POINT_COLUMNS, write_points
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.geometry import Array
 from embcal_core.measurements import BoardPoint
@@ -46,14 +47,15 @@ def run(args: argparse.Namespace) -> int:
     projector = chosen_projector(args, read_rig(args.rig))
     if args.patterns == bool(args.photos):
         raise EmbcalError("Give either PHOTOS, or --patterns to write the patterns to photograph.")
-    protect(args, args.out)
     if args.patterns:
-        with writing_folder(args.out) as folder:
+        protect(args, args.out)
+        with writing_folder(args.out, [NUMBERED_PNGS], strict=True) as folder:
             for index, pattern in enumerate(gray_code_patterns(projector.resolution)):
                 write_png(folder / f"{index:04d}.png", pattern.copy())
         print(f"Wrote {pattern_count(projector.resolution)} patterns for {projector.name} to {args.out}.")
         return 0
 
+    protect_file(args, lambda path: read_table(path, POINT_COLUMNS))
     board = _checkerboard(args)
     if not (poses := subfolders(args.photos)):
         raise EmbcalError(f"{args.photos}: no folders inside. Put each pose's photos in a folder of its own.")

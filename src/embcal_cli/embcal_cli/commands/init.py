@@ -14,9 +14,10 @@ from typing import TypeVar
 
 from embcal_capture.pi_camera import find_pi_cameras
 from embcal_capture.v4l2_camera import find_v4l2_cameras, nearest_resolution
-from embcal_cli.commands.common import protect
+from embcal_cli.commands.common import protect_file
 from embcal_cli.rig_template import FoundCamera, rig_template
 from embcal_core.errors import EmbcalError
+from embcal_core.files.documents import expect_kind
 from embcal_core.files.writing import write_file, writing_file
 from embcal_projector.outputs import find_outputs
 
@@ -30,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    protect(args, args.out)
+    protect_file(args, lambda path: expect_kind(path, "a rig"))
     outputs = _look_for("Outputs", find_outputs, lambda output: "{} ({}×{})".format(output.name, *output.resolution))
     cameras = _look_for("Raspberry Pi cameras", _pi_cameras, lambda camera: f"{camera.device} ({camera.model})")
     cameras += _look_for("USB cameras", _usb_cameras, lambda camera: camera.device)

@@ -12,16 +12,15 @@ examples:
 
 import argparse
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from embcal_calibration.progress import progress
 from embcal_cli.commands.common import add_out, add_rig, protect
 from embcal_core.errors import EmbcalError, name_some
+from embcal_core.files.folders import NUMBERED_PNGS
 from embcal_core.files.images import encode_png
-from embcal_core.files.ownership import is_of_a_series
-from embcal_core.files.writing import writing_folder
+from embcal_core.files.writing import refuse_to_replace_users_files, writing_folder
 from embcal_core.formats.loop_movies import CODECS, codec_for, movie_name, write_movies
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.formats.sequence_yaml import SEQUENCE_FILE, dump_sequence
@@ -44,21 +43,33 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     rig = read_rig(args.rig)
     sequence = make_sequence(rig, args.scheme)
-    if sequence.scheme == "targeted":
+    if sequence.traits.aimed:
         raise EmbcalError(
-            "The scheme 'targeted' aims its lines from what the cameras see, so it cannot be written beforehand. "
-            "Use it with 'embcal run', or pass --scheme lines."
+            f"The scheme '{sequence.scheme}' aims its lines from what the cameras see, so it cannot be written "
+            "beforehand. Use it with 'embcal run', or pass --scheme lines."
         )
-    if args.movie in CODECS and not sequence.step_ms:
+    if args.movie in CODECS and not sequence.traits.free_running:
         raise EmbcalError(f"The scheme '{sequence.scheme}' cannot be played as a movie. Add --scheme loop.")
     codec = args.movie or "h264"
-    movies = [movie_name(spec, codec) for spec in sequence.projectors if sequence.step_ms and codec in CODECS]
+    movies = [
+        movie_name(spec, codec) for spec in sequence.projectors if sequence.traits.free_running and codec in CODECS
+    ]
     protect(args, *(args.out / name for name in (SEQUENCE_FILE, *rig.projector_names, *movies)))
-    with writing_folder(args.out, lambda: _remove_movies(args.out)) as draft:
+    images = [f"{index:04d}.png" for index in range(len(sequence.steps))]
+    refuse_to_replace_users_files(
+        args.out, (args.out / name / image for name in rig.projector_names for image in images)
+    )
+    # No earlier movie may stay, in any codec: it would not match the new sequence.yaml.
+    members = [
+        f"*/{NUMBERED_PNGS}",
+        "*_loop.*",
+        *(movie_name(spec, each) for spec in rig.projectors for each in CODECS),
+    ]
+    with writing_folder(args.out, members, strict=True) as draft:
         for number, spec in enumerate(progress(sequence.projectors, "projectors")):
             (draft / spec.name).mkdir()
-            for index, step in enumerate(sequence.steps):
-                (draft / spec.name / f"{index:04d}.png").write_bytes(_png(without_id(step, number), spec.resolution))
+            for image, step in zip(images, sequence.steps, strict=True):
+                (draft / spec.name / image).write_bytes(_png(without_id(step, number), spec.resolution))
         if movies:
             list(progress(write_movies(draft, sequence, codec), "movies", len(movies)))
         (draft / SEQUENCE_FILE).write_text(dump_sequence(sequence), encoding="utf-8")
@@ -66,17 +77,10 @@ def run(args: argparse.Namespace) -> int:
     print(f"Wrote {written} for each of {len(sequence.projectors)} projectors to {args.out}")
     if movies and (others := [spec.name for spec in sequence.projectors if codec_for(spec.resolution, codec) != codec]):
         print(f"ProRes was used for {name_some(others)}: players take no H.264 with an odd side, or beyond 4K.")
-    if sequence.step_ms:
+    if sequence.traits.free_running:
         print(_HOW_TO_PLAY if movies else f"Show each image for {sequence.step_ms:g} ms, in a loop with no pause.")
         print(LOOP_WARNING)
     return 0
-
-
-def _remove_movies(folder: Path) -> None:
-    """An earlier run's would not match the new sequence.yaml."""
-    for movie in list(folder.glob("*_loop.m[op][v4]")):
-        if movie.is_file() and is_of_a_series(movie):
-            movie.unlink()
 
 
 @cache

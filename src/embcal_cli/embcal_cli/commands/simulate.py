@@ -22,8 +22,10 @@ import numpy as np
 from embcal_calibration.progress import progress
 from embcal_cli.commands.common import add_list, add_out, protect
 from embcal_core.errors import EmbcalError
+from embcal_core.files.folders import NUMBERED_PNGS
 from embcal_core.files.images import encode_png
-from embcal_core.files.writing import writing_folder
+from embcal_core.files.manifest import read_manifest
+from embcal_core.files.writing import not_ours, writing_folder
 from embcal_core.formats.calibration_yaml import write_calibration
 from embcal_core.formats.measurements_csv import write_observations, write_pairs
 from embcal_core.formats.rig_yaml import dump_rig
@@ -47,7 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, help="another seed gives another room; default: 0")
     parser.add_argument("--board-seed", type=int, metavar="SEED", help="use the board of that seed's room")
     parser.add_argument("--poses", type=int, default=8, help="default: 8")
-    parser.add_argument("--scheme", choices=SCHEMES, help="default: lines")
+    parser.add_argument("--scheme", choices=SCHEMES, default="lines", help="default: lines")
     parser.add_argument("--camera-width", type=int, default=1152, metavar="PIXELS", help="default: 1152")
     parser.add_argument("--bits", type=int, choices=(8, 10), default=8, help="10 takes far more disk; default: 8")
     parser.add_argument("--site", action="store_true", help="parts drift, sag and shake, as on a real site")
@@ -56,20 +58,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.scheme == "targeted":
-        raise EmbcalError("A capture folder cannot hold where 'targeted' aimed its lines. Choose another --scheme.")
-    if args.handheld and args.scheme != "loop":
+    if SCHEMES[args.scheme].aimed:
+        raise EmbcalError(
+            f"A capture folder cannot hold where '{args.scheme}' aimed its lines. Choose another --scheme."
+        )
+    if args.handheld and not SCHEMES[args.scheme].free_running:
         raise EmbcalError("Only the scheme 'loop' follows a board in the hands. Add --scheme loop.")
     protect(args, *(args.out / name for name in _RESULTS))
     scene = make_scene(args.scene, args.seed, args.poses, args.camera_width, args.board_seed)
     scene = (on_site(scene) if args.site else scene).with_sensor(eight_bit=args.bits == 8)
     for kind in args.light:
         scene = imperfect(scene, kind)
-    if args.scheme == "loop":
-        scene = replace(scene, rig=replace(scene.rig, capture=CaptureSettings("loop")))
+    if SCHEMES[args.scheme].free_running:
+        scene = replace(scene, rig=replace(scene.rig, capture=CaptureSettings(args.scheme)))
     sequence, poses = make_sequence(scene.rig, args.scheme), range(len(scene.poses))
+    _protect_real_data(args.out, scene)
 
-    with writing_folder(args.out) as draft:
+    with writing_folder(args.out, strict=True) as draft:
         (draft / "capture").mkdir()
         pool = ThreadPoolExecutor(2)  # most of the work is compression, which runs beside Python
         try:
@@ -86,17 +91,27 @@ def run(args: argparse.Namespace) -> int:
         write_observations(draft / "truth.csv", (o for index in poses for o in true_observations(scene, index)))
 
     rig, capture, result = (shlex.quote(str(args.out / name)) for name in ("rig.yaml", "capture", "result"))
-    each = f"a {sequence.loop_s:g} s loop" if sequence.step_ms else f"{len(sequence.steps)} images"
+    each = f"a {sequence.loop_s:g} s loop" if sequence.traits.free_running else f"{len(sequence.steps)} images"
     print(f"Simulated {len(scene.projectors)} projectors at {len(poses)} poses of {each}. Next:")
     print(f"  embcal solve {rig} {capture} --out {result}")
     return 0
+
+
+def _protect_real_data(out: Path, scene: Scene) -> None:
+    """Every simulation has a truth.yaml. A rig or frames with none beside them are real, and are not even moved."""
+    frames = [f"capture/{pose_name(index)}/*/{NUMBERED_PNGS}" for index in range(len(scene.poses))]
+    files = [path for pattern in (*_RESULTS, *frames) for path in out.glob(pattern) if path.is_file()]
+    manifest = read_manifest(out)
+    unrecorded = [file for file in files if manifest.name(file) not in manifest.hashes]
+    if unrecorded and (manifest.complete or not (out / "truth.yaml").exists()):
+        raise not_ours(unrecorded)
 
 
 def _write_pose(capture: Path, scene: Scene, index: int, sequence: Sequence, handheld: bool) -> None:
     folder = capture / pose_name(index)
     for camera in scene.cameras:
         (folder / camera).mkdir(parents=True)
-    if sequence.step_ms:
+    if sequence.traits.free_running:
         take = take_loop(scene, index, handheld=handheld)
         frames = ((camera, n, frame) for camera in scene.cameras for n, frame in enumerate(take.frames(camera)))
     else:

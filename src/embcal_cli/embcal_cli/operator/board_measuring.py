@@ -8,6 +8,7 @@ from embcal_cli.operator.client import LiveRig
 from embcal_cli.operator.external_camera import ExternalCamera
 from embcal_cli.operator.prompts import FINISH_WORDS, ask, choose
 from embcal_core.errors import EmbcalError
+from embcal_core.files.writing import writing_file
 from embcal_core.formats.measurements_csv import write_pairs
 from embcal_core.measurements import Pair
 from embcal_core.measuring.checkerboard import Checkerboard
@@ -81,7 +82,9 @@ def _save(path: Path, pairs: list[Pair], new: list[Pair]) -> None:
     """With a full disk, the pairs wait here for the user to make room."""
     while True:
         try:
-            return write_pairs(path, pairs)
+            with writing_file(path) as file:  # sets aside a file that the user has edited
+                write_pairs(file, pairs)
+            return
         except EmbcalError as error:
             try:
                 ask(f"embcal: {error} Enter: try again > ")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+import sys
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -137,6 +138,13 @@ class Entry:
 
 def _kind(keys: Collection[str]) -> str:
     return next((kind for kind, marks in _KINDS.items() if marks <= set(keys)), "")
+
+
+def expect_kind(path: Path, wanted: str) -> None:
+    """Raises unless the file is a document of that kind, such as "a rig". Its entries may still be wrong."""
+    root = read_document(path, wanted, sys.maxsize)
+    if not _kind([plain_key(key) for key in root.named()]).startswith(wanted):
+        raise root.error(f"this is not {wanted}. Check that it is the right file.")
 
 
 def read_document(path: Path, wanted: str, newest_version: int) -> Entry:

@@ -2,24 +2,47 @@
 
 import errno
 import glob
+import itertools
+import logging
 import os
+import re
 import shutil
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from embcal_core.errors import EmbcalError, name_some
-from embcal_core.files.ownership import is_of_a_series, own_kind
+from embcal_core.files.manifest import MANIFEST_FILE, Manifest, Owner, file_hash, read_manifest
 
+# Readers know a folder by these. They go first and come last, so that half a result is never taken for a whole one.
 _LAST = ("sequence.yaml", "calibration.yaml", "alignment.yaml")
+_LOCK_FILE = ".embcal-lock"
+_LEASE_S = 10.0  # a lock that is not renewed for so long was left by a crash, or came with a copy of the folder
 
 
 def refuse_to_overwrite(paths: Iterable[Path]) -> None:
     """Commands call this before they start work, unless the user passed --overwrite."""
-    taken = [str(path) for path in paths if path.exists() and not (path.is_dir() and not any(path.iterdir()))]
-    if taken:
+    if taken := [str(path) for path in paths if path.exists() and (not path.is_dir() or any(path.glob("[!.]*")))]:
         raise EmbcalError(f"{name_some(taken)}: already there. Choose another --out, or pass --overwrite.")
+
+
+def refuse_to_replace_users_files(folder: Path, paths: Iterable[Path]) -> None:
+    """Not even --overwrite replaces these. A folder among `paths` stands for the files that embcal wrote in it."""
+    manifest, files = read_manifest(folder), []
+    for path in paths:
+        files += (
+            [file for file in path.rglob("*") if manifest.name(file) in manifest.hashes] if path.is_dir() else [path]
+        )
+    if users := [file for file in files if manifest.owner(file) is Owner.USER]:
+        raise not_ours(users)
+
+
+def not_ours(paths: Iterable[Path]) -> EmbcalError:
+    return EmbcalError(
+        f"{name_some(map(str, sorted(paths)))}: embcal did not write this as such a result, or it was changed since, "
+        "so even --overwrite keeps it. Move it away, or choose another --out."
+    )
 
 
 def check_writable(path: Path) -> None:
@@ -34,6 +57,7 @@ def check_writable(path: Path) -> None:
 
 
 def write_file(path: Path, content: str | bytes) -> None:
+    """Replaces whatever is there, and records nothing. A command's result goes through `writing_folder`."""
     with _draft_of(path, path.parent) as draft:
         with draft.open("wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
@@ -42,74 +66,121 @@ def write_file(path: Path, content: str | bytes) -> None:
         draft.replace(path)
 
 
-def refuse_to_replace_users_files(paths: Iterable[Path]) -> None:
-    """Not even --overwrite replaces a file that embcal did not write. An empty one holds nothing to lose."""
-    if foreign := [path for path in paths if path.is_file() and path.stat().st_size and not own_kind(path)]:
-        raise _not_ours(foreign)
-
-
 @contextmanager
-def writing_folder(path: Path, superseded: Callable[[], object] = lambda: None) -> Iterator[Path]:
-    """Yields an empty draft. Once the block ends well, the draft's files take their places under `path`.
+def writing_folder(folder: Path, members: Collection[str] = (), strict: bool = False) -> Iterator[Path]:
+    """Yields an empty draft. Once the block ends well, its files move into `folder` and enter the manifest.
 
-    Each replaces only a file of its own kind, and the user's files stay. `superseded` is called just before.
+    An earlier result's leftovers go: those in the subfolders that the draft has, and those that match a glob in
+    `members`. A file in the way that is not exactly as embcal wrote it is set aside, so that finished work is not
+    lost. With `strict`, one that is known to be the user's stops the write instead.
     """
     # The parent of a folder that is there may be read-only, or on another disk.
-    with _draft_of(path, path if path.is_dir() else path.parent) as draft:
+    with _draft_of(folder, folder if folder.is_dir() else folder.parent) as draft:
         draft.mkdir()
         try:
             yield draft
         except EmbcalError as error:
-            raise EmbcalError(str(error).replace(str(draft), str(path))) from error
-        # Last comes the file by which readers know the folder, such as sequence.yaml or calibration.yaml.
+            raise EmbcalError(str(error).replace(str(draft), str(folder))) from error
         files = sorted(filter(Path.is_file, draft.rglob("*")), key=lambda file: (file.name in _LAST, file))
-        places = {file: path / file.relative_to(draft) for file in files}
-        if taken := [place for file, place in places.items() if not _may_replace(file, place, path)]:
-            raise _not_ours(taken)
-        leftovers = _leftovers(draft, path, places)
-        superseded()
-        for old in (*leftovers, *(place for place in places.values() if place.name in _LAST)):
-            old.unlink(missing_ok=True)
-        for file, place in places.items():
-            place.parent.mkdir(parents=True, exist_ok=True)
-            shutil.move(file, place)
-        for folder in sorted({up for old in leftovers for up in old.parents if path in up.parents}, reverse=True):
-            with suppress(OSError):  # it still holds something
-                folder.rmdir()
+        hashes = {file.relative_to(draft).as_posix(): file_hash(file) for file in files}
+        members = [*members, *(f"{glob.escape(path.name)}/**/*" for path in draft.iterdir() if path.is_dir())]
+
+        from filelock import SoftFileLease  # slow to load, and most nodes write no result
+
+        folder.mkdir(exist_ok=True)
+        with SoftFileLease(folder / _LOCK_FILE, lease_duration=_LEASE_S):
+            manifest = read_manifest(folder)
+            _make_room(manifest, hashes, members, strict)
+            _move_in(manifest, draft, hashes)
 
 
 @contextmanager
 def writing_file(path: Path) -> Iterator[Path]:
-    """Yields where to write a result of one file, which then replaces only a file of its own kind."""
+    """Yields where to write a result of one file."""
     with writing_folder(path.parent) as draft:
         yield draft / path.name
 
 
-def _may_replace(file: Path, place: Path, root: Path) -> bool:
-    if any(folder.is_file() for folder in place.parents if root in folder.parents) or place.is_dir():
-        return False
-    return not place.exists() or not place.stat().st_size or own_kind(place) == (own_kind(file) or "unknown")
+def set_aside(paths: Collection[Path], folder: Path | None = None) -> Path | None:
+    """Moves them into a new earlier_N in `folder`, which by default is the one that holds them, and returns that."""
+    if not paths:
+        return None
+    folder = folder or next(iter(paths)).parent
+    earlier = next(path for n in itertools.count(1) if not os.path.lexists(path := folder / f"earlier_{n}"))
+    try:
+        for path in sorted(paths, key=lambda path: path.name not in _LAST):
+            _move(path, earlier / path.relative_to(folder))
+    except OSError as error:
+        raise EmbcalError(f"{earlier}: cannot be written ({error.strerror}). Choose another --out.") from error
+    return earlier
 
 
-def _leftovers(draft: Path, path: Path, places: dict[Path, Path]) -> list[Path]:
-    """An earlier result's further patterns, poses or projectors, which would pass for part of this one."""
-    series = {}  # a file of each, by the pattern that its members match
-    for file in places:
-        *folders, _ = file.relative_to(draft).parts
-        series["/".join([*map(glob.escape, folders[:1]), *["*"] * len(folders[1:]), f"*{file.suffix}"])] = file
-    found, replaced = [], set(places.values())
-    for pattern, file in series.items():
-        others = [old for old in path.glob(pattern) if old not in replaced and old.is_file() and is_of_a_series(old)]
-        if others and is_of_a_series(file) and (kind := own_kind(file)):
-            found += [old for old in others if own_kind(old) == kind]
-    return found
+def clear_away(paths: Iterable[Path]) -> None:
+    """Removes the files of one folder that are exactly as embcal wrote them, and sets the other files aside."""
+    if files := [path for path in paths if path.is_file()]:
+        manifest = read_manifest(files[0].parent)
+        kept = [file for file in files if manifest.owner(file) in (Owner.USER, Owner.UNKNOWN)]
+        _keep(manifest, kept)
+        for file in set(files) - set(kept):
+            file.unlink()
 
 
-def _not_ours(paths: list[Path]) -> EmbcalError:
-    return EmbcalError(
-        f"{name_some(map(str, paths))}: embcal did not write this as such a result, so even --overwrite leaves it. "
-        "Move it away, or choose another --out."
-    )
+def _make_room(manifest: Manifest, hashes: dict[str, str], members: list[str], strict: bool) -> None:
+    """Refuses before it changes anything. Afterwards, every file that the new ones replace is safe to lose."""
+    folder = manifest.folder
+    places = {folder / name: digest for name, digest in hashes.items()}
+    subfolders = {folder / parent for name in hashes for parent in Path(name).parents[:-1]}
+    owners = {place: manifest.owner(place) for place in places}
+    in_the_way = [place for place in places if owners[place] in (Owner.USER, Owner.UNKNOWN)]
+    differing = [place for place in in_the_way if not place.is_file() or file_hash(place) != places[place]]
+    refused = [path for path in subfolders if path.is_file()]
+    if refused := refused + [place for place in differing if strict and owners[place] is Owner.USER]:
+        raise not_ours(refused)
+
+    found = {path for pattern in members for path in folder.glob(pattern) if path.is_file()} - {*places}
+    # What a link leads to belongs to another folder, whatever the manifest says.
+    others = {path: manifest.owner(path) for path in found if path.resolve() == folder.resolve() / manifest.name(path)}
+    leftovers = [path for path, owner in others.items() if owner is Owner.EMBCAL]
+    stale = []
+    if Owner.UNKNOWN in owners.values():
+        # An earlier result with no record. Its further poses, patterns and projectors must not join the new one.
+        series = {_unnumbered(name) for name in hashes}
+        unknown = {path: manifest.name(path) for path, owner in others.items() if owner is Owner.UNKNOWN}
+        stale = [path for path, name in unknown.items() if name in members or _unnumbered(name) in series]
+    if differing or stale:
+        _keep(manifest, in_the_way + stale)  # with its unchanged files, so that the earlier result stays whole
+    for path in (*(place for place in places if place.name in _LAST), *leftovers):
+        path.unlink(missing_ok=True)
+    for path in leftovers:
+        del manifest.hashes[manifest.name(path)]
+    for emptied in sorted({up for path in leftovers + stale for up in path.parents if folder in up.parents})[::-1]:
+        with suppress(OSError):  # it still holds something
+            emptied.rmdir()
+
+
+def _move_in(manifest: Manifest, draft: Path, hashes: dict[str, str]) -> None:
+    """The manifest first gets the new hashes beside the old, so that it is true wherever a crash may come."""
+    manifest.hashes |= {name: [*manifest.hashes.get(name, ()), digest] for name, digest in hashes.items()}
+    write_file(manifest.folder / MANIFEST_FILE, manifest.dump())
+    for name in hashes:
+        _move(draft / name, manifest.folder / name)
+    manifest.hashes |= {name: [digest] for name, digest in hashes.items()}
+    write_file(manifest.folder / MANIFEST_FILE, manifest.dump())
+
+
+def _keep(manifest: Manifest, paths: list[Path]) -> None:
+    if earlier := set_aside(paths, manifest.folder):
+        names = name_some(sorted(map(manifest.name, paths)), 4)
+        logging.warning(f"Moved {names} to {earlier}: embcal deletes only what it has recorded as its own, unchanged.")
+
+
+def _unnumbered(name: str) -> str:
+    return re.sub(r"\d+", "0", name)
+
+
+def _move(path: Path, place: Path) -> None:
+    place.parent.mkdir(parents=True, exist_ok=True)
+    shutil.move(path, place)
 
 
 @contextmanager

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from embcal_core.errors import EmbcalError
-from embcal_core.files.ownership import movie_signature
 from embcal_core.patterns.sequence import Sequence
 from embcal_core.patterns.steps import Step, draw, without_id
 from embcal_core.rig import ProjectorSpec
@@ -106,13 +105,13 @@ def _mux(path: Path, codec: _Codec, template: Any, packets: list[tuple[bytes, bo
     import av
 
     # Given a name, FFmpeg would take a part of it for a protocol or a pattern.
-    with path.open("wb") as file:
-        with av.open(file, "w", codec.container, container_options={"movflags": "write_colr"}) as container:
-            stream = container.add_stream_from_template(template, opaque=True)
-            for number, (content, is_keyframe) in enumerate(packets):
-                packet = av.Packet(content)
-                packet.stream, packet.is_keyframe = stream, is_keyframe
-                packet.time_base, packet.pts, packet.dts, packet.duration = Fraction(1, MOVIE_FPS), number, number, 1
-                container.mux(packet)
-        file.seek(0, io.SEEK_END)
-        file.write(movie_signature(path.name))
+    with (
+        path.open("wb") as file,
+        av.open(file, "w", codec.container, container_options={"movflags": "write_colr"}) as container,
+    ):
+        stream = container.add_stream_from_template(template, opaque=True)
+        for number, (content, is_keyframe) in enumerate(packets):
+            packet = av.Packet(content)
+            packet.stream, packet.is_keyframe = stream, is_keyframe
+            packet.time_base, packet.pts, packet.dts, packet.duration = Fraction(1, MOVIE_FPS), number, number, 1
+            container.mux(packet)
