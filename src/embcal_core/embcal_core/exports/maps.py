@@ -7,8 +7,7 @@ import numpy as np
 
 from embcal_core.calibration import Calibration
 from embcal_core.errors import EmbcalError, name_some
-from embcal_core.files.images import encode_png, write_png
-from embcal_core.files.ownership import signed_png
+from embcal_core.files.images import write_png
 from embcal_core.files.writing import write_file
 from embcal_core.geometry import Array
 from embcal_core.mapping.grid import has_a_ray_for_every_pixel
@@ -33,7 +32,7 @@ def write_maps(folder: Path, lights: Iterable[Lit]) -> None:
 
 def write_images(folder: Path, lights: Iterable[Lit]) -> None:
     for lit in lights:
-        write_file(folder / f"{lit.name}_image.png", signed_png(encode_png(lit.image())))
+        write_png(folder / f"{lit.name}_image.png", lit.image())
 
 
 def encode_pfm(triples: Array) -> bytes:
