@@ -159,9 +159,7 @@ def test_writers_that_share_a_folder_all_enter_the_manifest(tmp_path):
     assert texts_in(tmp_path) == {name: name for name in names}
 
 
-@pytest.mark.parametrize("lock", ["", "filelock/2\npid=1\nhost=another\nmode=lease\ntoken=0a\nduration=0.1\n"])
-def test_a_lock_left_by_a_crash_expires(tmp_path, monkeypatch, lock):
-    monkeypatch.setattr("embcal_core.files.writing._LEASE_S", 0.1)
-    (tmp_path / ".embcal-lock").write_text(lock)
+def test_a_lock_left_by_a_crash_stops_nothing(tmp_path):
+    (tmp_path / ".embcal-lock").touch()
     write(tmp_path, NEW)
     assert texts_in(tmp_path) == NEW

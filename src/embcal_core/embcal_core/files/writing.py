@@ -18,7 +18,6 @@ from embcal_core.files.manifest import MANIFEST_FILE, Manifest, Owner, file_hash
 # Readers know a folder by these. They go first and come last, so that half a result is never taken for a whole one.
 _LAST = ("sequence.yaml", "calibration.yaml", "alignment.yaml")
 _LOCK_FILE = ".embcal-lock"
-_LEASE_S = 10.0  # a lock that is not renewed for so long was left by a crash, or came with a copy of the folder
 
 
 def refuse_to_overwrite(paths: Iterable[Path]) -> None:
@@ -84,11 +83,8 @@ def writing_folder(folder: Path, members: Collection[str] = (), strict: bool = F
         files = sorted(filter(Path.is_file, draft.rglob("*")), key=lambda file: (file.name in _LAST, file))
         hashes = {file.relative_to(draft).as_posix(): file_hash(file) for file in files}
         members = [*members, *(f"{glob.escape(path.name)}/**/*" for path in draft.iterdir() if path.is_dir())]
-
-        from filelock import SoftFileLease  # slow to load, and most nodes write no result
-
         folder.mkdir(exist_ok=True)
-        with SoftFileLease(folder / _LOCK_FILE, lease_duration=_LEASE_S):
+        with _locked(folder):
             manifest = read_manifest(folder)
             _make_room(manifest, hashes, members, strict)
             _move_in(manifest, draft, hashes)
@@ -181,6 +177,19 @@ def _unnumbered(name: str) -> str:
 def _move(path: Path, place: Path) -> None:
     place.parent.mkdir(parents=True, exist_ok=True)
     shutil.move(path, place)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Commands that share a folder take turns. The system frees the lock of one that crashes."""
+    from filelock import FileLock  # slow to load, and most nodes write no result
+
+    with FileLock(folder / _LOCK_FILE):
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # on Windows it goes when it is released
+                (folder / _LOCK_FILE).unlink()
 
 
 @contextmanager
