@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from support.solving import scene_of, seen, solved
+from support.solving import scene_of, seen, solved, turn
 
 from embcal_core import api
 from embcal_core.placing.crosshair import aims_at, crosshair, likely_placings
@@ -87,6 +87,56 @@ def test_marks_of_one_projector_keep_the_scale_of_the_board():
     assert any("leave the scale open" in note for note in placed.notes)
 
 
+def stacked(gap_m):
+    """The scene and the calibration of two projectors, one that far above the other."""
+    offset = api.Transform(turn(0, 5, 0).rotation, np.array([0, gap_m, 0]))
+
+    def pair(whole):
+        left = whole.projectors["left"]
+        return {"left": left, "right": replace(left, world_from_projector=left.world_from_projector @ offset)}
+
+    calibration = solved("trio").calibration
+    verdicts = dict.fromkeys(pair(calibration), calibration.verdicts["left"])
+    return replace(TRIO, projectors=pair(TRIO)), replace(calibration, projectors=pair(calibration), verdicts=verdicts)
+
+
+@pytest.mark.parametrize(("seed", "gap_m"), list(enumerate([0, 0, 1e-9, 1e-4, 0.01, 0.1])))
+def test_marks_from_about_one_place_are_placed_alike_wherever_the_origin_is(seed, gap_m):
+    """They hardly fix the scale, and a survey's coordinates leave few digits for the fit."""
+    scene, calibration = stacked(gap_m)
+    walls, rng = room(seed, scene)
+    marks, survey = walls.marks(rng, 8), np.array([512_000, 5_412_870, 300])
+    near, far = (api.place(calibration, each) for each in (marks, moved(marks, lambda point: point + survey)))
+    assert (near.placing.marks, near.placing.scale) == (8, pytest.approx(1, abs=0.006))
+    for name in scene.projectors:
+        points = walls.points(name)[1]
+        assert rms(walls.misses_px(near, name)) < 2.5 * rms(api.expected_px(near, name, points)) < 20
+        pixels = near.projectors[name].project(points)
+        assert far.projectors[name].project(points + survey) == pytest.approx(pixels, abs=0.01)
+
+
+def test_the_scale_of_the_board_is_kept_when_the_only_mark_of_a_second_projector_is_dropped():
+    walls, rng = room(7)
+    marks = walls.marks(rng, 21)
+    placed = api.place(solved("trio").calibration, [*moved(marks[1:2], lambda point: point + 0.9), *marks[::3]])
+    assert (placed.placing.marks, placed.placing.scale) == (7, pytest.approx(1, abs=1e-6))
+
+
+def test_marks_of_one_projector_guide_the_crosshair_of_another():
+    (walls, rng), calibration = room(8), solved("trio").calibration
+    marks = walls.marks(rng, 18)
+    [placing] = likely_placings(calibration, marks[::3], np.array([mark.point_m for mark in marks]))
+    aims = dict(aims_at(calibration, placing, np.array(marks[1].point_m)))
+    assert aims[marks[1].projector] == pytest.approx(marks[1].projector_px, abs=30)
+
+
+@pytest.mark.parametrize("factor", [1000, 0.01])
+def test_marks_of_one_projector_in_a_wrong_unit_are_refused(factor):
+    walls, rng = room(3)
+    with pytest.raises(api.EmbcalError, match="unit is wrong"):
+        api.place(solved("trio").calibration, moved(walls.marks(rng, 18)[::3], lambda point: factor * point))
+
+
 @pytest.mark.parametrize(("factor", "unit"), [(1000, "mm"), (100, "cm"), (1 / 0.0254, "in"), (1 / 0.3048, "ft")])
 def test_a_wrong_unit_is_named(factor, unit):
     walls, rng = room(4)
@@ -106,8 +156,14 @@ def test_marks_in_a_plane_say_that_they_cannot_show_handedness():
 
 
 def test_marks_along_a_line_leave_the_turn_about_it_open():
-    with pytest.raises(api.EmbcalError, match=r"direction open: the turn about the line along \(-?1, 0, 0\)"):
+    with pytest.raises(api.EmbcalError, match=r"direction open: the turn about the line along \(1, 0, 0\)"):
         api.place(solved("trio").calibration, at_points([(x, 0.1, 0) for x in (-0.4, -0.1, 0.2, 0.4)]))
+
+
+def test_marks_close_together_leave_the_placing_open():
+    corners = [(0, 0, 0), (0.01, 0, 0), (0, 0.01, 0), (0, 0, 0.01), (0.01, 0.01, 0.01)]
+    with pytest.raises(api.EmbcalError, match=r"direction open|different placings"):
+        api.place(solved("trio").calibration, at_points(corners)[::3])
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,6 @@ from embcal_core.geometry import Array
 from embcal_core.placing.similarity import Similarity
 
 _POSE_PARAMETERS = PARAMETERS[-6:]
-_OF_THE_OLD_WORLD = ("The world is", "Lengths ", "Dropped ", "The marks")  # notes that no longer hold
 
 
 def carried(
@@ -41,7 +40,7 @@ def carried(
         world_from_board={name: placing.carry(pose) for name, pose in calibration.world_from_board.items()},
         scale_source="marks",
         scale_sigma=float(np.sqrt(world.covariance[6, 6])),
-        notes=(frame, *notes, *(note for note in calibration.notes if not note.startswith(_OF_THE_OLD_WORLD))),
+        notes=(frame, *notes),
         world_error=world,
         placing=record,
     )

@@ -25,7 +25,7 @@ class Candidate:
 
     @property
     def variance(self) -> float:
-        """Of the marks' misfits, as a multiple of the usual."""
+        """Of the marks' residuals, as a multiple of the usual."""
         return (self.chi_square + _USUAL_AIM_WEIGHT) / (2 * self.used.sum() - 7 + _USUAL_AIM_WEIGHT)
 
     @property
@@ -43,9 +43,9 @@ def candidates(rays: Rays) -> list[Candidate]:
     for sample in _samples(len(rays)):
         fits = (refined(rays[sample], guess) for guess in first_guesses(rays[sample], 2))
         placing = min(fits, key=lambda fit: fit[1])[0]
-        misfits = np.linalg.norm(rays.misfits(placing), axis=1)
+        residuals = np.linalg.norm(rays.whitened_residuals(placing), axis=1)
         # A fit to four marks predicts the others poorly, so most marks get the benefit of the doubt.
-        used = misfits < max(25, 3 * np.sort(misfits)[max(MIN_MARKS - 1, len(rays) // 2)])
+        used = residuals < max(25, 3 * np.sort(residuals)[max(MIN_MARKS - 1, len(rays) // 2)])
         if not any((used == other.used).all() and other.variance < 10 for other in found):
             found.append(_fitted(rays, used, placing))
     while True:
@@ -67,7 +67,7 @@ def _samples(count: int) -> list[list[int]]:
 
 def _with_one_toggled(rays: Rays, best: Candidate) -> list[Candidate]:
     """Without each of the worst marks in use, and with each of the best that are not."""
-    order = np.argsort(np.linalg.norm(rays.misfits(best.placing), axis=1))
+    order = np.argsort(np.linalg.norm(rays.whitened_residuals(best.placing), axis=1))
     toggled = [*order[best.used[order]][-_MOST_TOGGLED:], *order[~best.used[order]][:_MOST_TOGGLED]]
     choices = (best.used ^ (np.arange(len(rays)) == mark) for mark in toggled)
     return [_fitted(rays, used, best.placing) for used in choices if used.sum() >= max(MIN_MARKS, len(rays) / 2)]

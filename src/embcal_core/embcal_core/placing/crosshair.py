@@ -29,9 +29,7 @@ def likely_placings(calibration: Calibration, marks: Sequence[Mark], points: Arr
     rays = rays_of(calibration, marks)
     if len(marks) > MIN_MARKS:
         return [candidates(rays)[0].placing]
-    fits = sorted(
-        (refined(rays, guess, (1.0, 0.01)) for guess in first_guesses(rays, _GUESSES, (1.0,))), key=lambda f: f[1]
-    )
+    fits = sorted((refined(rays, guess, 0.01) for guess in first_guesses(rays, _GUESSES, (1.0,))), key=lambda f: f[1])
     distinct: list[Similarity] = []
     for placing, chi_square in fits:
         if chi_square < fits[0][1] + 25 and all(np.abs(placing.rotation - p.rotation).max() > 0.01 for p in distinct):

@@ -7,19 +7,20 @@ import numpy as np
 
 from embcal_core.calibration import Calibration, Placing, WorldError
 from embcal_core.errors import EmbcalError, name_some, suggest
-from embcal_core.expected_error import between_px, error_field, point_motions
-from embcal_core.geometry import METRES_IN, Array, unit
+from embcal_core.expected_error import between_px, error_field
+from embcal_core.geometry import METRES_IN, Array
 from embcal_core.measurements import Mark
 from embcal_core.placing.carrying import carried
 from embcal_core.placing.consensus import MIN_MARKS, Candidate, candidates
-from embcal_core.placing.similarity import AIM_PX, Rays, Similarity, rays_of, refined
+from embcal_core.placing.similarity import AIM_PX, OPEN_SCALE_SIGMA, Rays, Similarity, rays_of, refined
 
-_HOPELESS_PX = 5.0  # of RMS miss: more than a rough model of a room and a hasty aim explain
+_HOPELESS_PX = 5.0  # of RMS residual: more than a rough model of a room and a hasty aim explain
 _HARMLESS = 4.0  # deviations of a usual mark: one that near is kept, however much better the others are
 _OPEN_PX = 20.0  # of error that the placing would add
 _LEAST_SCALE_SIGMA = 0.002  # between a measured board and a model, which has its own tape measure
 _FLAT = 0.02  # thickness over length, under which marks count as lying in a plane or on a line
-_FARTHEST = 30.0  # times the board's distance. A mark beyond that is in a smaller unit.
+_PLAUSIBLE_DISTANCES = 0.1, 30.0  # times the board's distance from the projector. Marks elsewhere are in a wrong unit.
+_SCALES_DIFFER = 9.0  # in chi-square: three deviations
 
 
 def place(calibration: Calibration, marks: Sequence[Mark]) -> Calibration:
@@ -30,24 +31,25 @@ def place(calibration: Calibration, marks: Sequence[Mark]) -> Calibration:
     # Now that the points' depths are known, so is the calibration's own error at each.
     own_px = _own_errors_px(calibration, marks, rays, best.placing)
     rays = replace(rays, sigmas_px=np.hypot(AIM_PX, own_px / np.sqrt(2)))
-    used = best.used | (np.linalg.norm(rays.misfits(best.placing), axis=1) < _HARMLESS)
+    used = best.used | (np.linalg.norm(rays.whitened_residuals(best.placing), axis=1) < _HARMLESS)
     placing, chi_square = refined(rays[used], best.placing)
     best = Candidate(placing, used, chi_square)
     noisy = replace(rays, sigmas_px=rays.sigmas_px * np.sqrt(best.variance))[best.used]
 
-    scale_sigma = np.sqrt(_world_error(noisy, placing, 1.0).covariance[6, 6])
+    scale_sigma = np.sqrt(_world_error(noisy, placing, OPEN_SCALE_SIGMA).covariance[6, 6])
     board_sigma = max(calibration.scale_sigma, _LEAST_SCALE_SIGMA)
+    with_board = refined(noisy, placing, board_sigma)[0]
+    agree = _cost(noisy, with_board, board_sigma) < _cost(noisy, placing, OPEN_SCALE_SIGMA) + _SCALES_DIFFER
+    placing = with_board if agree else placing
     _refuse_other_unit(calibration, marks, rays, placing, scale_sigma)
-    if agree := abs(np.log(placing.scale)) < 3 * np.hypot(scale_sigma, board_sigma):
-        placing = refined(noisy, placing, (1.0, board_sigma))[0]
-    world = _world_error(noisy, placing, board_sigma if agree else 1.0)
-    misses_px = np.linalg.norm(rays.misses_px(placing), axis=1)
+    world = _world_error(noisy, placing, board_sigma if agree else OPEN_SCALE_SIGMA)
+    residuals_px = np.linalg.norm(rays.residuals_px(placing), axis=1)
 
     notes += [
-        f"Dropped {marks[n].name or f'mark {n + 1}'}: it is {misses_px[n]:.0f} px from its point. Check its numbers."
+        f"Dropped {marks[n].name or f'mark {n + 1}'}: it is {residuals_px[n]:.0f} px from its point. Check its numbers."
         for n in np.flatnonzero(~best.used)
     ]
-    if scale_sigma > 10 * board_sigma:
+    if agree and scale_sigma > 10 * board_sigma:
         notes.append(
             "The marks leave the scale open, so the board's is kept. Add marks with a projector far from these."
         )
@@ -56,7 +58,7 @@ def place(calibration: Calibration, marks: Sequence[Mark]) -> Calibration:
     if _extents(noisy.points)[2] < _FLAT:
         notes.append(_flat_note(marks[0], placing.apply(rays.origins[0])))
     scale = placing.scale * (calibration.placing.scale if calibration.placing else 1)
-    record = Placing(int(best.used.sum()), float(np.sqrt(np.mean(misses_px[best.used] ** 2))), scale)
+    record = Placing(int(best.used.sum()), float(np.sqrt(np.mean(residuals_px[best.used] ** 2))), scale)
     return _unless_open(carried(calibration, placing, world, record, notes), noisy.points)
 
 
@@ -99,9 +101,9 @@ def _best_placing(rays: Rays) -> Candidate:
 
 
 def _rms_px(rays: Rays, candidate: Candidate) -> float:
-    """Allows for the misses that the fit has absorbed."""
+    """Allows for the residuals that the fit has absorbed."""
     return float(
-        np.sqrt(2 * np.sum(rays[candidate.used].misses_px(candidate.placing) ** 2) / (2 * candidate.used.sum() - 7))
+        np.sqrt(2 * np.sum(rays[candidate.used].residuals_px(candidate.placing) ** 2) / (2 * candidate.used.sum() - 7))
     )
 
 
@@ -125,14 +127,16 @@ def _own_errors_px(calibration: Calibration, marks: list[Mark], rays: Rays, plac
     )
 
 
+def _cost(rays: Rays, placing: Similarity, scale_sigma: float) -> float:
+    """What `refined` minimises."""
+    return float(np.sum(rays.whitened_residuals(placing) ** 2) + (np.log(placing.scale) / scale_sigma) ** 2)
+
+
 def _world_error(rays: Rays, placing: Similarity, scale_sigma: float) -> WorldError:
-    centre, towards = rays.points.mean(axis=0), rays.points - placing.apply(rays.origins)
-    by_point = (
-        rays.slopes[:, :2] @ placing.rotation.T / (np.linalg.norm(towards, axis=1) * rays.sigmas_px)[:, None, None]
-    )
-    by_motion = np.vstack(by_point @ point_motions(rays.points - centre))
-    vague = np.diag([1e-6] * 6 + [scale_sigma**-2])
-    return WorldError(centre, np.linalg.inv(by_motion.T @ by_motion + vague))
+    centre, priors = rays.points.mean(axis=0), np.diag([1e-3] * 6 + [1 / scale_sigma])
+    # Where the marks leave a direction open, inverting the normal matrix could give a negative variance.
+    root = np.linalg.pinv(np.vstack([rays.jacobian(placing, centre), priors]))
+    return WorldError(centre, root @ root.T)
 
 
 def _refuse_other_unit(
@@ -143,7 +147,8 @@ def _refuse_other_unit(
         if metres != 1 and scale_sigma < 0.1 and abs(np.log(placing.scale * metres)) < 0.05 + 3 * scale_sigma:
             raise EmbcalError(f"lengths are {placing.scale:.4g} times the calibration's, as if in {name}. {remedy}")
     distance = np.median(np.linalg.norm(rays.points - placing.apply(rays.origins), axis=1))
-    if distance > _FARTHEST * error_field(calibration, marks[0].projector).depth_m or placing.scale < 1 / 3:
+    nearest, farthest = np.multiply(_PLAUSIBLE_DISTANCES, error_field(calibration, marks[0].projector).depth_m)
+    if not nearest < distance < farthest or placing.scale < 1 / 3:
         raise EmbcalError(f"the marks would be {distance:.3g} m from the projectors, so their unit is wrong. {remedy}")
 
 
@@ -166,10 +171,13 @@ def _unless_open(placed: Calibration, points: Array) -> Calibration:
 
 def _left_open(points: Array) -> EmbcalError:
     if _extents(points)[1] < 10 * _FLAT:
-        line = unit(np.linalg.svd(points - points.mean(axis=0))[2][0]).round(2) + 0
+        line = np.linalg.svd(points - points.mean(axis=0))[2][0].round(2)
+        line = line * np.sign(max(line, key=abs)) + 0  # the SVD may give either sign
         what = "the turn about the line along ({:g}, {:g}, {:g}) on which they lie".format(*line)
         return EmbcalError(f"the marks leave a direction open: {what}. Add marks well off that line.")
-    return EmbcalError("the marks leave a direction open, as they lie close together. Spread them over the images.")
+    return EmbcalError(
+        "the marks leave a direction open, as they lie close together. Check their unit, or spread them out."
+    )
 
 
 def _extents(points: Array) -> Array:

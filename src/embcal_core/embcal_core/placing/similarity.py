@@ -7,16 +7,19 @@ from dataclasses import dataclass, fields, replace
 from functools import cache
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from embcal_core.calibration import Calibration
-from embcal_core.expected_error import pixel_slopes
-from embcal_core.geometry import METRES_IN, Array, Transform, unit
+from embcal_core.expected_error import pixel_slopes, point_motions
+from embcal_core.geometry import METRES_IN, Array, Transform, cross_matrices, unit
 from embcal_core.measurements import Mark
 
 AIM_PX = 0.4  # along each axis: how well a crosshair is usually set on a point
 _USUAL_SCALES = tuple(1 / metres for metres in METRES_IN.values())
+# A weak prior on the log of the scale. Rays from one place fit at any scale, and rounding must not choose it.
+OPEN_SCALE_SIGMA = 1.0
 _TRIED_ROTATIONS = 1000  # one then lies within about 20° of any rotation, from where the fit converges
 
 
@@ -54,13 +57,20 @@ class Rays:
     def mirrored(self) -> Rays:
         return replace(self, points=self.points * [-1, 1, 1])
 
-    def misses_px(self, placing: Similarity) -> Array:
+    def residuals_px(self, placing: Similarity) -> Array:
         """(n, 3): along u and v, and a third that is all but zero unless the point lies behind the projector."""
         towards = unit((self.points - placing.apply(self.origins)) @ placing.rotation)
         return np.einsum("nij,nj->ni", self.slopes, towards - self.directions)
 
-    def misfits(self, placing: Similarity) -> Array:
-        return self.misses_px(placing) / self.sigmas_px[:, None]
+    def whitened_residuals(self, placing: Similarity) -> Array:
+        return self.residuals_px(placing) / self.sigmas_px[:, None]
+
+    def jacobian(self, placing: Similarity, centre: Array) -> Array:
+        """(3 n, 7): of the whitened residuals, by a shift, a rotation and a scaling of the rig about `centre`."""
+        towards = (self.points - placing.apply(self.origins)) @ placing.rotation
+        weights = 1 / (np.maximum(np.linalg.norm(towards, axis=1), 1e-12) * self.sigmas_px)
+        by_point = weights[:, None, None] * self.slopes @ _across(unit(towards)) @ placing.rotation.T
+        return -(by_point @ point_motions(self.points - centre)).reshape(-1, 7)
 
 
 def rays_of(calibration: Calibration, marks: Sequence[Mark]) -> Rays:
@@ -78,11 +88,11 @@ def rays_of(calibration: Calibration, marks: Sequence[Mark]) -> Rays:
 
 def first_guesses(rays: Rays, count: int, scales: Sequence[float] = _USUAL_SCALES) -> list[Similarity]:
     """The best of many rotations, each with the shift that suits it, at the scale of each usual unit."""
-    centre, rotations = rays.points.mean(axis=0), _rotations()
-    across = np.eye(3) - rays.directions[:, :, None] * rays.directions[:, None]
+    centre, rotations, across = rays.points.mean(axis=0), _rotations(), _across(rays.directions)
     # (scales, rotations, n, 3): from each projector to its point, in the calibration's axes, but for the shift.
     offsets = (rays.points - centre) @ rotations - np.multiply.outer(scales, rays.origins)[:, None]
-    shifts = np.einsum("nij,srnj->sri", across, offsets, optimize=True) @ np.linalg.pinv(across.sum(axis=0))
+    inverse = np.linalg.inv(across.sum(axis=0) + 1e-9 * np.eye(3))  # parallel rays leave the shift along them open
+    shifts = np.einsum("nij,srnj->sri", across, offsets, optimize=True) @ inverse
     costs = np.sum((unit(offsets - shifts[:, :, None]) - rays.directions) ** 2, axis=(2, 3))
     best = costs.argmin(axis=0)
     guesses: list[Similarity] = []
@@ -94,21 +104,33 @@ def first_guesses(rays: Rays, count: int, scales: Sequence[float] = _USUAL_SCALE
     return guesses
 
 
-def refined(rays: Rays, start: Similarity, scale_prior: tuple[float, float] | None = None) -> tuple[Similarity, float]:
-    """The least-squares fit, and its chi-square. The prior is a scale and its relative deviation."""
-    usual_scale, spread = scale_prior or (start.scale, 1.0)  # the weak one only holds a scale that is left open
+def refined(rays: Rays, start: Similarity, scale_sigma: float = OPEN_SCALE_SIGMA) -> tuple[Similarity, float]:
+    """The least-squares fit, and the rays' chi-square. The board's scale is a prior with that relative deviation."""
     pivot, reach = rays.origins.mean(axis=0), np.linalg.norm(rays.points - start.apply(rays.origins), axis=1).mean()
 
     def at(x: Array) -> Similarity:
-        rotation = Rotation.from_rotvec(x[:3]).as_matrix() @ start.rotation
+        """`x` is a shift, a rotation as twice its Gibbs vector, and the log of a scaling."""
+        rotation = Rotation.from_quat([*x[3:6], 2]).as_matrix() @ start.rotation
         scale = start.scale * np.exp(np.clip(x[6], -20, 20))
-        return Similarity(rotation, start.apply(pivot) + reach * x[3:6] - scale * rotation @ pivot, float(scale))
+        return Similarity(rotation, start.apply(pivot) + reach * x[:3] - scale * rotation @ pivot, float(scale))
 
-    def misfits(x: Array) -> Array:
-        return np.append(rays.misfits(placing := at(x)), np.log(placing.scale / usual_scale) / spread)
+    def residuals(x: Array) -> Array:
+        return np.append(rays.whitened_residuals(placing := at(x)), np.log(placing.scale) / scale_sigma)
 
-    fit = least_squares(misfits, np.zeros(7), method="lm", ftol=1e-6, max_nfev=400)
+    def jacobian(x: Array) -> Array:
+        """Exact, since finite differences drown in rounding when the marks have a survey's large coordinates."""
+        placing, gibbs = at(x), x[3:6] / 2
+        by_rotation = (np.eye(3) + cross_matrices(gibbs)) / (1 + gibbs @ gibbs)
+        by_x = rays.jacobian(placing, placing.apply(pivot)) @ block_diag(reach * np.eye(3), by_rotation, 1)
+        return np.vstack([by_x, np.eye(7)[6] / scale_sigma])
+
+    fit = least_squares(residuals, np.zeros(7), jacobian, method="lm", ftol=1e-6, max_nfev=50)
     return at(fit.x), float(np.sum(fit.fun[:-1] ** 2))
+
+
+def _across(directions: Array) -> Array:
+    """(n, 3, 3): each removes the part of a vector that lies along its direction."""
+    return np.eye(3) - directions[:, :, None] * directions[:, None]
 
 
 @cache
