@@ -1,6 +1,6 @@
 """Whatever a user gives as INPUT: a capture folder, a bag, or a CSV."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from embcal_calibration.bags.decoding import BAG_FOLDER, is_bag, read_bag_poses
@@ -12,14 +12,18 @@ from embcal_core.files.text import within
 from embcal_core.formats.capture_folder import decode_capture, open_capture
 from embcal_core.formats.measurements_csv import read_measurements
 from embcal_core.formats.sequence_yaml import SEQUENCE_FILE
-from embcal_core.measurements import BoardPoint, Observation
+from embcal_core.measurements import Observation
+from embcal_core.pipeline import as_poses
 from embcal_core.rig import Rig
 
 
 @dataclass(frozen=True)
 class Loaded:
-    measurements: list[Observation] | list[BoardPoint]
-    poses: list[DecodedPose] = field(default_factory=list)  # none for a CSV
+    poses: list[DecodedPose]
+
+    @property
+    def measurements(self) -> list[Observation]:
+        return [observation for pose in self.poses for observation in pose.observations]
 
 
 def located_input(path: Path) -> Path:
@@ -42,10 +46,13 @@ def load_input(rig: Rig, path: Path | str) -> Loaded:
     if not path.exists():
         raise EmbcalError(f"{path}: no such file or folder. Give a capture folder, a bag or a CSV.")
     if is_bag(path):
-        poses = read_bag_poses(rig, path)
-    elif path.is_dir():
+        return Loaded(read_bag_poses(rig, path))
+    if path.is_dir():
         capture = open_capture(path, rig)
-        poses = list(progress(decode_capture(capture, rig), "Decoding poses", len(capture.frames)))
-    else:
-        return Loaded(read_measurements(path, rig))
-    return Loaded([observation for pose in poses for observation in pose.observations], poses)
+        return Loaded(list(progress(decode_capture(capture, rig), "Decoding poses", len(capture.frames))))
+    return Loaded(as_poses(read_measurements(path, rig)))
+
+
+def holds_frames(path: Path) -> bool:
+    """Of a `located_input`."""
+    return path.is_dir() or is_bag(path)

@@ -19,10 +19,10 @@ from embcal_core.measurements import BoardPoint, Mark, Observation, Pair
 from embcal_core.measuring.board_fit import fit_board
 from embcal_core.patterns.sequence import Sequence, make_sequence
 from embcal_core.patterns.steps import Step, draw
+from embcal_core.pipeline import calibrate, solve
 from embcal_core.placing.place import place
 from embcal_core.rig import CameraSpec, ProjectorSpec, Rig
 from embcal_core.solving.result import Solution
-from embcal_core.solving.solve import solve
 
 __all__ = [
     "Alignment",
@@ -49,6 +49,7 @@ __all__ = [
     "Uncertainty",
     "Verdict",
     "align",
+    "calibrate",
     "decode_folder",
     "draw",
     "expected_px",

@@ -1,25 +1,16 @@
 """The result of a solve."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
 from numpy.typing import ArrayLike
 
+from embcal_core.causes.verdict import Verdict
 from embcal_core.geometry import Array, Lens, Transform
 from embcal_core.measurements import XY
 
-Grade = Literal["good", "weak", "failed"]
 CHANGES = ("unchanged", "moved", "zoomed", "new", "unchecked")
 ERROR_GRID = 8, 12  # rows and columns of the cells at which an error over the image is given
 PARAMETERS = ("fx", "fy", "cx", "cy", "k1", "k2", "p1", "p2", "k3", "x_m", "y_m", "z_m", "rx_rad", "ry_rad", "rz_rad")
-
-
-@dataclass(frozen=True)
-class Verdict:
-    grade: Grade
-    cause: str = ""  # a fixed word for programs, such as "too_few_poses"; none when good
-    reason: str = ""
-    advice: str = ""  # what to do next
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,6 @@
 It has two parts: each projector's error against the others, and the error of the world frame that they share.
 """
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +17,8 @@ from embcal_core.calibration import (
     Verdict,
     WorldError,
 )
+from embcal_core.causes.earlier import EarlierAdvice, FewMarks, Unjudged, WeakBefore
+from embcal_core.causes.poses import ExpectedError, NextPose
 from embcal_core.geometry import Array, Lens, cross_matrices
 
 GOOD_PX = 1 / 3  # of predicted error, so that the true error is all but surely under a pixel
@@ -25,20 +26,6 @@ FIELD_DEPTHS = np.array([1e3, 1, 0.5])  # in `depth_m`: as good as infinite, and
 REGIONS = (("upper left", "top", "upper right"), ("left", "middle", "right"), ("lower left", "bottom", "lower right"))
 _UNJUDGED_PX = 0.5  # for a projector whose file gives no uncertainty
 _VISITED_DEPTHS = (0.85, 1.15)  # in `depth_m`: a usual run's reach
-
-
-def expectation(uncertainty: Uncertainty, scale_aside: bool = False) -> str:
-    return (
-        f"Expect {uncertainty.volume_px:.2g} px of error where the board was, and under 1 px over "
-        f"{uncertainty.share_within_a_pixel:.0%} of its image{', scale aside' * scale_aside}."
-    )
-
-
-def with_expectation(verdict: Verdict, uncertainty: Uncertainty) -> Verdict:
-    """With the sentence that gives its predicted error brought up to date."""
-    rest = re.sub(r"Expect \S+ px of error .*?(image|elsewhere|aside)\.( That holds.*?\.)?", "", verdict.reason)
-    unless = " That holds only if nothing moved unseen." * (verdict.cause == "unchecked")
-    return replace(verdict, reason=" ".join(f"{rest} {expectation(uncertainty)}{unless}".split()))
 
 
 def without_distortion(lens: Lens) -> Lens:
@@ -78,8 +65,8 @@ def error_field(calibration: Calibration, name: str) -> ErrorField:
     local = projector.world_from_projector.inverse().apply(boards)
     with np.errstate(all="ignore"):
         lit = projector.lens.contains(projector.lens.project(local), -0.1 * projector.lens.resolution[0])
-    lit &= (local[:, 2] > 0) | projector.lens.fisheye
-    nearness = 1 / np.maximum(np.abs(_depths(projector.lens, local[lit] if lit.any() else local)), 0.1)
+    lit &= projector.lens.model.faces(local)
+    nearness = 1 / np.maximum(np.abs(projector.lens.model.depths(local[lit] if lit.any() else local)), 0.1)
     reach = max(np.ptp(nearness) / 2 / nearness.mean(), 0.05)
     grid = _at_pixels(known.image_px, projector.lens.resolution, cell_pixels(projector.lens.resolution))
     beyond = np.hypot(grid, np.hypot(known.volume_px, grid / 4) / reach)  # only the board's depths fix its place
@@ -92,7 +79,7 @@ def between_px(projector: ProjectorCalibration, field: ErrorField, points: Array
     pixels = without_distortion(projector.lens).project(local)
     far, middle, near = (_at_pixels(grid, projector.lens.resolution, pixels) ** 2 for grid in field.px)
     # An error is linear in 1 / depth, so its variance is a parabola.
-    x = field.depth_m / np.maximum(_depths(projector.lens, local), 1e-3) - 1
+    x = field.depth_m / np.maximum(projector.lens.model.depths(local), 1e-3) - 1
     return np.sqrt(np.maximum(middle + (near - far) / 2 * x + ((near + far) / 2 - middle) * x**2, middle / 4))
 
 
@@ -139,11 +126,6 @@ def point_motions(levers: Array) -> Array:
     )
 
 
-def _depths(lens: Lens, local: Array) -> Array:
-    """In lengths of the rays that `Lens.unproject` gives."""
-    return np.linalg.norm(local, axis=-1) if lens.fisheye else local[..., 2]
-
-
 def _at_pixels(grid: Array, resolution: tuple[int, int], pixels: Array) -> Array:
     """Errors grow steeply away from the board, so it is their logs that are interpolated."""
     padded = np.pad(np.log(np.maximum(grid, 1e-4)), 1, "reflect", reflect_type="odd")
@@ -152,10 +134,24 @@ def _at_pixels(grid: Array, resolution: tuple[int, int], pixels: Array) -> Array
     return np.exp(RegularGridInterpolator(centres, padded)(shares[..., ::-1]))
 
 
+def with_expectation(verdict: Verdict, uncertainty: Uncertainty) -> Verdict:
+    """With its predicted error brought up to date."""
+    expected = ExpectedError(uncertainty.volume_px, uncertainty.share_within_a_pixel)
+    return _typed(verdict).revised(expected, without=(ExpectedError,))
+
+
 def graded_for_placing(verdict: Verdict, volume_px: float) -> Verdict:
     """A projector that is good against the others is weak if the marks leave too much error."""
-    if verdict.cause not in ("", "placing"):
+    verdict = _typed(verdict).revised(without=(FewMarks,))
+    return verdict if verdict.cause or volume_px <= GOOD_PX else verdict.revised(FewMarks(), without=(NextPose,))
+
+
+def _typed(verdict: Verdict) -> Verdict:
+    """One that was stored with no details keeps its grade, cause and advice. Its reason gave an error that is past."""
+    if verdict.details:
         return verdict
-    if volume_px <= GOOD_PX:
-        return Verdict("good", "", verdict.reason, "" if verdict.cause else verdict.advice)
-    return Verdict("weak", "placing", verdict.reason, "Add marks in its image, far apart and at different depths.")
+    if verdict.cause == FewMarks.word:
+        return Verdict.of(FewMarks())
+    if verdict.grade == "good":
+        return Verdict.of(EarlierAdvice(verdict.advice))
+    return Verdict.of(WeakBefore(verdict.advice, verdict.cause or Unjudged.word))

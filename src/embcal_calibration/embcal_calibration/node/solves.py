@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from embcal_calibration.results.cameras import board_cameras
 from embcal_calibration.results.publisher import ResultPublisher
 from embcal_calibration.results.summary import summary
-from embcal_calibration.results.verdicts import with_capture_verdicts
 from embcal_calibration.session.poses import Session, Snapshot
 from embcal_calibration.session.solver_process import SolverProcess
+from embcal_core.causes.projector import ScaledMovie
 from embcal_core.errors import EmbcalError
 from embcal_core.solving.result import Solution
 from embcal_core.walking.places import linked_projectors
@@ -98,16 +98,14 @@ class Solves:
         on_published: Callable[[msg.Calibration], None] = lambda _: None,
     ) -> str:
         """Publishes before it writes, so that a full disk does not hold the result back."""
-        judged = with_capture_verdicts(solution, self._session.rig, snapshot.poses)
-        calibration, words = judged.calibration, summary(judged.calibration)
+        calibration, words = solution.calibration, summary(solution.calibration)
         with self.lock:
             used = (pose for pose in snapshot.poses if pose.name in calibration.world_from_board)
-            # More poses would not mend what the capture's verdicts name, so those keep no walk going.
-            self.settling.update(
-                solution.calibration.verdicts, Counter(n for pose in used for n in linked_projectors(pose))
-            )
+            # More poses would not mend a scaled movie, so that keeps no walk going.
+            mendable = {name: verdict.revised(without=(ScaledMovie,)) for name, verdict in calibration.verdicts.items()}
+            self.settling.update(mendable, Counter(name for pose in used for name in linked_projectors(pose)))
             cameras = board_cameras(self._session.rig, solution.board or snapshot.problem.board)
             self.latest = Solved(snapshot, solution, whole, self._results.publish(calibration, cameras), words)
             on_published(self.latest.message)
-            self._session.write(snapshot, judged)
+            self._session.write(snapshot, solution)
         return words

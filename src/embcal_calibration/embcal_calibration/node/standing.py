@@ -1,13 +1,13 @@
 """How far each projector has come, and where the board should go next."""
 
 import math
-import re
 
 import numpy as np
 
 from embcal_calibration.node.solves import Solved
 from embcal_calibration.results.summary import is_collecting
 from embcal_core.calibration import ERROR_GRID, Calibration
+from embcal_core.causes.poses import NextPose
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.rig import ProjectorSpec, Rig
 from embcal_msgs.msg import ProjectorStanding, Standing
@@ -30,8 +30,9 @@ def standing(rig: Rig, poses: list[DecodedPose], solved: Solved | None, settled:
     if solved and solved.solution:
         for each in projectors:
             _grade(each, solved.solution.calibration, len(message.solved_poses))
-            each.settled = each.name in settled
-        message.next_projector, message.next = _next([each for each in projectors if not each.settled])
+            each.settled = each.name in settled and each.grade == "good"
+        wanting_poses = [each for each in projectors if each.name not in settled]
+        message.next_projector, message.next = _next(wanting_poses or [each for each in projectors if not each.settled])
     return message
 
 
@@ -58,8 +59,8 @@ def _grade(each: ProjectorStanding, calibration: Calibration, poses: int) -> Non
     if solved and solved.uncertainty:
         each.volume_px = float(solved.uncertainty.volume_px)
         each.error_px = np.nan_to_num(solved.uncertainty.image_px, nan=1e6).clip(max=1e6).ravel().tolist()
-    if place := re.search(r"near pixel (\d+), (\d+)", verdict.advice):  # so that the mark is where the words say
-        each.next_px = [float(number) for number in place.groups()]
+    if place := verdict.find(NextPose):
+        each.next_px = [float(place.u), float(place.v)]
 
 
 def _next(unsettled: list[ProjectorStanding]) -> tuple[str, str]:

@@ -1,17 +1,17 @@
 """What a solve says on the terminal."""
 
-import re
 from collections.abc import Container, Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 from embcal_core.calibration import Calibration, Verdict
+from embcal_core.causes.poses import MIN_POSES, NextPose
+from embcal_core.causes.verdict import Detail
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import name_some
-from embcal_core.solving.model.connectivity import MIN_POSES
 
 _MOST_FINDINGS = 12
 _MOST_OF_A_CAUSE = 3
-_LEGEND = "'± px' is the error where the board was, and '< 1 px' the share of the image within a pixel."
+_LEGEND = "'± px' is the predicted error where the board was. '< 1 px' is the share of the image within a pixel."
 
 
 def findings_text(poses: list[DecodedPose]) -> str:
@@ -23,6 +23,13 @@ def findings_text(poses: list[DecodedPose]) -> str:
 
 def summary(calibration: Calibration) -> str:
     """A row for each projector, and then what to do next."""
+    legend = [_LEGEND] if calibration.projectors else []
+    return "\n".join(
+        [*_table(calibration), *legend, *_advice(_worth_advising(calibration.verdicts)), *calibration.notes]
+    )
+
+
+def _table(calibration: Calibration, collecting: Container[str] = ()) -> list[str]:
     width = max(len("projector"), *map(len, calibration.verdicts))
     titles = "".join(f"{title:>9}" for title in ("fx", "fy", "cx", "cy", "rms px", "± px", "< 1 px"))
     lines = [f"{'projector':<{width}}  verdict{titles}"]
@@ -35,10 +42,8 @@ def summary(calibration: Calibration) -> str:
                 figures += f"{known.volume_px:9.2f}{known.share_within_a_pixel:9.0%}"
         if change := calibration.changes.get(name):
             figures += f"  {change.state}" + (f" by {change.px:.1f} px" if change.px else "")
-        lines.append(f"{name:<{width}}  {verdict.grade:<7}{figures}".rstrip())
-    if calibration.projectors:
-        lines.append(_LEGEND)
-    return "\n".join([*lines, *_advice(_worth_advising(calibration.verdicts)), *calibration.notes])
+        lines.append(f"{name:<{width}}  {'collecting' if name in collecting else verdict.grade:<7}{figures}".rstrip())
+    return lines
 
 
 class Commentary:
@@ -48,20 +53,16 @@ class Commentary:
         self._verdicts: Mapping[str, Verdict] = {}
         self._remarks: list[str] = []
 
-    def after(self, poses: int, text: str, verdicts: Mapping[str, Verdict], notes: list[str]) -> str:
-        """`text` is the `summary` of those verdicts and notes."""
-        head, *rows = text.splitlines()[: 1 + len(verdicts)]
-        collecting = {name for name, verdict in verdicts.items() if is_collecting(verdict, poses)}
-        for n, name in enumerate(verdicts):
-            if name in collecting:
-                rows[n] = re.sub(r"(?<=\s)failed", "collecting", rows[n], count=1)
-        verdicts = _worth_advising(verdicts)
+    def after(self, poses: int, calibration: Calibration) -> str:
+        collecting = {name for name, verdict in calibration.verdicts.items() if is_collecting(verdict, poses)}
+        verdicts = _worth_advising(calibration.verdicts)
         news = {name: _news(verdict, self._verdicts.get(name)) for name, verdict in verdicts.items()}
         steps = _advice({name: new for name, new in news.items() if new.reason or new.advice}, collecting)
-        legend = [_LEGEND] if _LEGEND in text else []
-        lines = [line for line in (head, *rows, *legend, *steps, *notes) if line not in self._remarks]
-        self._verdicts, self._remarks = verdicts, [*legend, *notes]
-        return "\n".join(lines)
+        legend = [_LEGEND] if calibration.projectors else []
+        lines = [*_table(calibration, collecting), *legend, *steps, *calibration.notes]
+        unsaid = [line for line in lines if line not in self._remarks]
+        self._verdicts, self._remarks = verdicts, [*legend, *calibration.notes]
+        return "\n".join(unsaid)
 
 
 def is_collecting(verdict: Verdict, poses: int) -> bool:
@@ -71,23 +72,18 @@ def is_collecting(verdict: Verdict, poses: int) -> bool:
 
 
 def _news(verdict: Verdict, before: Verdict | None) -> Verdict:
-    """Only the sentences that differ from those before in more than their figures."""
+    """With the words of only those causes that are new in more than their figures."""
     if not before or before.grade != verdict.grade:
         return verdict
-    said = _without_figures(f"{before.reason} {before.advice}")
-
-    def is_new(sentence: str) -> bool:
-        # A good projector's tip is worth reading again only for another part of its image, which comes first.
-        return _without_figures(sentence.split(" (")[0] if verdict.grade == "good" else sentence) not in said
-
-    def unsaid(text: str) -> str:
-        return " ".join(filter(is_new, re.split(r"(?<=\.) ", text)))
-
-    return replace(verdict, reason=unsaid(verdict.reason), advice=unsaid(verdict.advice))
+    said = set(map(_gist, before.details))
+    new = Verdict.of(*(detail for detail in verdict.details if _gist(detail) not in said))
+    return replace(verdict, reason=new.reason, advice=new.advice)
 
 
-def _without_figures(text: str) -> str:
-    return re.sub(r"(?<!\w)\d+(\.\d+)?", "", text)
+def _gist(detail: Detail) -> tuple[object, ...]:
+    if isinstance(detail, NextPose) and detail.optional:  # a mere tip is worth reading again only for another place
+        return NextPose, detail.region
+    return type(detail), *(value for value in astuple(detail) if isinstance(value, str | bool | tuple))
 
 
 def _worth_advising(verdicts: Mapping[str, Verdict]) -> dict[str, Verdict]:

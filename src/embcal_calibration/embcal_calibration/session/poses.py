@@ -43,8 +43,8 @@ from embcal_core.geometry import Transform
 from embcal_core.limits import MAX_NAME_LENGTH, MAX_POSES, MAX_YAML_BYTES
 from embcal_core.patterns.sequence import make_sequence
 from embcal_core.rig import Rig
+from embcal_core.solving.methods import METHODS, check_method
 from embcal_core.solving.result import Solution
-from embcal_core.solving.solve import METHODS
 from embcal_ros.arguments import NAMESPACE
 
 
@@ -87,7 +87,7 @@ class Session:
         self._first_pose: str | None = None  # the one that the operator was told would be the world
         self._board_poses: dict[str, Transform] = {}  # of the last solve
         self.on_change: Callable[[Journal], None] = lambda _: None
-        looped = rig.capture.scheme == "loop"
+        looped = rig.capture.free_running
         self.recording = Recording(folder / BAG_FOLDER, rig.camera_names, namespace, looped) if recorded else None
         if board := board and within(board, BOARD_FILE):
             read_board(board, rig)  # so that an error names the user's file
@@ -215,16 +215,15 @@ class Session:
 
     def snapshot(self, method: str = "") -> Snapshot:
         """The poses as they are now, to be solved while more are taken."""
-        if method and method not in METHODS:
-            raise EmbcalError(f"No method is called '{method}'. {suggest(method, METHODS)}")
+        check_method(method or METHODS[0])
         with self.lock:
             if not self.pose_names:
                 raise EmbcalError("There is no pose to solve. Capture one first.")
             if method and method != self.journal.method and not self._earlier:
                 self._amend(method=method)
             state, poses = self.state._replace(method=method or self.journal.method), self.poses
-        observations = [observation for pose in poses for observation in pose.observations]
-        problem = Problem(self.rig, observations, self.board(), state.method, self._earlier, state.first_pose)
+        bare = [dataclasses.replace(pose, views=[]) for pose in poses]  # the solver's process needs no pictures
+        problem = Problem(self.rig, bare, self.board(), state.method, self._earlier, state.first_pose)
         return Snapshot(state, poses, problem)
 
     def still_has(self, snapshot: Snapshot) -> bool:

@@ -9,25 +9,25 @@ from dataclasses import dataclass
 
 from embcal_core.board import Board
 from embcal_core.calibration import Calibration
+from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError
-from embcal_core.measurements import Observation
+from embcal_core.pipeline import calibrate
 from embcal_core.rig import Rig
 from embcal_core.solving.result import Solution
-from embcal_core.solving.solve import solve
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     rig: Rig
-    observations: list[Observation]
+    poses: list[DecodedPose]
     board: Board | None
     method: str
     earlier: Calibration | None
     first_pose: str | None
 
     def solve(self, start: Solution | None = None) -> Solution:
-        given = self.rig, self.observations, self.board, self.method
-        return solve(*given, earlier=self.earlier, first_pose=self.first_pose, start=start)
+        given = self.rig, self.poses, self.board, self.method
+        return calibrate(*given, earlier=self.earlier, first_pose=self.first_pose, start=start)
 
 
 class SolverProcess:

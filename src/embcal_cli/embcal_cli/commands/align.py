@@ -20,8 +20,9 @@ from embcal_calibration.results.files import OBSERVATIONS_FILE
 from embcal_calibration.results.summary import findings_text
 from embcal_cli.commands.common import add_board, add_out, add_rig, load_board, protect
 from embcal_cli.commands.live_arguments import add_live
-from embcal_cli.inputs import Loaded, load_input, located_input
+from embcal_cli.inputs import Loaded, holds_frames, load_input, located_input
 from embcal_core.alignment.homographies import Alignment, align
+from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.files.writing import writing_folder
 from embcal_core.formats.alignment_yaml import ALIGNMENT_FILE, write_alignment
@@ -47,16 +48,16 @@ def run(args: argparse.Namespace) -> int:
         raise EmbcalError("--attach and --room are for a live pose. Leave them out, or leave out INPUT.")
     if args.input and is_bag(args.input):
         board = board or recorded_board(rig, args.input)
-    decodes = not args.input or args.input.is_dir() or is_bag(args.input)
+    decodes = not args.input or holds_frames(args.input)
     protect(args, args.out / ALIGNMENT_FILE, *[args.out / OBSERVATIONS_FILE] * decodes)
 
-    loaded = load_input(rig, args.input) if args.input else _capture(args, rig)
+    loaded = load_input(rig, args.input) if args.input else Loaded([_capture(args, rig)])
     print(findings_text(loaded.poses if args.input else []), end="", file=sys.stderr)
     first = loaded.poses[0].name if loaded.poses else None  # even if nothing was seen there
     alignment = align(rig, loaded.measurements, board, args.pose or first, args.keystone)
     with writing_folder(args.out) as draft:
-        if loaded.poses:
-            write_observations(draft / OBSERVATIONS_FILE, (seen for pose in loaded.poses for seen in pose.observations))
+        if decodes:
+            write_observations(draft / OBSERVATIONS_FILE, loaded.measurements)
         write_alignment(draft / ALIGNMENT_FILE, rig, alignment)
     print(_summary(alignment))
     print(f"Wrote {args.out / ALIGNMENT_FILE}")
@@ -65,13 +66,12 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _capture(args: argparse.Namespace, rig: Rig) -> Loaded:
+def _capture(args: argparse.Namespace, rig: Rig) -> DecodedPose:
     from embcal_cli.operator.client import open_rig
 
     rig.require_board()
     with open_rig(args.rig, args.room, args.attach) as live:
-        pose = live.capture(args.pose or "pose_00")
-    return Loaded(pose.observations, [pose])
+        return live.capture(args.pose or "pose_00")
 
 
 def _summary(alignment: Alignment) -> str:

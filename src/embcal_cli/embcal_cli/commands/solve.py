@@ -28,12 +28,12 @@ from embcal_calibration.results.files import (
     write_results,
 )
 from embcal_calibration.results.summary import findings_text, summary
-from embcal_calibration.results.verdicts import with_capture_verdicts
 from embcal_cli.commands.common import add_board, add_from, add_out, add_rig, load_board, load_calibration, protect
-from embcal_cli.inputs import load_input, located_input, recorded_start
+from embcal_cli.inputs import holds_frames, load_input, located_input, recorded_start
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.formats.rig_yaml import read_rig
-from embcal_core.solving.solve import METHODS, solve
+from embcal_core.pipeline import calibrate
+from embcal_core.solving.methods import METHODS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -55,16 +55,16 @@ def run(args: argparse.Namespace) -> int:
     earlier = load_calibration(args.earlier) if args.earlier else None
     results = [CALIBRATION_FILE, REPORT_FILE]
     results += [BOARD_FILE] if method != "zhang" and rig.cameras else []
-    results += [OBSERVATIONS_FILE] if args.input.is_dir() or is_bag(args.input) else []
+    results += [OBSERVATIONS_FILE] if holds_frames(args.input) else []
     protect(args, *(args.out / name for name in results))
 
-    loaded = load_input(rig, args.input)
-    print(findings_text(loaded.poses), end="", file=sys.stderr)
+    poses = load_input(rig, args.input).poses
+    print(findings_text(poses), end="", file=sys.stderr)
     with ticking("Solving"):
-        first_pose = loaded.poses[0].name if loaded.poses and not is_bag(args.input) else None
-        solution = solve(rig, loaded.measurements, board, method or "joint", earlier=earlier, first_pose=first_pose)
-    solution = with_capture_verdicts(solution, rig, loaded.poses)
-    write_results(args.out, rig, solution, loaded.poses, partial(_retire, args))
+        # A capture folder's poses may be numbered from anywhere.
+        first_pose = poses[0].name if args.input.is_dir() and not is_bag(args.input) else None
+        solution = calibrate(rig, poses, board, method or "joint", earlier=earlier, first_pose=first_pose)
+    write_results(args.out, rig, solution, poses if holds_frames(args.input) else [], partial(_retire, args))
     print(summary(solution.calibration))
     print(f"Wrote {args.out / CALIBRATION_FILE} and {args.out / REPORT_FILE}")
     if failed := solution.calibration.failed:

@@ -5,15 +5,19 @@ import sys
 from pathlib import Path
 from shlex import quote
 
+from std_msgs.msg import String
+
 from embcal_calibration.progress import ticking
 from embcal_calibration.results.summary import Commentary
 from embcal_cli.operator import prompts
 from embcal_cli.operator.client import LiveRig
 from embcal_cli.operator.remote import Remote
-from embcal_core.calibration import Verdict
+from embcal_core.calibration import Calibration, Verdict
 from embcal_core.errors import EmbcalError, name_some
-from embcal_msgs.msg import Calibration
+from embcal_core.formats.calibration_yaml import parse_calibration
+from embcal_msgs import msg
 from embcal_msgs.srv import Solve
+from embcal_ros.topics import CALIBRATION_TEXT
 
 CHOICES = {"d": "drop", "drop": "drop", "u": "undo", "undo": "undo"} | dict.fromkeys(prompts.FINISH_WORDS, "finish")
 MOST_FAILURES = 3  # in a row, with nobody there to mend them
@@ -26,6 +30,8 @@ class Run:
     def __init__(self, live: LiveRig) -> None:
         self.remote = Remote(live.ros, live.rig, live.supervisor.check)
         self.remote.follow()
+        self._published = Calibration("", {}, {})  # whole, with the typed causes that the node's other messages lack
+        self.remote.subscribe(CALIBRATION_TEXT, self._hear)
         self._attached = not any("calibration" in process.names for process in live.supervisor.children)
         self._commentary, self._has_result = Commentary(), False
         self._commented: tuple[list[str], list[str]] = [], []  # the poses and the grades
@@ -45,7 +51,12 @@ class Run:
         return self.remote.connect(0 if self._attached else math.inf).poses
 
     def is_solved(self, poses: list[str]) -> bool:
-        return bool(self.remote.standing and self.remote.standing.solved_poses == poses)
+        """Once both topics speak of the same solve."""
+        standing = self.remote.standing
+        if not standing or standing.solved_poses != poses:
+            return False
+        said = {r.name: Verdict(r.grade, r.cause, r.reason, r.advice) for r in standing.calibration.projectors}
+        return not said or said == self._published.verdicts
 
     def all_good(self, poses: list[str]) -> bool:
         """False until those poses have been solved."""
@@ -55,9 +66,12 @@ class Run:
     def comment(self) -> bool:
         """Prints the verdicts, if new ones have come."""
         standing = self.remote.standing
-        if not standing or not standing.solved_poses or standing.solved_poses == self._commented[0]:
+        if not standing or (poses := standing.solved_poses) in ([], self._commented[0]) or not self.is_solved(poses):
             return False
-        return self._print_verdicts(standing.solved_poses, standing.summary, standing.calibration)
+        has_verdicts = standing.calibration.projectors
+        text = self._commentary.after(len(poses), self._published) if has_verdicts else standing.summary
+        self._print_verdicts(poses, text, standing.calibration)
+        return True
 
     def obey(self, choice: str, typed: str = "") -> bool:
         """Whether the choice is to finish."""
@@ -79,13 +93,13 @@ class Run:
             self._print_verdicts(poses, solved.message, solved.calibration)
         return conclude(solved, Path(self.remote.status.folder))
 
-    def _print_verdicts(self, poses: list[str], summary: str, calibration: Calibration) -> bool:
-        verdicts = {r.name: Verdict(r.grade, r.cause, r.reason, r.advice) for r in calibration.projectors}
+    def _hear(self, text: String) -> None:
+        self._published = parse_calibration(text.data, CALIBRATION_TEXT.name)
+
+    def _print_verdicts(self, poses: list[str], text: str, calibration: msg.Calibration) -> None:
         if (now := (poses, [result.grade for result in calibration.projectors])) != self._commented:
-            notes, self._commented = list(calibration.notes), now
-            text = self._commentary.after(len(poses), summary, verdicts, notes) if verdicts else summary
+            self._commented = now
             print(f"\nAfter {poses[-1]}:\n{text}", flush=True)
-        return True
 
 
 def conclude(solved: Solve.Response | None, folder: Path) -> int:

@@ -19,7 +19,7 @@ from embcal_msgs.msg import Guidance, Standing, Status
 from embcal_msgs.srv import DropPose, Solve
 from embcal_ros.process import Ros
 from embcal_ros.roll_call import new_id
-from embcal_ros.topics import GUIDANCE, STANDING
+from embcal_ros.topics import GUIDANCE, STANDING, Topic
 
 _SPIN_S = 0.02
 
@@ -34,11 +34,15 @@ class Remote:
         self._solve, self._drop = node.create_client(Solve, "solve"), node.create_client(DropPose, "drop_pose")
         self._undo_drop, self._reset = node.create_client(Trigger, "undo_drop"), node.create_client(Trigger, "reset")
         self._finish, self._node = node.create_client(Trigger, "finish"), node
-        self._walk = node.create_client(SetBool, "walk") if rig.capture.scheme == "loop" else None
+        self._walk = node.create_client(SetBool, "walk") if rig.capture.free_running else None
         self._executor = ros.executor(node)
         self.guidance: Guidance | None = None  # these three only after `follow`
         self.standing: Standing | None = None
         self.has_finished = False  # since then
+
+    def subscribe(self, topic: Topic, callback: Callable[[Any], None]) -> None:
+        """The callback runs during waits."""
+        topic.subscribe(self._node, callback)
 
     def follow(self) -> None:
         """Listens to what the node tells the operator. For that, the node solves each pose as it comes."""

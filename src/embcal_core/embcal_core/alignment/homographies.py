@@ -10,38 +10,16 @@ import numpy as np
 
 from embcal_core.alignment.plausibility import fits_a_projector, turned_otherwise
 from embcal_core.board import Board
-from embcal_core.calibration import Verdict
-from embcal_core.errors import EmbcalError, name_some, suggest
+from embcal_core.causes import alignment as causes
+from embcal_core.causes.verdict import Verdict
+from embcal_core.errors import EmbcalError, suggest
 from embcal_core.geometry import Array, apply_homography
+from embcal_core.lenses import LENS_MODELS
 from embcal_core.measurements import BoardPoint, Observation
 from embcal_core.measuring.sheet import in_front_face
 from embcal_core.rig import Rig
 from embcal_core.solving.model.compensation import face_crossings
 
-_UNMEASURED = Verdict(
-    "weak",
-    "unmeasured_board",
-    "The board was never measured, so content may land a millimetre or so off on its face.",
-    "Pass --board, with a file from 'embcal board measure' and 'embcal board fit'.",
-)
-_INCONSISTENT = Verdict(
-    "failed",
-    "inconsistent",
-    "No ordinary lens gives these pixels: one is wrong, or the projector reshapes its image.",
-    "Take the pose again, and check the board file. If keystone correction is on, pass --keystone.",
-)
-_OTHER_BOARD = Verdict(
-    "weak",
-    "board_in_doubt",
-    "The cameras are not turned as the board file says, so it may be another board's.",
-    "Check --board, and that no camera has turned since it was measured.",
-)
-_DEGENERATE = Verdict(
-    "failed", "degenerate", "Its points lie along a line, or cross over.", "Check the cameras' names and positions."
-)
-_CURVED = Verdict(
-    "weak", "fisheye", "A homography cannot follow a fisheye's curved image.", "Use 'embcal solve' and 'embcal map'."
-)
 _MEASURED_MM, _DRAWN_MM = 0.1, 1.5  # standard deviation of a crossing
 _DECODED_PX = 0.05  # the noise that is assumed of a decoded pixel
 _MAX_MISS_PX = 2.0  # more than lens distortion gives across one board
@@ -84,7 +62,7 @@ def align(
     verdicts = {name: verdict for name, (_, verdict) in results.items()}
     in_front = [o for own in observations.values() for o in own if in_front_face(rig.camera(o.camera))]
     if board and turned_otherwise(rig, board, in_front):
-        verdicts |= dict.fromkeys(homographies, _OTHER_BOARD)
+        verdicts |= dict.fromkeys(homographies, Verdict.of(causes.OtherBoard()))
     return Alignment(homographies, verdicts, pose)
 
 
@@ -94,9 +72,8 @@ def _from_cameras(
     front = [spec.name for spec in rig.cameras if in_front_face(spec)]
     seen = [o for o in observations if o.camera in front]
     if len(seen) < 4:
-        missed = name_some(name for name in front if all(o.camera != name for o in seen))
-        reason = f"It takes four cameras in the front face{f', and it was not seen by {missed}' if missed else ''}."
-        return None, Verdict("failed", "too_few_cameras", reason, "Hold the board inside its image, and facing it.")
+        missing = tuple(name for name in front if all(o.camera != name for o in seen))
+        return None, Verdict.of(causes.TooFewCameras(missing))
     crossings = np.concatenate([face_crossings(rig, board, o.camera, o.camera_px) for o in seen])
     pixels = np.array([o.projector_px for o in seen])
     px_per_mm = np.sqrt(pixels.var(axis=0).sum() / crossings.var(axis=0).sum())
@@ -104,39 +81,39 @@ def _from_cameras(
         px_per_mm * (_MEASURED_MM if board else _DRAWN_MM), max(_DECODED_PX, *(o.sigma_px or 0 for o in seen))
     )
 
+    curved = not LENS_MODELS[rig.projector(seen[0].projector).lens].rectilinear
+
     def fit(used: Array) -> Array | None:
         H = _homography(crossings[used], pixels[used])
         if H is None or _misses(H, crossings[used], pixels[used]).max() > 5 * sigma_px:
             return None
-        if board is None or keystone or rig.projector(seen[0].projector).lens == "fisheye":
+        if board is None or keystone or curved:
             return H
         return H if fits_a_projector(rig, board, list(compress(seen, used)), crossings[used], sigma_px) else None
 
-    good = Verdict("good") if board and board.measured else _UNMEASURED
-    good = _CURVED if rig.projector(seen[0].projector).lens == "fisheye" else good
+    good = Verdict("good") if board and board.measured else Verdict.of(causes.UnmeasuredBoard())
+    good = Verdict.of(causes.CurvedImage()) if curved else good
     if (H := fit(np.full(len(seen), True))) is not None:
         return H, good
     # With cameras to spare, one may be left out if it is clear which.
     spared = [H for used in ~np.eye(len(seen), dtype=bool) if len(seen) > 5 and (H := fit(used)) is not None]
     if len(spared) == 1:
         return spared[0], good
-    return None, _DEGENERATE if _homography(crossings, pixels) is None else _INCONSISTENT
+    return None, Verdict.of(
+        causes.PointsInALine() if _homography(crossings, pixels) is None else causes.ImplausiblePixels()
+    )
 
 
 def _from_points(points: list[BoardPoint]) -> tuple[Array | None, Verdict]:
     if len(points) < 4:
-        reason = f"It has {len(points)} points at this pose, and it takes four."
-        return None, Verdict("failed", "too_few_points", reason, "Choose a pose that it lights, with --pose.")
+        return None, Verdict.of(causes.UnderFourPoints(len(points)))
     places, pixels = np.array([p.board_mm for p in points]), np.array([p.projector_px for p in points])
     agree = cv2.findHomography(places, pixels, cv2.RANSAC, _MAX_MISS_PX)[1].ravel().astype(bool)
     if agree.sum() < 4 or (H := _homography(places[agree], pixels[agree])) is None:
-        return None, _DEGENERATE
+        return None, Verdict.of(causes.PointsInALine())
     if not agree.all() and (agree.sum() < 6 or agree.mean() < 0.75):
-        reason = f"Only {agree.sum()} of its {len(points)} points fit one homography."
-        return None, Verdict("failed", "inconsistent", reason, "Check the points, and that the board is flat.")
-    if len(points) == 4:
-        return H, Verdict("weak", "unchecked", "Four points fit exactly, right or wrong.", "Give more points.")
-    return H, Verdict("good")
+        return None, Verdict.of(causes.PointsDisagree(int(agree.sum()), len(points)))
+    return H, Verdict.of(causes.JustFourPoints()) if len(points) == 4 else Verdict("good")
 
 
 def _homography(places: Array, pixels: Array) -> Array | None:

@@ -1,20 +1,18 @@
 """alignment.yaml. docs/alignment.md lists its keys."""
 
-import dataclasses
 from pathlib import Path
-from typing import cast, get_args
 
 import numpy as np
 
 from embcal_core.alignment.homographies import Alignment
-from embcal_core.calibration import Grade, Verdict
 from embcal_core.errors import suggest
 from embcal_core.files.documents import Entry, read_document, write_document
 from embcal_core.files.text import within
+from embcal_core.formats.verdict_yaml import read_verdict, verdict_keys
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
 
-VERSION = 1
+VERSION = 2
 ALIGNMENT_FILE = "alignment.yaml"
 
 
@@ -23,10 +21,7 @@ def write_alignment(path: Path, rig: Rig, alignment: Alignment) -> None:
         name: dict(zip(("width", "height"), rig.projector(name).resolution, strict=True), H=H)
         for name, H in alignment.homographies.items()
     }
-    verdicts = {
-        name: {key: text for key, text in dataclasses.asdict(verdict).items() if text}
-        for name, verdict in alignment.verdicts.items()
-    }
+    verdicts = {name: verdict_keys(verdict) for name, verdict in alignment.verdicts.items()}
     write_document(path, {"pose": alignment.pose, "projectors": projectors, "verdicts": verdicts}, VERSION)
 
 
@@ -48,14 +43,8 @@ def read_alignment(path: Path | str, rig: Rig) -> Alignment:
     if not homographies:
         raise found["projectors"].error("no projector was aligned. Run 'embcal align' again.")
     listed = found["verdicts"].named() if "verdicts" in found else {}
-    verdicts = {name: _verdict(entry) for name, entry in listed.items()}
+    verdicts = {name: read_verdict(entry) for name, entry in listed.items()}
     return Alignment(homographies, verdicts, found["pose"].text() if "pose" in found else "")
-
-
-def _verdict(entry: Entry) -> Verdict:
-    words = entry.fields(("grade",), ("cause", "reason", "advice"))
-    grade = cast(Grade, words.pop("grade").choice(get_args(Grade)))
-    return Verdict(grade, **{key: word.text() for key, word in words.items()})
 
 
 def _homography(entry: Entry) -> Array:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Any, cast, get_args
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from embcal_core.calibration import (
     Calibration,
     Change,
     ErrorField,
-    Grade,
     Placing,
     ProjectorCalibration,
     Residual,
@@ -21,25 +20,19 @@ from embcal_core.calibration import (
     Verdict,
     WorldError,
 )
+from embcal_core.causes.earlier import Unjudged
 from embcal_core.files.documents import Entry, dump_document, parse_document, read_document
 from embcal_core.files.text import within
 from embcal_core.files.writing import write_file
+from embcal_core.formats.verdict_yaml import read_verdict, verdict_keys
 from embcal_core.geometry import Lens, Transform
+from embcal_core.lenses import LENS_MODELS
 from embcal_core.limits import MAX_SIDE_PX
-from embcal_core.rig import LENSES
 
-VERSION = 2  # adds world_error, placing and changes, and a projector's lens, share_within_a_pixel and field
+VERSION = 3
 _POSE_KEYS = ("position_m", "orientation_xyzw")
-_OPTIONAL_KEYS: tuple[str, ...] = (
-    "method",
-    "scale_source",
-    "scale_sigma",
-    "notes",
-    "verdicts",
-    "board_poses",
-    "dropped",
-)
-_OPTIONAL_KEYS += ("world_error", "placing", "changes")
+_WORD_KEYS, _MAPPING_KEYS = ("version", "method", "scale_source", "scale_sigma"), ("world_error", "placing")
+_NAMED_KEYS, _LIST_KEYS = ("projectors", "verdicts", "changes"), ("notes", "board_poses", "dropped")
 
 
 def write_calibration(path: Path | str, calibration: Calibration) -> None:
@@ -47,13 +40,12 @@ def write_calibration(path: Path | str, calibration: Calibration) -> None:
 
 
 def dump_calibration(calibration: Calibration) -> str:
-    verdicts = {name: dataclasses.asdict(verdict) for name, verdict in calibration.verdicts.items()}
     content: dict[str, Any] = {
         "method": calibration.method,
         "scale_source": calibration.scale_source,
         "scale_sigma": calibration.scale_sigma,
         "notes": calibration.notes,
-        "verdicts": {name: {key: text for key, text in keys.items() if text} for name, keys in verdicts.items()},
+        "verdicts": {name: verdict_keys(verdict) for name, verdict in calibration.verdicts.items()},
         "projectors": {name: _projector_keys(projector) for name, projector in calibration.projectors.items()},
         "board_poses": [{"pose": name, **_pose_keys(pose)} for name, pose in calibration.world_from_board.items()],
         "dropped": [dataclasses.asdict(residual) for residual in calibration.dropped],
@@ -79,13 +71,12 @@ def parse_calibration(text: str, source: str) -> Calibration:
 
 
 def _calibration(root: Entry) -> Calibration:
-    found = root.fields(("projectors",), ("version", *_OPTIONAL_KEYS))
-    named = {key: found[key].named() if key in found else {} for key in ("projectors", "verdicts", "changes")}
-    listed = {key: found[key].items() if key in found else [] for key in ("notes", "board_poses", "dropped")}
+    found = root.fields(("projectors",), (*_WORD_KEYS, *_MAPPING_KEYS, *_NAMED_KEYS, *_LIST_KEYS))
+    named = {key: found[key].named() if key in found else {} for key in _NAMED_KEYS}
+    listed = {key: found[key].items() if key in found else [] for key in _LIST_KEYS}
     poses = [entry.fields(("pose", *_POSE_KEYS)) for entry in listed["board_poses"]]
-    unjudged = Verdict("weak", "unjudged", "The file holds no verdict.", "Solve again to get one.")
-    verdicts = {name: _verdict(entry) for name, entry in named["verdicts"].items()}
-    verdicts |= {name: unjudged for name in named["projectors"] if name not in verdicts}
+    verdicts = {name: read_verdict(entry) for name, entry in named["verdicts"].items()}
+    verdicts |= {name: Verdict.of(Unjudged()) for name in named["projectors"] if name not in verdicts}
     for name, entry in named["verdicts"].items():
         if (verdicts[name].grade == "failed") == (name in named["projectors"]):
             raise entry.error("'projectors' must hold just those that did not fail. Remove the name from both places.")
@@ -111,7 +102,7 @@ def _pose_keys(pose: Transform) -> dict[str, Any]:
 def _projector_keys(projector: ProjectorCalibration) -> dict[str, Any]:
     lens = projector.lens
     keys: dict[str, Any] = {"width": lens.resolution[0], "height": lens.resolution[1], "K": lens.K, "D": lens.D}
-    keys |= {"lens": "fisheye"} if lens.fisheye else {}
+    keys |= {"lens": lens.model.name} if lens.model.name != "pinhole" else {}
     keys |= {**_pose_keys(projector.world_from_projector), "rms_px": projector.rms_px}
     if known := projector.uncertainty:
         keys["uncertainty"] = {
@@ -150,8 +141,8 @@ def _projector(entry: Entry) -> ProjectorCalibration:
             "this is no camera matrix. Write [fx, 0, cx, 0, fy, cy, 0, 0, 1], with fx and fy over 0."
         )
     resolution = found["width"].integer(1, MAX_SIDE_PX), found["height"].integer(1, MAX_SIDE_PX)
-    fisheye = "lens" in found and found["lens"].choice(LENSES) == "fisheye"
-    lens = Lens(resolution, K, np.array(found["D"].numbers(4 if fisheye else 5)), fisheye)
+    model = LENS_MODELS[found["lens"].choice(LENS_MODELS) if "lens" in found else "pinhole"]
+    lens = Lens.of(model, resolution, K, np.array(found["D"].numbers(len(model.coefficients))))
     uncertainty = _uncertainty(found["uncertainty"]) if "uncertainty" in found else None
     return ProjectorCalibration(lens, _pose(found), found["rms_px"].number(0), uncertainty)
 
@@ -192,12 +183,6 @@ def _change(entry: Entry) -> Change:
     figures = ("px", "mm", "degrees")
     found = entry.fields(("state",), figures)
     return Change(found["state"].choice(CHANGES), *(found[key].number(0) if key in found else 0.0 for key in figures))
-
-
-def _verdict(entry: Entry) -> Verdict:
-    words = ("cause", "reason", "advice")
-    found = entry.fields(("grade",), words)
-    return Verdict(cast(Grade, found["grade"].choice(get_args(Grade))), *(_text(found, key) for key in words))
 
 
 def _residual(entry: Entry) -> Residual:

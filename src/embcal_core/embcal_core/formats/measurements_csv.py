@@ -33,7 +33,8 @@ def read_measurements(path: Path | str, rig: Rig) -> list[Observation] | list[Bo
     for row in table.rows:
         key = row.name("pose", poses), row.name("camera", cameras), row.name("projector", projectors)
         sigma = abs(row.number("sigma_px")) if row.cells.get("sigma_px") else None
-        observation = Observation(*key, _px(row, "cam"), _px(row, "proj"), sigma)
+        findings = tuple(row.cells.get("findings", "").lower().split())
+        observation = Observation(*key, _px(row, "cam"), _px(row, "proj"), sigma, findings)
         if observations.setdefault(key, observation) != observation:
             raise row.error(f"a second row for {', '.join(key)}. Delete one, or give each pose its own name.")
     return list(observations.values())
@@ -47,8 +48,11 @@ def read_pairs(path: Path | str, rig: Rig) -> list[Pair]:
 
 
 def write_observations(path: Path, observations: Iterable[Observation]) -> None:
-    rows = ((o.pose, o.camera, o.projector, *o.camera_px, *o.projector_px, o.sigma_px) for o in observations)
-    write_table(path, (*OBSERVATION_COLUMNS, "sigma_px"), rows)
+    rows = (
+        (o.pose, o.camera, o.projector, *o.camera_px, *o.projector_px, o.sigma_px, " ".join(o.findings))
+        for o in observations
+    )
+    write_table(path, (*OBSERVATION_COLUMNS, "sigma_px", "findings"), rows)
 
 
 def write_points(path: Path, points: Iterable[BoardPoint]) -> None:

@@ -2,17 +2,19 @@
 
 from collections import Counter, defaultdict
 
-from embcal_core.calibration import Calibration, Grade, Verdict
+from embcal_core.calibration import Calibration
+from embcal_core.causes.verdict import Grade, Verdict
 from embcal_core.errors import name_some
 from embcal_core.report.markup import Html, count, join, short_list, tag
 
 WORST_FIRST: tuple[Grade, ...] = ("failed", "weak", "good")
+_SCOPE = "A grade covers the space that the board visited. Elsewhere the error is larger."
 
 
 def _shares(calibration: Calibration) -> str:
     shares = [each.uncertainty.share_within_a_pixel for each in calibration.projectors.values() if each.uncertainty]
     span = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (min(shares, default=0), max(shares, default=0))))
-    return f"A grade speaks of where the board was. {span} of each image is within a pixel. " if shares else ""
+    return f"{_SCOPE} {span} of each image is within a pixel. " if shares else ""
 
 
 def verdict_section(calibration: Calibration, facts: str) -> Html:

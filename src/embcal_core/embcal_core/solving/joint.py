@@ -5,16 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from embcal_core.board import Board
-from embcal_core.calibration import Verdict
+from embcal_core.causes.board import BoardChanged
+from embcal_core.causes.poses import TooFewPoses
+from embcal_core.causes.projector import Bumped, KeepsMoving, UnplacedSinceBump
+from embcal_core.causes.verdict import Detail, Verdict
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.known_board import at_half_weight, holds_these_poses, refined_board
-from embcal_core.solving.diagnosis.board_checks import contradiction
+from embcal_core.solving.diagnosis.board_checks import camera_fault, contradiction
 from embcal_core.solving.diagnosis.bump_search import find_bumps
-from embcal_core.solving.diagnosis.bumps import confirmed, unplaced_since_bump
+from embcal_core.solving.diagnosis.bumps import as_cause, confirmed, unplaced_since_bump
 from embcal_core.solving.diagnosis.coverage import Coverage
 from embcal_core.solving.diagnosis.grading import USELESS, grade_projectors, with_motion
-from embcal_core.solving.diagnosis.projector_checks import Verdicts, faults_of_fit, keeps_moving, left_out
-from embcal_core.solving.diagnosis.rig_checks import camera_faults, too_few_poses
+from embcal_core.solving.diagnosis.projector_checks import Verdicts, faults_of_fit, left_out
 from embcal_core.solving.diagnosis.uncertainty import reduce_and_assess, scale_sigma
 from embcal_core.solving.joint_fit import JointFit, fit_model, fit_unless_board_changed, linked_groups
 from embcal_core.solving.model.connectivity import MIN_POSES
@@ -28,20 +30,28 @@ _FEW = 4  # projectors; among more, the rest outweigh one that was bumped
 _MOST_BUMPS = 2  # of one projector. With more it is loose, and may well move again.
 
 
-def solve_jointly(rig: Rig, board: Board | None, rows: Rows, pose_names: list[str], doubt: Verdict | None) -> Outcome:
+def solve_jointly(
+    rig: Rig, board: Board | None, rows: Rows, pose_names: list[str], rig_fault: Detail | None
+) -> Outcome:
     """Fits the largest linked group of projectors, again and again, until it finds no new bump and no fault."""
     prior = _as_prior(board, rows)
     failed: Verdicts = {}
     bumps: list[Bump] = []
     tried: set[tuple[int, int]] = set()
+
+    def failing(kind: type[Bumped], those: list[Bump]) -> Verdicts:
+        return {bump.projector: Verdict.of(as_cause(kind, rig, pose_names, bump)) for bump in those}
+
     while True:
         bumps = [bump for bump in bumps if bump.projector not in failed]
         group, *others = linked_groups(rig, rows[~np.isin(rows.projector, list(failed))], bumps, len(pose_names))
-        if unplaced := unplaced_since_bump(rig, pose_names, bumps, group):
-            failed |= unplaced
+        if unplaced := unplaced_since_bump(bumps, group):
+            failed |= failing(UnplacedSinceBump, unplaced)
             continue
         if len(group.poses) < (1 if prior and prior.solved else MIN_POSES):
-            failed |= dict.fromkeys(group.projectors.tolist(), too_few_poses(group))
+            failed |= dict.fromkeys(
+                group.projectors.tolist(), Verdict.of(TooFewPoses(len(group.poses), group.has_bearings))
+            )
             return Outcome(left_out(rig, rows, others) | failed, board=board)
         joint = None  # the next needs the memory
         joint = fit_unless_board_changed(rig, prior, group, bumps, len(pose_names))
@@ -56,13 +66,13 @@ def solve_jointly(rig: Rig, board: Board | None, rows: Rows, pose_names: list[st
             continue
 
         # Refit without any projector that fails.
-        found = keeps_moving(rig, pose_names, loose) | unplaced_since_bump(rig, pose_names, suspected, joint.fit.rows)
+        found = failing(KeepsMoving, loose) | failing(UnplacedSinceBump, unplaced_since_bump(suspected, joint.fit.rows))
         if found := found | _faults(rig, joint):
             failed |= found
         else:
             break
 
-    joint = replace(joint, doubt=joint.doubt or doubt, bumps=bumps)
+    joint = replace(joint, rig_fault=joint.rig_fault or rig_fault, bumps=bumps)
     return _outcome(rig, board, rows, pose_names, joint, failed, others, None)
 
 
@@ -75,7 +85,7 @@ def update_jointly(start: WarmStart, board: Board | None, rows: Rows, pose_names
     if not (fit := fit_from(start, prior, group, was, bumps)):
         return None
     joint = JointFit(fit, prior, None, confirmed(fit, bumps))
-    if len(joint.bumps) < len(bumps) or camera_faults(rig, fit) or (prior and contradiction(rig, prior, fit)):
+    if len(joint.bumps) < len(bumps) or camera_fault(rig, fit) or (prior and contradiction(rig, prior, fit)):
         return None
     if _is_degenerate(joint) or faults_of_fit(rig, fit):
         return None
@@ -109,8 +119,9 @@ def _outcome(
         )
     elif rows.has_bearings and trusted:
         outcome.board = refined_board(rig, joint.board, joint.fit, rows)
-    if trusted and not joint.doubt:
-        outcome.warm_start = warm_start(rig, board, rows, pose_names, joint.fit, joint.bumps, failed, start)
+    if trusted and not joint.rig_fault:
+        next_start = warm_start(rig, board, rows, pose_names, joint.fit, joint.bumps, failed, start)
+        outcome.warm_starts = (next_start,) if next_start else ()
     return outcome
 
 
@@ -119,8 +130,8 @@ def _faults(rig: Rig, joint: JointFit) -> Verdicts:
     fit = joint.fit
     found = {} if _is_degenerate(joint) else faults_of_fit(rig, fit)
     # A few bad projectors can make the board look wrong, but a wrong board makes most of them look bad.
-    if joint.doubt and joint.doubt.grade == "failed" and not 0 < len(found) < len(fit.given.projectors) / 2:
-        return dict.fromkeys(fit.given.projectors.tolist(), joint.doubt)
+    if joint.rig_fault and joint.rig_fault.grade == "failed" and not 0 < len(found) < len(fit.given.projectors) / 2:
+        return dict.fromkeys(fit.given.projectors.tolist(), Verdict.of(joint.rig_fault))
     return found
 
 
@@ -159,12 +170,12 @@ def _conclude(rig: Rig, joint: JointFit, pose_names: list[str]) -> Outcome:
     fit, source = joint.fit, scale_source(rig, joint.board)
     free_scale = fit.rows.has_bearings and source != "measured_board"
     published, projectors, world_error = reduce_and_assess(rig, fit, 6 + free_scale)
-    verdicts = grade_projectors(fit, projectors, joint.needs_tilt, USELESS, joint.doubt, free_scale)
+    verdicts = grade_projectors(fit, projectors, joint.needs_tilt, USELESS, joint.rig_fault, free_scale)
     verdicts = with_motion(rig, pose_names, fit, joint.bumps, verdicts)
     outcome = Outcome(verdicts, projectors, poses_of(published, fit.rows), residuals_of(fit, published))
     outcome.scale_source, outcome.scale_sigma, outcome.world_error = source, scale_sigma(fit), world_error
-    if joint.doubt and joint.doubt.cause == "board_changed":
-        outcome.notes.append(f"{joint.doubt.reason} {joint.doubt.advice}")
+    if isinstance(joint.rig_fault, BoardChanged):
+        outcome.notes.append(f"{joint.rig_fault.reason()} {joint.rig_fault.advice()}")
     if free_scale:
         outcome.notes.append(
             f"Lengths may all be off by {outcome.scale_sigma:.2%}, which the expected errors leave out. That matters "

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from embcal_core.board import Board
-from embcal_core.calibration import Verdict
+from embcal_core.causes.board import BoardChangedWithFewPoses
+from embcal_core.causes.poses import AmbiguousTilt
+from embcal_core.causes.verdict import Detail
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit, adjust_finely, adjust_roughly, with_ripple
 from embcal_core.solving.adjustment.pose_consensus import with_consensus_poses
-from embcal_core.solving.diagnosis.board_checks import contradiction
-from embcal_core.solving.diagnosis.rig_checks import AMBIGUOUS, board_changed, camera_faults
+from embcal_core.solving.diagnosis.board_checks import camera_fault, contradiction
 from embcal_core.solving.initialisation.homographies import start_from_points
 from embcal_core.solving.initialisation.rejoining import rejoin_placements
 from embcal_core.solving.initialisation.seeds import find_start
@@ -27,7 +28,7 @@ class JointFit:
 
     fit: Fit
     board: Board | None  # as used
-    doubt: Verdict | None
+    rig_fault: Detail | None  # which keeps every projector from being good
     bumps: list[Bump]
 
     @property
@@ -44,11 +45,11 @@ def linked_groups(rig: Rig, rows: Rows, bumps: list[Bump], pose_count: int) -> l
 def fit_unless_board_changed(rig: Rig, board: Board | None, rows: Rows, bumps: list[Bump], pose_count: int) -> JointFit:
     """Fits again without the board file if the observations contradict it, and there are poses enough."""
     joint = fit_model(rig, board, rows, bumps, pose_count)
-    if not (change := board and contradiction(rig, board, joint.fit)):
+    if not board or not (change := contradiction(rig, board, joint.fit)):
         return joint
-    anew = len(rows.poses) >= MIN_POSES
-    joint = fit_model(rig, None, rows, bumps, pose_count) if anew else joint
-    return replace(joint, doubt=board_changed(change, anew))
+    if len(rows.poses) < MIN_POSES:
+        return replace(joint, rig_fault=BoardChangedWithFewPoses(change.cameras, change.shift_mm))
+    return replace(fit_model(rig, None, rows, bumps, pose_count), rig_fault=change)
 
 
 def fit_model(rig: Rig, board: Board | None, rows: Rows, bumps: list[Bump], pose_count: int) -> JointFit:
@@ -57,7 +58,7 @@ def fit_model(rig: Rig, board: Board | None, rows: Rows, bumps: list[Bump], pose
     fit = adjust_finely(rig, board, rows, with_ripple(board, state))
     if settled := with_consensus_poses(fit):
         fit = adjust_finely(rig, board, rows, settled)
-    return JointFit(fit, board, AMBIGUOUS if ambiguous else camera_faults(rig, fit), bumps)
+    return JointFit(fit, board, AmbiguousTilt() if ambiguous else camera_fault(rig, fit), bumps)
 
 
 def rough_state(rig: Rig, board: Board | None, rows: Rows, bumps: list[Bump], pose_count: int) -> tuple[State, bool]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from embcal_core.board import Board
-from embcal_core.calibration import Calibration, Change, ProjectorCalibration, Residual, Verdict, WorldError
+from embcal_core.calibration import Calibration, Change, Placing, ProjectorCalibration, Residual, Verdict, WorldError
 from embcal_core.geometry import Transform
 from embcal_core.measurements import XY, Observation
 from embcal_core.rig import Rig
@@ -29,7 +29,8 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     world_error: WorldError | None = None
     changes: dict[int, Change] = field(default_factory=dict)
-    warm_start: WarmStart | None = None
+    placing: Placing | None = None
+    warm_starts: tuple[WarmStart, ...] = ()
 
 
 def residuals_of(fit: Fit, published: State) -> dict[int, tuple[XY, str]]:
@@ -58,16 +59,19 @@ class Solution:
     warm_starts: tuple[WarmStart, ...] = field(default=(), repr=False)  # private: for a solve that starts from this
 
 
-def world_note(used: str, pose_names: list[str], first_pose: str | None) -> str:
+def world_notes(outcome: Outcome, pose_names: list[str], first_pose: str | None) -> list[str]:
     """Names the pose that became the world, with a warning if that is not the first that was taken."""
+    if not outcome.poses or all(verdict.grade == "failed" for verdict in outcome.verdicts.values()):
+        return []
+    used = pose_names[min(outcome.poses)]
     # A live run counts from pose_00, so its files show a lost first pose even where nothing else does.
     first = first_pose or ("pose_00" if re.fullmatch(r"pose_\d\d+", pose_names[0]) else pose_names[0])
     if used == first:
-        return f"The world is the board at {used}."
-    return (
+        return [f"The world is the board at {used}."]
+    return [
         f"The world is the board at {used}, NOT at {first}, which was dropped or could not be used. Content that was "
         f"laid out from {first} will miss. Put the result in the room with 'embcal place'."
-    )
+    ]
 
 
 def named_solution(
@@ -96,6 +100,7 @@ def named_solution(
         outcome.scale_sigma,
         dropped,
         outcome.world_error,
-        changes={names[m]: change for m, change in sorted(outcome.changes.items())},
+        outcome.placing,
+        {names[m]: change for m, change in sorted(outcome.changes.items())},
     )
-    return Solution(calibration, outcome.board, residuals)
+    return Solution(calibration, outcome.board, residuals, outcome.warm_starts)

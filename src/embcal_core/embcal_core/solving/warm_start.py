@@ -27,7 +27,7 @@ _GROWTH = 1.5
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
-    """Of a fit that left no doubt about the rig."""
+    """Of a fit that found no fault of the whole rig."""
 
     rig: Rig
     board_key: bytes

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from embcal_core.board import Board
-from embcal_core.calibration import ProjectorCalibration, Verdict
+from embcal_core.calibration import ProjectorCalibration
+from embcal_core.causes.board import Uncompensated
+from embcal_core.causes.verdict import Detail
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit, adjust_finely, with_ripple
 from embcal_core.solving.diagnosis.grading import grade_projectors
 from embcal_core.solving.diagnosis.projector_checks import faults_of_fit, left_out
-from embcal_core.solving.diagnosis.rig_checks import UNCOMPENSATED
 from embcal_core.solving.diagnosis.uncertainty import reduce_and_assess
 from embcal_core.solving.initialisation.homographies import compensated, fit_alone, in_one_world, spanning
 from embcal_core.solving.model import optics as op
@@ -24,10 +25,10 @@ _USELESS = 0.1  # a predicted error that fails, in image widths; without compens
 
 
 def solve_each_alone(
-    rig: Rig, board: Board | None, rows: Rows, pose_names: list[str], doubt: Verdict | None
+    rig: Rig, board: Board | None, rows: Rows, pose_names: list[str], rig_fault: Detail | None
 ) -> Outcome:
     uncompensated = rows.has_bearings and board is None
-    doubt = UNCOMPENSATED if uncompensated else doubt
+    rig_fault = Uncompensated() if uncompensated else rig_fault
     rows = compensated(rig, board, rows) if rows.has_bearings else rows
     usable, fits, failed = spanning(rows), {}, {}
     for m in usable.projectors.tolist():
@@ -35,7 +36,7 @@ def solve_each_alone(
             continue
         fit = _fit(rig, own, len(pose_names), uncompensated)
         published, solved, _ = reduce_and_assess(rig, fit, freedoms=6)
-        verdict = grade_projectors(fit, solved, True, _USELESS, doubt)[m]
+        verdict = grade_projectors(fit, solved, True, _USELESS, rig_fault)[m]
         if verdict.cause not in ("degenerate_poses", "uncompensated"):
             verdict = faults_of_fit(rig, fit).get(m, verdict)
         if verdict.grade == "failed":
@@ -54,7 +55,7 @@ def solve_each_alone(
         fit, published, alone = fits[m]
         placed = outcome.projectors[m] = _placed(world, published, fit.rows, alone)
         outcome.verdicts |= grade_projectors(
-            fit, {m: replace(alone, uncertainty=placed.uncertainty)}, True, _USELESS, doubt
+            fit, {m: replace(alone, uncertainty=placed.uncertainty)}, True, _USELESS, rig_fault
         )
         outcome.residuals |= residuals_of(fit, published)
     return outcome

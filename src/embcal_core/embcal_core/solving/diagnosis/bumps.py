@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from embcal_core.calibration import Verdict
-from embcal_core.errors import name_some
+from embcal_core.causes.projector import Bumped
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.diagnosis.drift import drift_px
@@ -41,20 +40,11 @@ def _size(fit: Fit, bump: Bump) -> tuple[float, float]:
     return float(np.sqrt(np.sum(shifts**2) / max(len(shifts), 1))), float(motion @ np.linalg.solve(covariance, motion))
 
 
-AFTER_A_BUMP = "Fix it firmly, and take two or three more poses in its image."
+def as_cause(kind: type[Bumped], rig: Rig, pose_names: list[str], bump: Bump) -> Bumped:
+    suspects = sorted((bump.projector, *bump.rivals)) if bump.rivals else []
+    return kind(pose_names[bump.pose], float(bump.px), tuple(rig.projector_names[m] for m in suspects))
 
 
-def describe_bump(rig: Rig, pose_names: list[str], bump: Bump) -> str:
-    names = [rig.projector_names[m] for m in sorted((bump.projector, *bump.rivals))]
-    who = f"One of {name_some(names)} (the poses cannot tell which)" if bump.rivals else "It"
-    return f"{who} moved just before {pose_names[bump.pose]}, by about {bump.px:.1f} px."
-
-
-def unplaced_since_bump(rig: Rig, pose_names: list[str], bumps: list[Bump], group: Rows) -> dict[int, Verdict]:
-    """Projectors of the group that have no usable pose since their bump."""
-    verdicts = {}
-    for bump in bumps:
-        if len(poses := group.pose[group.of(bump.projector)]) and poses.max() < bump.pose:
-            reason = f"{describe_bump(rig, pose_names, bump)} No pose since then gives its new place."
-            verdicts[bump.projector] = Verdict("failed", "moved", reason, AFTER_A_BUMP)
-    return verdicts
+def unplaced_since_bump(bumps: list[Bump], group: Rows) -> list[Bump]:
+    """Those after which their projector has no usable pose in the group."""
+    return [bump for bump in bumps if 0 <= group.pose[group.of(bump.projector)].max(initial=-1) < bump.pose]

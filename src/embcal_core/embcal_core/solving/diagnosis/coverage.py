@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from embcal_core.calibration import ERROR_GRID, ProjectorCalibration
+from embcal_core.causes.poses import BoardNeverTilted, BoardStayed, NextPose
 from embcal_core.expected_error import REGIONS
 from embcal_core.geometry import Array
 from embcal_core.solving.adjustment.bundle import Fit
@@ -35,26 +36,23 @@ class Coverage:
         """How many of the poses differ, in place or tilt, from all before them."""
         return len(poses) - int(self._like_an_earlier[poses][:, poses].any(axis=1).sum())
 
-    def degeneracy(self, needs_tilt: bool) -> str:
+    def degeneracy(self, needs_tilt: bool) -> BoardStayed | None:
         """What is wrong with the poses as a whole, if anything."""
         pairs = np.ix_(self._fit.rows.poses, self._fit.rows.poses)
         if len(self._fit.rows.poses) < 2:
-            return ""
+            return None
         if not self._moved[pairs].any():
-            return "The board stayed in one place."
-        return "The board was parallel at every pose." if needs_tilt and not self._tilted[pairs].any() else ""
+            return BoardStayed()
+        return BoardNeverTilted() if needs_tilt and not self._tilted[pairs].any() else None
 
-    def advice(self, projector: int, solved: ProjectorCalibration) -> str:
-        """The next pose: where the predicted error is largest, tilted the way that it has been least."""
+    def next_pose(self, projector: int, solved: ProjectorCalibration) -> NextPose:
+        """Where the predicted error is largest, tilted the way that it has been least."""
         assert solved.uncertainty
         poses, grid = self.poses(projector), solved.uncertainty.image_px
         thirds = _THIRDS[0] @ grid @ _THIRDS[1].T
         row, column = divmod(int(np.argmax(thirds)), 3)
         u, v = (np.array([column, row]) * 0.3 + 0.2) * solved.lens.resolution
         sideways, upwards = np.ptp(self._normals[poses, :2], axis=0)
-        tilt = "turned 20° to the left or right" if sideways <= upwards else "tipped 20° forwards or back"
         depths = solved.world_from_projector.inverse().apply(self._centres[poses])[:, 2]
-        depth = f", {0.2 * depths.mean():.1f} m nearer or farther" if np.ptp(depths) < 0.15 * depths.mean() else ""
-        return (
-            f"Hold the board in the {REGIONS[row][column]} of its image (near pixel {u:.0f}, {v:.0f}){depth}, {tilt}."
-        )
+        depth_change_m = 0.2 * float(depths.mean()) if np.ptp(depths) < 0.15 * depths.mean() else 0.0
+        return NextPose(REGIONS[row][column], round(u), round(v), bool(sideways <= upwards), depth_change_m)

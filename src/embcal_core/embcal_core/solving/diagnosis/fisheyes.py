@@ -6,14 +6,9 @@ Fitted as a pinhole, one either fails or fits only where the board was. So any l
 from dataclasses import replace
 
 from embcal_core.calibration import ProjectorCalibration, Verdict
+from embcal_core.lenses import LENS_MODELS
 from embcal_core.rig import Rig
 
-UNDECLARED = Verdict(
-    "failed",
-    "fisheye",
-    "Its image is a fisheye's, which the usual lens model cannot follow.",
-    "Write 'lens: fisheye' for it in the rig, and solve again.",
-)
 _MISFITS = ("poor_fit", "keystone", "wrong_drawing", "board_changed", "moved", "outliers", "wrong_resolution")
 _WIDE = 0.75  # focal length over image width, for 76° across. No fisheye is narrower.
 # A fisheye fitted as a pinhole has a k1 of -1/4 to -3/8, less what the prior holds back; an ordinary lens has about 0.
@@ -27,7 +22,7 @@ def suspected_fisheyes(rig: Rig, projectors: Solved, verdicts: dict[int, Verdict
     return [
         m
         for m, spec in enumerate(rig.projectors)
-        if spec.lens != "fisheye" and _may_be_one(projectors.get(m), verdicts[m])
+        if LENS_MODELS[spec.lens].rectilinear and _may_be_one(projectors.get(m), verdicts[m])
     ]
 
 
@@ -40,7 +35,7 @@ def proven_fisheyes(suspects: list[int], as_fisheyes: Solved, verdicts: dict[int
 
 
 def is_surely_fisheye(projector: ProjectorCalibration) -> bool:
-    return not projector.lens.fisheye and _is_wide(projector) and projector.lens.D[0] < _SURELY_BARREL
+    return projector.lens.model.rectilinear and _is_wide(projector) and projector.lens.D[0] < _SURELY_BARREL
 
 
 def with_fisheyes(rig: Rig, numbers: list[int]) -> Rig:

@@ -11,22 +11,21 @@ _USUAL_SIZES = np.array([(800, 600), (1024, 768), (1280, 720), (1280, 800), (192
 _HEAD_ON = np.cos(np.radians(30))  # a camera lit from within this angle cannot miss the light
 
 
-def smaller_image(fit: Fit, projector: int, solved: ProjectorCalibration) -> str:
-    """The evidence in words; empty if there is none."""
+def seems_smaller(fit: Fit, projector: int, solved: ProjectorCalibration) -> bool:
     pixels = fit.rows.pixels[fit.rows.of(projector), 0]
     reach, size = pixels.max(axis=0), np.array(solved.lens.resolution)
-    if solved.lens.fisheye:  # its image is a circle of unknown size
-        return ""
+    if solved.lens.model.image_circle:  # its image is a circle of unknown size
+        return False
     if fit.rows.has_bearings:
         expected, dark = _dark_cameras(fit, projector, solved)
         beyond = dark & (expected > reach).any(axis=2)
         if beyond.any(axis=1).sum() >= 2 and beyond.sum() >= max(3, 0.8 * dark.sum()):
-            return f"It lit no camera beyond pixel ({reach[0]:.0f}, {reach[1]:.0f}), though {beyond.sum()} were there."
+            return True
     # Lens shift looks the same, unless the board too kept to the smaller image.
     for image in _USUAL_SIZES[(_USUAL_SIZES[:, 0] <= 0.75 * size[0]) & (reach < _USUAL_SIZES).all(axis=1)]:
         if abs(solved.lens.K[0, 2] / image[0] - 0.5) < 0.035 and (pixels.mean(axis=0) < (image + size) / 4).all():
-            return f"Its lens is centred on an image {image[0]} pixels wide, and it lit nothing outside that."
-    return ""
+            return True
+    return False
 
 
 def _dark_cameras(fit: Fit, projector: int, solved: ProjectorCalibration) -> tuple[Array, Array]:

@@ -3,11 +3,12 @@
 import numpy as np
 
 from embcal_core.board import Board
-from embcal_core.calibration import Verdict
+from embcal_core.causes.board import BehindBoard, SpotsOutsideCamera
+from embcal_core.causes.projector import Mirrored
+from embcal_core.causes.verdict import Detail, Verdict
 from embcal_core.geometry import Array, unit
 from embcal_core.rig import Rig
-from embcal_core.solving.diagnosis.projector_checks import Verdicts, outside_image, size_text
-from embcal_core.solving.diagnosis.rig_checks import BEHIND_BOARD
+from embcal_core.solving.diagnosis.projector_checks import Verdicts, outside_image
 from embcal_core.solving.initialisation.bearings import mirrored
 from embcal_core.solving.model.rows import Rows, mean_by, sum_by
 
@@ -16,20 +17,14 @@ def camera_outside_resolution(rig: Rig, rows: Rows) -> Verdicts:
     for n, spec in enumerate(rig.cameras if rows.has_bearings else ()):
         pixels = rows.pixels[rows.camera == n, 1]
         if outside_image(pixels, np.array(spec.resolution)).sum() > 1 + 0.1 * len(pixels):
-            reason = f"{spec.name} saw spots outside the {size_text(spec.resolution)} pixels that the rig gives it."
-            advice = "Give each camera in the rig the resolution of its frames."
-            return dict.fromkeys(range(len(rig.projectors)), Verdict("failed", "wrong_resolution", reason, advice))
+            return dict.fromkeys(
+                range(len(rig.projectors)), Verdict.of(SpotsOutsideCamera(spec.name, *spec.resolution))
+            )
     return {}
 
 
 def mirrored_images(numbers: Array, total: int) -> Verdicts:
-    advice = (
-        "Toggle one flip, such as rear projection, in its menu or in the display settings, and calibrate again. "
-        "A beam that goes by way of a mirror needs the flip on, and a direct one needs it off."
-    )
-    if len(numbers) == total:
-        advice += " If that is so, check the axes of the cameras or the points: x right, y up and z out."
-    return dict.fromkeys(numbers.tolist(), Verdict("failed", "mirrored", "Its image is mirrored.", advice))
+    return dict.fromkeys(numbers.tolist(), Verdict.of(Mirrored(every_projector=len(numbers) == total)))
 
 
 def behind_board(rows: Rows) -> Array:
@@ -52,8 +47,8 @@ def _is_left_handed(rows: Rows) -> bool:
     return sum(votes) > len(votes) / 2
 
 
-def screen_measurements(rig: Rig, board: Board | None, rows: Rows) -> tuple[Verdicts, Verdict | None]:
-    """The faults that show before any fit, and a doubt about the rest."""
+def screen_measurements(rig: Rig, board: Board | None, rows: Rows) -> tuple[Verdicts, Detail | None]:
+    """The faults that show before any fit, of single projectors and of the whole rig."""
     if not len(rows):
         return {}, None
     if rows.has_bearings:
@@ -66,4 +61,4 @@ def screen_measurements(rig: Rig, board: Board | None, rows: Rows) -> tuple[Verd
     behind = behind_board(rows)
     mostly_behind = behind.mean() > 0.5
     flipped = mirrored_images(rows.projectors[behind != mostly_behind], len(rows.projectors))
-    return flipped, BEHIND_BOARD if mostly_behind else None
+    return flipped, BehindBoard() if mostly_behind else None

@@ -6,6 +6,7 @@ import numpy as np
 
 from embcal_core.calibration import ERROR_GRID, PARAMETERS, ErrorField, ProjectorCalibration, Uncertainty, WorldError
 from embcal_core.geometry import Array, Transform, cross_matrices
+from embcal_core.lenses import LENS_MODELS
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.adjustment.layout import PROJECTORS
@@ -53,7 +54,7 @@ def reduce_and_assess(rig: Rig, fit: Fit, freedoms: int) -> tuple[State, dict[in
         sigma = dict(zip(PARAMETERS, sigmas[m].tolist(), strict=True))
         uncertainty = Uncertainty(sigma, volume_px, np.sqrt((grids[0] + grids[1]) / 2), field)
         spec, optics = rig.projectors[projector], reduced.published[k]
-        lens = op.as_lens(optics, spec.resolution, spec.lens == "fisheye")
+        lens = op.as_lens(optics, spec.resolution, LENS_MODELS[spec.lens])
         pose = Transform(state.projector_axes[projector].copy(), state.projectors[projector, op.POSITION].copy())
         published[projector] = ProjectorCalibration(lens, pose, float(rms_px[projector]), uncertainty)
     return state, published, WorldError(np.zeros(3), np.pad(common, (0, 7 - freedoms)))

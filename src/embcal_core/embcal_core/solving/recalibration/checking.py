@@ -7,6 +7,8 @@ from scipy.spatial.transform import Rotation
 
 from embcal_core.board import Board
 from embcal_core.calibration import Change, ErrorField, ProjectorCalibration, Uncertainty, Verdict
+from embcal_core.causes import earlier as causes
+from embcal_core.causes.poses import NextPose
 from embcal_core.errors import name_some
 from embcal_core.expected_error import FIELD_DEPTHS, GOOD_PX, between_px, cell_points, visited_points
 from embcal_core.geometry import Transform
@@ -24,15 +26,13 @@ from embcal_core.solving.result import Outcome, poses_of, residuals_of
 
 # Changes from day to day that count as none. The larger are for a rig in which few agree, as when it is cold.
 _WOBBLES_PX = (0.05, 0.2, 0.6)
-_MORE_POSES = "Take a pose at another distance and tilt, where two other projectors light the board too."
 
 
 def check_group(rig: Rig, board: Board | None, rows: Rows, earlier: dict[int, Earlier], pose_count: int) -> Outcome:
     """The verdict of an unchanged projector speaks only of today's check. One that nothing could check gets none."""
     fit = fit_freely(rig, board, rows, earlier, pose_count)
-    if change := board and contradiction(rig, board, fit):
-        note = f"The board no longer fits its file: {change}. Calibrate without --from, and give that result's --board."
-        return Outcome({}, notes=[note])
+    if board and (change := contradiction(rig, board, fit)):
+        return Outcome({}, notes=[f"{change.reason()} Calibrate without --from, and give that result's --board."])
     # A lens that no longer fits at any zoom has been shifted or exchanged.
     kept, given = (np.bincount(each.projector, minlength=len(rig.projectors)) for each in (fit.rows, rows))
     misfits = faults_of_fit(rig, fit)
@@ -46,10 +46,8 @@ def check_group(rig: Rig, board: Board | None, rows: Rows, earlier: dict[int, Ea
         if len(held) >= max(2, len(near) / 3):
             break
     if not held:
-        names = name_some(rig.projector_names[m] for m in same_lens)
-        reason = f"No two of {names} are as they were to each other, so it cannot be told which moved."
-        return Outcome(dict.fromkeys(earlier, Verdict("failed", "moved", reason, _MORE_POSES)))
-
+        disagreeing = causes.NoTwoAgree(tuple(rig.projector_names[m] for m in same_lens))
+        return Outcome(dict.fromkeys(earlier, Verdict.of(disagreeing)))
     moved = {m: each for m, each in same_lens.items() if m not in held and not differences[m].zoom}
     fit = fit_holding(rig, board, fit, {m: earlier[m] for m in held}, moved, wobble_px)
     published, projectors, _ = reduce_and_assess(rig, fit, freedoms=0)
@@ -69,19 +67,17 @@ def check_group(rig: Rig, board: Board | None, rows: Rows, earlier: dict[int, Ea
             verdicts[m] = _verdict_if_new(verdicts[m], m in earlier, differences[m].zoom if m in differences else 0)
     if sum(check.grade == "good" for check in checks.values()) < 2:  # then the world itself may have moved unseen
         for m in (m for m, verdict in verdicts.items() if verdict.grade == "good"):
-            reason = f"{verdicts[m].reason} Too few of the others are surely in their places."
-            verdicts[m] = Verdict("weak", "unchecked", reason, _MORE_POSES)
+            verdicts[m] = verdicts[m].revised(causes.NoSureReference(), without=(NextPose,))
     if len(held) <= len(same_lens) / 2:
         names = name_some(rig.projector_names[m] for m in held)
-        outcome.notes.append(f"Only {names} hold the world. If they moved together, so has it: check a known point.")
+        outcome.notes.append(f"Only {names} are unchanged. Check a known point: they may have moved together.")
     return outcome
 
 
 def _verdict_if_unchanged(difference: Difference) -> Verdict:
     if (within_px := difference.px + 2 * difference.doubt_px) <= 1:
-        return Verdict("good", "", "It is unchanged.")
-    advice = "Let all projectors warm up. " * (difference.px > 2 * GOOD_PX) + _MORE_POSES
-    return Verdict("weak", "unchecked", f"These poses cannot rule out a move of {within_px:.1f} px.", advice)
+        return Verdict.of(causes.Unchanged())
+    return Verdict.of(causes.MoveNotRuledOut(within_px, cold=difference.px > 2 * GOOD_PX))
 
 
 def _moved(before: Earlier, pose: Transform, fitted: ProjectorCalibration) -> ProjectorCalibration:
@@ -108,16 +104,14 @@ def _change(before: Earlier, pose: Transform) -> Change:
 
 def _verdict_if_moved(fit: Fit, m: int, projector: ProjectorCalibration, change: Change) -> Verdict:
     assert projector.uncertainty
-    reason = f"It moved by {change.px:.1f} px ({change.mm:.1f} mm and {change.degrees:.2f}°), and has its new place."
     kept, given = (rows[rows.of(m)] for rows in (fit.rows, fit.given))
     if kept.pose.max() < given.pose.max():
-        return Verdict("failed", "moved", "It moved again during these poses.", "Fix it firmly, and start again.")
-    if len(kept) < 4 or projector.uncertainty.volume_px > GOOD_PX:
-        return Verdict("weak", "imprecise", reason, "Take another pose in its image, nearer or farther.")
-    return Verdict("good", "", reason)
+        return Verdict.of(causes.MovedAgain())
+    moved = Verdict.of(causes.Moved(change.px, change.mm, change.degrees))
+    is_rough = len(kept) < 4 or projector.uncertainty.volume_px > GOOD_PX
+    return moved.revised(causes.RoughlyRelocated()) if is_rough else moved
 
 
 def _verdict_if_new(verdict: Verdict, was_known: bool, zoom: float) -> Verdict:
-    what = f"It was zoomed by {np.expm1(zoom):+.1%}" if zoom else "Its lens has changed" if was_known else "It is new"
-    cause = "zoomed" if was_known and verdict.cause in ("too_few_poses", "imprecise") else verdict.cause
-    return replace(verdict, cause=cause, reason=f"{what}, so it is solved from these poses alone. {verdict.reason}")
+    changed = causes.LensChangedWithFewPoses if verdict.cause in ("too_few_poses", "imprecise") else causes.LensChanged
+    return Verdict.of(changed(float(np.expm1(zoom))) if was_known else causes.NewProjector(), *verdict.details)

@@ -43,11 +43,11 @@ def earlier_projectors(rig: Rig, calibration: Calibration, scale: float) -> dict
     found = {}
     for m, spec in enumerate(rig.projectors):
         projector = calibration.projectors.get(spec.name)
-        is_fisheye = spec.lens == "fisheye"
-        if projector and projector.lens.resolution == spec.resolution and projector.lens.fisheye == is_fisheye:
+        if projector and projector.lens.resolution == spec.resolution and projector.lens.model.name == spec.lens:
             field, pose = error_field(calibration, spec.name), projector.world_from_projector
             projector = replace(projector, world_from_projector=Transform(pose.rotation, pose.translation / scale))
-            field, optics = replace(field, depth_m=field.depth_m / scale), _optics(projector)
+            field = replace(field, depth_m=field.depth_m / scale)
+            optics = op.with_ripple(op.from_lens(projector.lens, projector.world_from_projector)[None])[0]
             found[m] = Earlier(projector, field, optics, _covariance(projector, field, optics))
     return found
 
@@ -70,12 +70,6 @@ def information(covariance: Array, free: Array | slice = slice(0)) -> Array:
     scale = np.outer(sigma, sigma)
     inverse[np.ix_(held, held)] = np.linalg.inv(covariance[np.ix_(held, held)] / scale) / scale
     return inverse
-
-
-def _optics(projector: ProjectorCalibration) -> Array:
-    optics, D = op.pinhole(projector.lens.K, projector.world_from_projector), projector.lens.D
-    optics[op.DISTORTION] = (D[0], D[1], 0, 0, D[2]) if projector.lens.fisheye else D
-    return op.with_ripple(optics[None])[0]
 
 
 def _covariance(projector: ProjectorCalibration, field: ErrorField, optics: Array) -> Array:

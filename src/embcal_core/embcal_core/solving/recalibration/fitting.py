@@ -55,7 +55,7 @@ def new_pose(before: Earlier, state: State, m: int) -> Transform:
     """The pose at which its earlier lens comes closest to the fitted optics, above all where it is known best."""
     optics, lens = state.projectors[m], before.published.lens
     local = field_points(ProjectorCalibration(lens, Transform(), 0.0), before.field)
-    pixels = op.project(optics, local, lens.fisheye)
+    pixels = op.project(optics, local, lens.model)
     pixels += op.ripple(optics, op.ripple_terms(pixels, np.array(lens.resolution)))
 
     def misfits(pose: Array) -> Array:
@@ -70,7 +70,7 @@ def _with_earlier_lens(before: Earlier, rough: Array, points: Array, pixels: Arr
     """At the rough fit's distance and zoom, and turned to match."""
     optics = before.optics.copy()
     optics[op.FOCAL], optics[op.POSITION] = rough[op.FOCAL], rough[op.POSITION]
-    rays = unit(op.unproject(optics, pixels, before.published.lens.fisheye))
+    rays = unit(op.unproject(optics, pixels, before.published.lens.model))
     axes = op.nearest_rotations(unit(points - optics[op.POSITION]).T @ rays)
     optics[op.POSE] = op.pose_vector(Transform(axes, optics[op.POSITION]))
     return optics

@@ -6,6 +6,7 @@ import numpy as np
 
 from embcal_core.board import Board
 from embcal_core.calibration import Calibration, Change, ProjectorCalibration, Verdict
+from embcal_core.causes.earlier import ImpreciseBefore, Unchecked, WeakBefore, WorldLost
 from embcal_core.expected_error import GOOD_PX, error_field, graded_for_placing, with_expectation, with_world_error
 from embcal_core.geometry import Transform
 from embcal_core.rig import Rig
@@ -16,26 +17,14 @@ from embcal_core.solving.model.connectivity import MIN_POSES, groups
 from embcal_core.solving.model.rows import Measurements, make_rows
 from embcal_core.solving.recalibration.checking import check_group
 from embcal_core.solving.recalibration.earlier import at_its_earlier_scale, earlier_projectors
-from embcal_core.solving.result import Outcome, Solution, named_solution
+from embcal_core.solving.result import Outcome
 
-_WORLD_LOST = Verdict(
-    "failed",
-    "world_lost",
-    "No two projectors are as they were to each other, so the world is lost.",
-    "Calibrate without --from, and then place the result in the room again.",
-)
-_UNCHECKED = Verdict(
-    "weak",
-    "unchecked",
-    "It is kept as it was, but these poses could not check it.",
-    "Take a pose at which it and two other projectors light the board.",
-)
 _OF_ONE_CHECK = ("", "unchecked", "imprecise", "placing")  # causes that say nothing against a projector's lens
 
 
 def recalibrate(
     rig: Rig, measurements: Measurements, pose_names: list[str], board: Board | None, before: Calibration
-) -> Solution:
+) -> Outcome:
     scale = before.placing.scale if before.placing else 1.0
     rows = make_rows(rig, measurements, pose_names)
     refuse_if_too_large(rig, rows, "joint", from_earlier=True)
@@ -43,7 +32,7 @@ def recalibrate(
     failed, _ = screen_measurements(rig, board, rows)
     linked = groups(rows[~np.isin(rows.projector, list(failed))])
     used_board = at_its_earlier_scale(board) if board and rows.has_bearings else None
-    outcome = Outcome(left_out(rig, rows, linked) | dict.fromkeys(earlier, _UNCHECKED), board=board)
+    outcome = Outcome(left_out(rig, rows, linked) | dict.fromkeys(earlier, Verdict.of(Unchecked())), board=board)
     for group in linked:
         known = {m: earlier[m] for m in group.projectors.tolist() if m in earlier}
         if rows.has_bearings and not (board and board.solved) and len(group.poses) < MIN_POSES:
@@ -56,7 +45,7 @@ def recalibrate(
     outcome.verdicts |= failed
     is_lost = len(earlier) > 1 and not outcome.changes and all(outcome.verdicts[m].cause == "moved" for m in earlier)
     if is_lost:
-        outcome.verdicts |= dict.fromkeys(earlier, _WORLD_LOST)
+        outcome.verdicts |= dict.fromkeys(earlier, Verdict.of(WorldLost()))
 
     outcome.poses = {p: _scaled(pose, scale) for p, pose in sorted(outcome.poses.items())}
     for m, name in enumerate(rig.projector_names):
@@ -64,12 +53,10 @@ def recalibrate(
             change = outcome.changes.setdefault(m, Change("unchecked"))
             projector = outcome.projectors[m] = _published(before, name, change, outcome.projectors.get(m), scale)
             outcome.verdicts[m] = _final_verdict(before, name, change, outcome.verdicts[m], projector)
-    world = _WORLD_LOST.reason if is_lost else "The world is that of the earlier calibration."
+    world = WorldLost().reason() if is_lost else "The world is that of the earlier calibration."
     outcome.notes = [world, *dict.fromkeys(outcome.notes)]
     outcome.scale_source, outcome.scale_sigma = before.scale_source, before.scale_sigma
-    outcome.world_error = before.world_error
-    solution = named_solution(rig, measurements, pose_names, "joint", outcome)
-    return replace(solution, calibration=replace(solution.calibration, placing=before.placing))
+    return replace(outcome, world_error=before.world_error, placing=before.placing)
 
 
 def _published(
@@ -98,9 +85,9 @@ def _final_verdict(
     if change.state not in ("zoomed", "new"):
         old = before.verdicts[name]
         if old.cause not in _OF_ONE_CHECK:
-            today = replace(old, reason=f"{today.reason} It was weak before: {old.cause.replace('_', ' ')}.")
+            today = Verdict.of(old.find(WeakBefore) or WeakBefore(old.advice, old.cause), *today.details)
         elif not today.cause and known.field and known.field.volume_px > GOOD_PX:
-            today = Verdict("weak", "imprecise", today.reason, "Calibrate it anew, with more poses.")
+            today = today.revised(ImpreciseBefore())
     return with_expectation(graded_for_placing(today, known.volume_px) if before.placing else today, known)
 
 

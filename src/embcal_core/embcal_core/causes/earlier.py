@@ -1,0 +1,114 @@
+"""Causes that come of going on from an earlier calibration: placing it, or checking it on another day."""
+
+from dataclasses import dataclass
+
+from embcal_core.causes.cause import Names
+from embcal_core.causes.verdict import Detail, Failed, Weak
+
+_MORE_POSES = "Take a pose at another distance and tilt, where two other projectors light the board too."
+
+
+class Unjudged(Weak):
+    word = "unjudged"
+    says = "The file holds no verdict."
+    advises = "Solve again to get one."
+
+
+@dataclass(frozen=True)
+class EarlierAdvice(Detail):
+    remedy: str
+    advises = "{remedy}"
+
+
+@dataclass(frozen=True)
+class WeakBefore(EarlierAdvice, Weak):
+    earlier_cause: str
+    says = "Its earlier calibration was graded weak ({earlier_cause})."
+
+    def cause(self) -> str:
+        return self.earlier_cause
+
+
+class FewMarks(Weak):
+    word = "placing"
+    advises = "Add marks in its image, far apart and at different depths."
+
+
+class Unchanged(Detail):
+    says = "It is unchanged."
+
+
+@dataclass(frozen=True)
+class Moved(Detail):
+    px: float
+    mm: float
+    degrees: float
+    says = "It moved by {px:.1f} px ({mm:.1f} mm and {degrees:.2f}°), and the calibration gives its new place."
+
+
+class RoughlyRelocated(Weak):
+    word = "imprecise"
+    advises = "Take another pose in its image, nearer or farther."
+
+
+class ImpreciseBefore(Weak):
+    word = "imprecise"
+    advises = "Calibrate it anew, with more poses."
+
+
+class MovedAgain(Failed):
+    word = "moved"
+    says = "It moved again during these poses."
+    advises = "Mount it firmly, and start again."
+
+
+class NewProjector(Detail):
+    says = "It is new, so it is solved from these poses alone."
+
+
+@dataclass(frozen=True)
+class LensChanged(Detail):
+    zoom: float  # as a share of its focal length; 0 if the change is no zoom
+
+    def reason(self) -> str:
+        what = f"It was zoomed by {self.zoom:+.1%}" if self.zoom else "Its lens has changed"
+        return f"{what}, so it is solved from these poses alone."
+
+
+class LensChangedWithFewPoses(LensChanged, Weak):
+    word = "zoomed"
+
+
+class Unchecked(Weak):
+    word = "unchecked"
+    says = "These poses could not check it, so its earlier calibration is kept. That is right only if it has not moved."
+    advises = "Take a pose at which it and two other projectors light the board."
+
+
+@dataclass(frozen=True)
+class MoveNotRuledOut(Unchecked):
+    px: float
+    cold: bool  # it differs by as much as a projector that is still warming up
+    says = "These poses cannot rule out a move of {px:.1f} px, which would add to its error."
+
+    def advice(self) -> str:
+        return "Let all projectors warm up. " * self.cold + _MORE_POSES
+
+
+class NoSureReference(Unchecked):
+    says = "Fewer than two projectors are sure to be unchanged, so the whole rig may have moved unseen."
+    advises = _MORE_POSES
+
+
+@dataclass(frozen=True)
+class NoTwoAgree(Failed):
+    projectors: Names
+    word = "moved"
+    says = "No two of {projectors} have kept their places relative to each other, so it cannot be told which moved."
+    advises = _MORE_POSES
+
+
+class WorldLost(Failed):
+    word = "world_lost"
+    says = "No two projectors have kept their places relative to each other, so the earlier world frame is lost."
+    advises = "Calibrate without --from, and then place the result in the room again."

@@ -1,0 +1,128 @@
+"""Causes that lie in the poses: too few, too alike or not linked. Also the error that they leave."""
+
+from dataclasses import dataclass
+
+from embcal_core.causes.cause import Names
+from embcal_core.causes.verdict import Detail, Failed, Weak
+
+MIN_POSES = 3  # the fewest views of a plane that fix a lens, as in Zhang's method
+_INTO_ITS_LIGHT = "Hold the whole board in its image, facing it, at several places and tilts."
+
+
+@dataclass(frozen=True)
+class ExpectedError(Detail):
+    volume_px: float
+    share_within_a_pixel: float
+    scale_aside: bool = False  # the error of the board's size is left out
+
+    def reason(self) -> str:
+        aside = ", apart from any error in the board's size" * self.scale_aside
+        return (
+            f"Expect {self.volume_px:.2g} px of error where the board was, and under 1 px over "
+            f"{self.share_within_a_pixel:.0%} of its image{aside}."
+        )
+
+
+class Imprecise(Weak):
+    word = "imprecise"
+
+
+class Undetermined(Failed):
+    says = "The poses leave its error far too large."
+
+
+@dataclass(frozen=True)
+class NextPose(Detail):
+    """Where the board would help most."""
+
+    region: str  # of the image, such as "upper left"
+    u: int
+    v: int
+    sideways: bool  # whether to turn the board about its upright axis, or else to tip it
+    depth_change_m: float  # 0 if the poses have depths enough
+    optional: bool = False
+
+    def advice(self) -> str:
+        hold = "To cover more of the image, hold" if self.optional else "Hold"
+        depth = f", {self.depth_change_m:.1f} m nearer or farther" if self.depth_change_m else ""
+        tilt = "turned 20° to the left or right" if self.sideways else "tipped 20° forwards or back"
+        return f"{hold} the board in the {self.region} of its image (near pixel {self.u}, {self.v}){depth}, {tilt}."
+
+
+class NotSeen(Failed):
+    word = "not_seen"
+    says = "No pose saw it."
+    advises = f"Check that it shows the patterns. {_INTO_ITS_LIGHT}"
+
+
+@dataclass(frozen=True)
+class BarelySeen(Failed):
+    measurements: int
+    word = "too_few_poses"
+    says = "It was seen {measurements} times, but too few poses had enough of the board in its light."
+    advises = _INTO_ITS_LIGHT
+
+
+@dataclass(frozen=True)
+class TooFewPoses(Failed):
+    poses: int
+    board_file_helps: bool
+    word = "too_few_poses"
+    advises = "Hold the board in another part of the images, nearer or farther, tilted by 20° in a new direction."
+
+    def reason(self) -> str:
+        hint = " Fewer will do with the board.yaml of an earlier calibration." * self.board_file_helps
+        return f"It has {self.poses} of the {MIN_POSES} poses needed.{hint}"
+
+
+@dataclass(frozen=True)
+class TooFewPosesToCheck(Weak):
+    poses: int
+    word = "too_few_poses"
+    says = f"It has {{poses}} of the {MIN_POSES} poses needed to check it."
+
+
+class TooFewPoints(Weak):
+    word = "too_few_points"
+    says = "It has so few measurements that a wrong one would go unnoticed."
+
+
+@dataclass(frozen=True)
+class RepeatedPoses(Weak):
+    distinct: int
+    poses: int
+    word = "degenerate_poses"
+    says = "Only {distinct} of its {poses} poses differ."
+
+
+class BoardStayed(Weak):
+    word = "degenerate_poses"
+    says = "The board stayed in one place."
+    advises = "Move the board about the images, nearer and farther, and tilt it by 20° in a new direction each time."
+
+
+class BoardNeverTilted(BoardStayed):
+    says = "The board faced the same way at every pose."
+
+
+class AmbiguousTilt(Weak):
+    word = "degenerate_poses"
+    says = "A board tilted the opposite way explains the poses about as well."
+    advises = "Take poses much nearer to the projectors and much farther, tilted by 20°."
+
+
+@dataclass(frozen=True)
+class Unlinked(Failed):
+    group: Names
+    word = "unlinked"
+    says = "Its group ({group}) never lit the board together with the projectors that were calibrated."
+    advises = "Take two or three poses at which projectors of both groups light the board, or give each its own rig."
+
+
+@dataclass(frozen=True)
+class Outliers(Weak):
+    dropped: int
+    measurements: int
+    word = "outliers"
+    says = "{dropped} of its {measurements} measurements did not fit."
+    advises = "Hold the board and the projector still, and take those poses again."

@@ -1,0 +1,55 @@
+"""A verdict, as calibration.yaml and alignment.yaml hold it: its words for people, and its typed causes."""
+
+import math
+from dataclasses import asdict, fields, replace
+from typing import Any, cast, get_args
+
+from embcal_core.causes import alignment, board, earlier, poses, projector
+from embcal_core.causes.verdict import Detail, Grade, Verdict
+from embcal_core.errors import suggest
+from embcal_core.files.documents import Entry
+
+_WORDS = ("cause", "reason", "advice")
+_NOT_FINITE = {".nan": math.nan, ".inf": math.inf}  # as the figures of a fit that failed may be
+DETAILS: dict[str, type[Detail]] = {
+    name: kind
+    for module in (alignment, board, earlier, poses, projector)
+    for name, kind in vars(module).items()
+    if isinstance(kind, type) and kind.__module__ == module.__name__
+}
+
+
+def verdict_keys(verdict: Verdict) -> dict[str, Any]:
+    details = [{"type": type(detail).__name__, **asdict(detail)} for detail in verdict.details]
+    return {key: value for key, value in (vars(verdict) | {"details": details}).items() if value}
+
+
+def read_verdict(entry: Entry) -> Verdict:
+    found = entry.fields(("grade",), (*_WORDS, "details"))
+    grade = cast(Grade, found["grade"].choice(get_args(Grade)))
+    cause, reason, advice = (found[key].text() if key in found else "" for key in _WORDS)
+    typed = Verdict.of(*map(_detail, found["details"].items() if "details" in found else ()))
+    if (typed.grade, typed.cause) != (grade, cause):  # the file has no details, or its grade was edited
+        return Verdict(grade, cause, reason, advice)
+    return replace(typed, reason=reason, advice=advice)
+
+
+def _detail(entry: Entry) -> Detail:
+    name = entry.fields(("type",), None)["type"].text()
+    if name not in DETAILS:
+        raise entry.error(f"'{name}' is no cause that this release knows. {suggest(name, DETAILS)}")
+    types = {field.name: field.type for field in fields(DETAILS[name])}
+    found = entry.fields(("type", *types))
+    return DETAILS[name](**{key: _value(found[key], kind) for key, kind in types.items()})
+
+
+def _value(entry: Entry, kind: object) -> object:
+    if kind is bool:
+        return entry.choice(("true", "false")) == "true"
+    if kind is str:
+        return entry.text()
+    if kind is int:
+        return entry.integer()
+    if kind is float:
+        return _NOT_FINITE.get(entry.text()) or entry.number()
+    return tuple(item.text() for item in entry.items())
