@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 from tqdm import tqdm
 
+from embcal_core.causes.projector import Bumped
 from embcal_core.measuring.board_fit import fit_board
 from embcal_core.solving.solve import solve
 from embcal_sim.scene import Bump
@@ -66,7 +67,7 @@ def run(args, seed):
         group = f"{SUFFICIENT_POSES} poses or more" if whole_poses[name] >= SUFFICIENT_POSES else "fewer poses"
         group = "bumped" if any(bump.projector == name for bump in scene.site.bumps) else group
         predicted = calibration.projectors[name].uncertainty.volume_px if name in errors else np.nan
-        outcome, moved = f"{verdict.grade} {verdict.cause}".strip(), "moved just before" in verdict.reason
+        outcome, moved = f"{verdict.grade} {verdict.cause}".strip(), bool(verdict.find(Bumped))
         trials.append(Trial(seed, name, group, outcome, moved, errors.get(name, np.nan), predicted))
     return trials
 

@@ -1,5 +1,7 @@
 from embcal_calibration.results.summary import Commentary, summary
 from embcal_core.calibration import Calibration, Verdict
+from embcal_core.causes.poses import BarelySeen, ExpectedError, Imprecise, NextPose, NotSeen
+from embcal_core.causes.projector import Drifted, Mirrored
 
 GOOD = Verdict("good", "", "Expect 0.1 px.", "Hold the board higher.")
 
@@ -21,29 +23,34 @@ def test_hundreds_with_one_cause_do_not_bury_another():
 
 
 def comment(commentary, poses, notes=(), **verdicts):
-    return commentary.after(poses, summary(Calibration("joint", {}, verdicts, notes=notes)), verdicts, list(notes))
+    return commentary.after(poses, Calibration("joint", {}, verdicts, notes=notes))
 
 
 def test_a_run_is_collecting_while_poses_are_few_but_a_real_fault_shows():
-    few, unseen = Verdict("failed", "too_few_poses", "Few.", "Go on."), Verdict("failed", "not_seen", "No.", "Move.")
-    verdicts = {"failed": few, "b": unseen, "c": Verdict("failed", "mirrored", "Mirrored.", "Flip it.")}
+    verdicts = {"failed": Verdict.of(BarelySeen(3)), "b": Verdict.of(NotSeen()), "c": Verdict.of(Mirrored(False))}
     for poses, states in ((2, ["collecting", "collecting", "failed"]), (3, ["collecting", "failed", "failed"])):
         lines = comment(Commentary(), poses, **verdicts).splitlines()
         assert [line.split() for line in lines[1:4]] == [list(row) for row in zip(verdicts, states, strict=True)]
-        assert lines[4:6] == ["failed (collecting): Few. Go on.", f"b ({states[1]}): No. Move."]
+        assert lines[5] == f"b ({states[1]}): {NotSeen().reason()} {NotSeen().advice()}"
 
 
 def test_a_run_says_only_what_is_new():
     commentary, notes = Commentary(), ("The world is the board at pose_00.",)
-    first = comment(commentary, 3, notes, a=Verdict("weak", "imprecise", "Expect 0.9 px.", "Go 2 m left. Warm it."))
-    assert first.splitlines()[2:] == ["a (weak): Expect 0.9 px. Go 2 m left. Warm it.", *notes]
-    second = comment(commentary, 4, notes, a=Verdict("weak", "imprecise", "Expect 0.55 px.", "Go 1 m up. Warm it."))
-    assert second.splitlines()[2:] == ["a (weak): Go 1 m up."]
-    third = comment(commentary, 5, notes, a=Verdict("weak", "imprecise", "Expect 0.4 px.", "Go 1.5 m up. Warm it."))
-    assert third.splitlines()[1:] == ["a          weak"]
+    left, top, top_again = (NextPose(*place, True, 0) for place in (("left", 9, 9), ("top", 9, 0), ("top", 8, 0)))
+    first, second, third = (
+        Verdict.of(Imprecise(), ExpectedError(px, 0.5), pose, Drifted(px))
+        for px, pose in ((0.9, left), (0.55, top), (0.4, top_again))
+    )
+    assert comment(commentary, 3, notes, a=first).splitlines()[2:] == [
+        f"a (weak): {first.reason} {first.advice}",
+        *notes,
+    ]
+    assert comment(commentary, 4, notes, a=second).splitlines()[2:] == [f"a (weak): {top.advice()}"]
+    assert comment(commentary, 5, notes, a=third).splitlines()[1:] == ["a          weak"]
 
 
 def test_a_good_projectors_tip_comes_again_only_for_another_place():
-    commentary, tips = Commentary(), ("Go left (9, 9), tipped.", "Go left (8, 9), turned.", "Go up (9, 0), turned.")
-    said = [comment(commentary, 4, a=Verdict("good", "", "", tip)).splitlines()[2:] for tip in tips]
-    assert said == [[f"a (good): {tips[0]}"], [], [f"a (good): {tips[2]}"]]
+    places = ("left", 9, 9, False), ("left", 8, 9, True), ("top", 9, 0, True)
+    commentary, tips = Commentary(), [NextPose(*place, 0, optional=True) for place in places]
+    said = [comment(commentary, 4, a=Verdict.of(tip)).splitlines()[2:] for tip in tips]
+    assert said == [[f"a (good): {tips[0].advice()}"], [], [f"a (good): {tips[2].advice()}"]]

@@ -5,10 +5,11 @@ import pytest
 from support.decoded import score
 from support.videos import frames_by_opencv, write_video
 
-from embcal_calibration.results.verdicts import with_capture_verdicts
 from embcal_cli.main import main
-from embcal_core.api import decode_folder, read_alignment, read_rig, solve
+from embcal_core.api import calibrate, decode_folder, read_alignment, read_calibration, read_rig, solve
+from embcal_core.causes.projector import ScaledMovie
 from embcal_core.files.videos import video_frames
+from embcal_core.formats.measurements_csv import write_observations
 from embcal_core.formats.rig_yaml import dump_rig
 from embcal_core.formats.sequence_yaml import dump_sequence, read_sequence
 from embcal_sim.loop.offline import take_loop
@@ -63,10 +64,21 @@ def test_a_simulated_capture_in_the_hands(tmp_path):
     assert read_alignment(tmp_path / "aligned", rig).homographies.keys() == {"p00", "p01"}
 
 
-def test_a_projector_whose_player_scales_the_movie_is_not_called_good():
+def test_a_projector_whose_player_scales_the_movie_is_weak_by_every_route(tmp_path):
     scene = on_site(make_scene("array2", poses=5, camera_width=384))
     poses = [take_loop(scene, index, players={"p01": Player(scale=1.04)}).decode() for index in range(5)]
-    solution = solve(scene.rig, [observation for pose in poses for observation in pose.observations])
-    assert not solution.calibration.failed  # a zoom explains it
-    verdicts = with_capture_verdicts(solution, scene.rig, poses).calibration.verdicts
+    solution = calibrate(scene.rig, poses)
+    verdicts = solution.calibration.verdicts
     assert [(verdict.grade, verdict.cause) for verdict in verdicts.values()] == [("good", ""), ("weak", "scaled")]
+    assert verdicts["p01"].find(ScaledMovie).poses == 5
+
+    observations = [observation for pose in poses for observation in pose.observations]
+    assert solve(scene.rig, observations).calibration.verdicts == verdicts
+
+    (tmp_path / "rig.yaml").write_text(dump_rig(scene.rig))
+    write_observations(tmp_path / "observations.csv", observations)
+    assert main(["solve", str(tmp_path), str(tmp_path / "observations.csv"), "--out", str(tmp_path / "again")]) == 0
+    assert read_calibration(tmp_path / "again").verdicts == verdicts
+
+    checked = calibrate(scene.rig, poses, solution.board, earlier=solution.calibration).calibration
+    assert checked.verdicts["p01"].cause == "scaled"

@@ -9,6 +9,7 @@ import pytest
 
 from embcal_cli.main import COMMANDS, main
 from embcal_core import api
+from embcal_core.causes.board import SuspectCameras
 from embcal_core.formats.sequence_yaml import read_sequence
 from embcal_sim.scenes import make_scene
 from embcal_sim.truth import volume_errors
@@ -34,7 +35,7 @@ def test_a_folder_gives_the_truth(trial):
     errors = volume_errors(SCENE, api.read_calibration(trial / "result/calibration.yaml"), free_scale=True)
     assert errors.keys() == SCENE.projectors.keys()
     assert max(errors.values()) < 0.3
-    written = {path.name for path in (trial / "result").iterdir()}
+    written = {path.name for path in (trial / "result").glob("[!.]*")}
     assert written == {"calibration.yaml", "board.yaml", "observations.csv", "report.html"}
 
 
@@ -69,8 +70,9 @@ def test_swapped_cameras_fail_and_the_advice_points_at_them(trial, tmp_path, cap
     swapped = re.sub(r"cam([01])", lambda found: f"cam{1 - int(found[1])}", (trial / "rig.yaml").read_text())
     (tmp_path / "rig.yaml").write_text(swapped)
     assert embcal("solve", tmp_path / "rig.yaml", trial / "result/observations.csv", "--out", tmp_path) == 1
-    assert "check the cameras' names" in capsys.readouterr().out
-    assert not api.read_calibration(tmp_path / "calibration.yaml").projectors
+    calibration = api.read_calibration(tmp_path / "calibration.yaml")
+    assert not calibration.projectors and calibration.verdicts["left"].find(SuspectCameras)
+    assert SuspectCameras().advice() in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

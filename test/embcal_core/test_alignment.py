@@ -5,6 +5,7 @@ import pytest
 
 from embcal_core.alignment.homographies import align
 from embcal_core.alignment.images import fit_inside, overlap_checkerboard, warp_to_board
+from embcal_core.causes.alignment import TooFewCameras
 from embcal_core.errors import EmbcalError
 from embcal_core.formats.alignment_yaml import read_alignment, write_alignment
 from embcal_core.geometry import apply_homography
@@ -102,7 +103,7 @@ def test_spare_cameras_outvote_a_wrong_one():
 def test_names_the_camera_that_missed_a_projector_and_a_pose_that_is_not_there():
     observations = [o for o in measured(TRIO)[0] if (o.camera, o.projector) != ("cam2", "right")]
     verdict = align(TRIO.rig, observations).verdicts["right"]
-    assert verdict.cause == "too_few_cameras" and "not seen by cam2" in verdict.reason
+    assert verdict.details == (TooFewCameras(missing=("cam2",)),)
     assert align(TRIO.rig, []).failed == TRIO.rig.projector_names
     with pytest.raises(EmbcalError, match="Did you mean 'pose_01'"):
         align(TRIO.rig, observations, pose="pose01")

@@ -3,6 +3,7 @@
 from embcal_core.alignment.homographies import Alignment, align
 from embcal_core.board import Board
 from embcal_core.calibration import Calibration, ProjectorCalibration, Residual, Uncertainty, Verdict
+from embcal_core.causes.cause import Cause
 from embcal_core.decoding.decoder import PoseDecoder
 from embcal_core.decoding.results import DecodedPose, Finding
 from embcal_core.errors import EmbcalError
@@ -30,6 +31,7 @@ __all__ = [
     "BoardPoint",
     "Calibration",
     "CameraSpec",
+    "Cause",
     "DecodedPose",
     "EmbcalError",
     "Finding",

@@ -119,10 +119,10 @@ def pixel_slopes(projector: ProjectorCalibration, points: Array) -> Array:
     ) / (2 * step_m)
 
 
-def point_motions(levers: Array) -> Array:
+def point_motions(offsets: Array) -> Array:
     """(..., 3, 7): how points move under a small shift, turn and scaling about the place from which they are given."""
     return np.concatenate(
-        [np.broadcast_to(np.eye(3), (*levers.shape, 3)), -cross_matrices(levers), levers[..., None]], -1
+        [np.broadcast_to(np.eye(3), (*offsets.shape, 3)), -cross_matrices(offsets), offsets[..., None]], -1
     )
 
 

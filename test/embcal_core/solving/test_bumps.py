@@ -1,12 +1,12 @@
 """A projector that moves in mid-run. The truth is each projector as it stands at the last pose."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from support.solving import board_points, bumped, outcomes, scene_of, seen
 
+from embcal_core.causes.projector import Bumped
 from embcal_core.solving.solve import solve
 from embcal_sim.scene import Bump
 from embcal_sim.site import on_site
@@ -14,8 +14,7 @@ from embcal_sim.truth import volume_errors
 
 
 def moved_before(calibration):
-    found = {name: re.search(r"moved just before (\w+)", each.reason) for name, each in calibration.verdicts.items()}
-    return {name: match[1] for name, match in found.items() if match}
+    return {name: bump.before_pose for name, each in calibration.verdicts.items() if (bump := each.find(Bumped))}
 
 
 @pytest.mark.parametrize(

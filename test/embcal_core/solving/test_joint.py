@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from support.solving import board_points, measured_board, outcomes, scene_of, seen, solved
 
+from embcal_core.causes.poses import ExpectedError, Unlinked
 from embcal_core.errors import EmbcalError
 from embcal_core.rig import MeasuredDistance
 from embcal_core.solving.solve import solve
@@ -42,7 +43,7 @@ def test_a_board_never_measured_needs_only_the_rig(name):
     assert_good(scene, calibration, 0.12, free_scale=True)
     assert calibration.scale_source == "drawing"
     assert abs(scale_error(scene, calibration)) < 3 * calibration.scale_sigma < 0.02
-    assert all("scale aside" in verdict.reason for verdict in calibration.verdicts.values())
+    assert all(verdict.find(ExpectedError).scale_aside for verdict in calibration.verdicts.values())
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -79,7 +80,7 @@ def test_groups_that_nothing_links_are_named_and_kept_out():
     calibration = solve(scene.rig, apart).calibration
     assert list(calibration.projectors) == ["p02", "p03", "p04"]
     assert outcomes(calibration)["p00"] == "failed unlinked"
-    assert "(p00, p01)" in calibration.verdicts["p01"].reason
+    assert calibration.verdicts["p01"].details == (Unlinked(("p00", "p01")),)
     assert not any(pose.startswith("far") for pose in calibration.world_from_board)
 
 

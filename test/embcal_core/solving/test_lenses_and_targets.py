@@ -7,6 +7,7 @@ import pytest
 from support.lenses import declared, with_aspect, with_fisheye
 from support.solving import board_points, outcomes, scene_of, seen, warped
 
+from embcal_core.causes.projector import Keystone, Mirrored, UndeclaredFisheye
 from embcal_core.formats.measurements_csv import read_measurements, write_points
 from embcal_core.measurements import BoardPoint
 from embcal_core.solving.solve import solve
@@ -45,7 +46,7 @@ def test_a_fisheye_is_solved_if_declared_and_named_if_not(measure, across_deg, t
 
     calibration = solve(scene.rig, measure(scene)).calibration
     assert outcomes(calibration) == ALL_GOOD | {"left": "failed fisheye"}
-    assert "lens: fisheye" in calibration.verdicts["left"].advice
+    assert calibration.verdicts["left"].find(UndeclaredFisheye)
     assert worst_px(scene, calibration) < 0.15
 
 
@@ -64,14 +65,14 @@ def test_pixels_that_are_not_square_need_their_aspect_and_the_advice_gives_it(me
     calibration = solve(declared(scene.rig, "left", pixel_aspect=nominal), measure(scene)).calibration
     assert outcomes(calibration) == ALL_GOOD
     assert worst_px(scene, calibration) < 0.15
-    advice = solve(scene.rig, measure(scene)).calibration.verdicts["left"].advice
-    assert float(advice.partition("pixel_aspect: ")[2].partition("'")[0]) == pytest.approx(aspect, abs=0.015)
+    keystone = solve(scene.rig, measure(scene)).calibration.verdicts["left"].find(Keystone)
+    assert keystone.pixel_aspect == pytest.approx(aspect, abs=0.015)
 
 
 def test_a_folded_beam_is_told_to_toggle_a_flip():
     scene = scene_of("trio")
     verdict = solve(scene.rig, warped(seen(scene), "left", lambda u, v: (u, 799 - v))).calibration.verdicts["left"]
-    assert (verdict.cause, verdict.advice[:15]) == ("mirrored", "Toggle one flip")
+    assert verdict.details == (Mirrored(every_projector=False),)
 
 
 @pytest.mark.parametrize("method", ["joint", "zhang"])

@@ -1,4 +1,3 @@
-import re
 import tracemalloc
 from dataclasses import replace
 
@@ -6,6 +5,7 @@ import numpy as np
 import pytest
 from support.solving import bumped, measured_board, outcomes, scene_of, seen, solved
 
+from embcal_core.causes.projector import Bumped
 from embcal_core.errors import EmbcalError
 from embcal_core.files import tables
 from embcal_core.solving import joint, memory, zhang
@@ -44,14 +44,14 @@ def test_a_long_walk_is_solved_honestly_and_within_the_memory_foretold():
 def test_vibration_over_many_poses_is_not_taken_for_bumps():
     scene = on_site(scene_of("trio", poses=50))
     calibration = solve(scene.rig, seen(scene), measured_board(scene)).calibration
-    assert all(each.grade == "good" and "moved" not in each.reason for each in calibration.verdicts.values())
+    assert all(each.grade == "good" and not each.find(Bumped) for each in calibration.verdicts.values())
 
 
 def test_a_small_bump_is_found_among_many_poses():
     scene = bumped(on_site(scene_of("array5", poses=40)), Bump("p01", 27, (0.04, 0, 0), (0, 0, 0)))
     calibration = solve(scene.rig, seen(scene), measured_board(scene)).calibration
-    moved = {name: each.reason for name, each in calibration.verdicts.items() if "moved" in each.reason}
-    assert list(moved) == ["p01"] and re.search("before pose_2[78]", moved["p01"])  # one view may go as an outlier
+    moved = {name: bump.before_pose for name, each in calibration.verdicts.items() if (bump := each.find(Bumped))}
+    assert moved in ({"p01": "pose_27"}, {"p01": "pose_28"})  # one view may go as an outlier
     assert max(volume_errors(scene, calibration).values()) < 0.15
 
 

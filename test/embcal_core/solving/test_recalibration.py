@@ -8,6 +8,8 @@ import pytest
 from support.solving import board_points, outcomes, scene_of, seen, solved, turn
 
 from embcal_core import api
+from embcal_core.causes.earlier import LensChanged
+from embcal_core.causes.poses import NextPose
 from embcal_core.formats.calibration_yaml import dump_calibration, parse_calibration
 from embcal_sim.scenes import another_day
 from embcal_sim.site import on_site
@@ -66,8 +68,9 @@ def test_a_zoomed_projector_asks_for_poses_until_it_has_enough():
     later = scene.with_move("p01", (0, 0, 0), zoom=1.02)
     few, many = (check(later, first, poses) for poses in (1, 6))
     assert states(few)["p01"] == states(many)["p01"] == "zoomed"
-    assert few.verdicts["p01"].grade != "good" and "zoomed by +2.0%" in few.verdicts["p01"].reason
-    assert "the board" in few.verdicts["p01"].advice
+    assert few.verdicts["p01"].grade != "good"
+    assert few.verdicts["p01"].find(LensChanged).zoom == pytest.approx(0.02, abs=5e-4)
+    assert few.verdicts["p01"].find(NextPose)
     assert outcomes(many)["p01"] == "good"
     assert later_errors(scene, first.calibration, later, many)["p01"] < 0.2
 

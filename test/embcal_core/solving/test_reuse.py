@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.solving import measured_board, outcomes, scene_of, seen, solved, turn
 
+from embcal_core.causes.board import BoardChanged
 from embcal_core.geometry import Transform
 from embcal_core.measuring.board_fit import fit_board
 from embcal_core.solving.solve import solve
@@ -46,7 +47,8 @@ def test_a_camera_that_slid_by_a_millimetre_is_named():
     scene = replace(scene, cameras=scene.cameras | {"cam2": slid})
     calibration = solve(scene.rig, seen(scene), solved("array9").board).calibration
     assert set(outcomes(calibration).values()) == {"weak board_changed"}
-    assert "cam2 seems to have shifted" in calibration.verdicts["left"].reason
+    change = calibration.verdicts["left"].find(BoardChanged)
+    assert (change.cameras, change.shift_mm) == (("cam2",), pytest.approx(1, abs=0.3))
 
 
 def test_the_board_solved_anew_serves_the_next_run():

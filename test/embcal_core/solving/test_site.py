@@ -1,6 +1,5 @@
 """Calibration where nothing holds still. The truth is each projector as it stands at the last pose."""
 
-import re
 from dataclasses import replace
 
 import cv2
@@ -9,6 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 from support.solving import board_points, measured_board, outcomes, scene_of, seen, solved
 
+from embcal_core.causes.projector import Bumped, Drifted
 from embcal_core.geometry import Transform
 from embcal_core.solving.solve import solve
 from embcal_sim.scene import Site
@@ -19,7 +19,7 @@ from embcal_sim.truth import volume_errors
 def assert_good_and_honest(scene, calibration, px):
     assert set(outcomes(calibration).values()) == {"good"}
     assert not calibration.dropped
-    assert not any("moved" in verdict.reason for verdict in calibration.verdicts.values())
+    assert not any(verdict.find(Bumped) for verdict in calibration.verdicts.values())
     errors = volume_errors(scene, calibration, free_scale=calibration.scale_source == "drawing")
     assert max(errors.values()) < px
     ratios = [error / calibration.projectors[name].uncertainty.volume_px for name, error in errors.items()]
@@ -54,14 +54,13 @@ def test_drift_is_taken_out_and_told_with_its_size():
     drifts = np.subtract(first, last)
     against_the_others = np.linalg.norm(drifts - drifts.mean(axis=0), axis=1)
     for verdict, true_px in zip(calibration.verdicts.values(), against_the_others, strict=True):
-        told = re.search(r"drifted by about (\S+) px", verdict.reason)
-        assert (float(told[1]) if told else 0) == pytest.approx(true_px, abs=0.8)
-        assert ("warm up" in verdict.advice) == bool(told)
+        told = verdict.find(Drifted)
+        assert (told.px if told else 0) == pytest.approx(true_px, abs=0.8)
     assert against_the_others.max() > 2
 
 
 def test_projectors_that_stood_still_are_not_said_to_drift():
-    assert not any("drift" in verdict.reason for verdict in solved("array9").calibration.verdicts.values())
+    assert not any(verdict.find(Drifted) for verdict in solved("array9").calibration.verdicts.values())
 
 
 def test_a_board_solved_upright_serves_face_up():
@@ -92,7 +91,7 @@ def test_a_ring_closes_though_cameras_glued_askew_spoil_the_parallax(seed, splay
     calibration = solve(scene.rig, seen(scene)).calibration
     assert set(outcomes(calibration).values()) <= {"good", "weak imprecise"}
     assert not calibration.dropped
-    assert not any(re.search("moved|drifted", verdict.reason) for verdict in calibration.verdicts.values())
+    assert not any(verdict.find(Bumped) or verdict.find(Drifted) for verdict in calibration.verdicts.values())
     assert max(volume_errors(scene, calibration, free_scale=True).values()) < 0.7
 
 

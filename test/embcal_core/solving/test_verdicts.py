@@ -1,10 +1,11 @@
-import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from support.solving import board_points, outcomes, scene_of, seen, solved, warped
 
+from embcal_core.causes.board import CameraOffDrawing
+from embcal_core.causes.poses import NextPose
 from embcal_core.formats.calibration_yaml import read_calibration, write_calibration
 from embcal_core.geometry import Transform
 from embcal_core.rig import ProjectorSpec
@@ -56,7 +57,7 @@ def test_cameras_that_are_not_as_the_rig_says_give_nothing_good():
     misdrawn = (replace(scene.rig.cameras[0], position_mm=(-80, 60, 0)), *scene.rig.cameras[1:])
     calibration = solve(replace(scene.rig, cameras=misdrawn), seen(scene)).calibration
     assert set(outcomes(calibration).values()) == {"weak wrong_drawing"}
-    assert "cam0" in calibration.verdicts["left"].reason
+    assert calibration.verdicts["left"].find(CameraOffDrawing).camera == "cam0"
 
 
 @pytest.mark.parametrize("measure", [seen, board_points])
@@ -86,7 +87,8 @@ def test_a_live_run_goes_from_failed_to_good():
 
 def test_advice_points_to_where_the_board_never_was():
     scene, calibration = scene_of("trio"), solved("trio").calibration
-    advised = np.array(re.search(r"near pixel (\d+), (\d+)", calibration.verdicts["right"].advice).groups(), float)
+    next_pose = calibration.verdicts["right"].find(NextPose)
+    advised = np.array([next_pose.u, next_pose.v])
     pixels = np.array([o.projector_px for o in seen(scene) if o.projector == "right"])
     assert np.linalg.norm(pixels - advised, axis=1).min() > 200
     grid = calibration.projectors["right"].uncertainty.image_px

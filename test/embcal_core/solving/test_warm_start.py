@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from support.solving import bumped, measured_board, outcomes, scene_of, seen, warped
 
+from embcal_core.causes.projector import Bumped
 from embcal_core.formats.calibration_yaml import dump_calibration
 from embcal_core.solving import joint_fit
 from embcal_core.solving.model.site_terms import _vibration_slots
@@ -93,7 +94,7 @@ def test_a_bump_at_the_new_pose_is_found_at_once_and_then_carried_on(cold_starts
         assert (outcomes(solution.calibration)["p01"] == "good") == (count != 15)
     cold_starts.clear()
     solution = solve(scene.rig, observations, BOARD, start=solution)
-    assert not cold_starts and "moved just before pose_14" in solution.calibration.verdicts["p01"].reason
+    assert not cold_starts and solution.calibration.verdicts["p01"].find(Bumped).before_pose == "pose_14"
     assert_as_a_whole_solve(solution, observations, scene)
 
 

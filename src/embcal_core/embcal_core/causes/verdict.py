@@ -23,7 +23,7 @@ class Detail(Cause):
 
 
 class Weak(Detail):
-    grade = "weak"
+    grade: ClassVar[Grade] = "weak"
 
 
 class Failed(Detail):

@@ -21,7 +21,6 @@ from embcal_core.solving.diagnosis.uncertainty import reduce_and_assess, scale_s
 from embcal_core.solving.joint_fit import JointFit, fit_model, fit_unless_board_changed, linked_groups
 from embcal_core.solving.model.connectivity import MIN_POSES
 from embcal_core.solving.model.placements import Bump
-from embcal_core.solving.model.priors import scale_source
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.result import Outcome, poses_of, residuals_of
 from embcal_core.solving.warm_start import WarmStart, fit_from, renumbered, warm_start
@@ -50,7 +49,7 @@ def solve_jointly(
             continue
         if len(group.poses) < (1 if prior and prior.solved else MIN_POSES):
             failed |= dict.fromkeys(
-                group.projectors.tolist(), Verdict.of(TooFewPoses(len(group.poses), group.has_bearings))
+                group.projectors.tolist(), Verdict.of(TooFewPoses(len(group.poses), rows.kind.uses_board_file))
             )
             return Outcome(left_out(rig, rows, others) | failed, board=board)
         joint = None  # the next needs the memory
@@ -117,7 +116,7 @@ def _outcome(
         outcome.notes.append(
             "The board file was made from these same poses. It was given half its weight, and is not updated."
         )
-    elif rows.has_bearings and trusted:
+    elif rows.kind.uses_board_file and trusted:
         outcome.board = refined_board(rig, joint.board, joint.fit, rows)
     if trusted and not joint.rig_fault:
         next_start = warm_start(rig, board, rows, pose_names, joint.fit, joint.bumps, failed, start)
@@ -167,8 +166,8 @@ def _suspected_bumps(rig: Rig, joint: JointFit) -> list[Bump]:
 
 def _conclude(rig: Rig, joint: JointFit, pose_names: list[str]) -> Outcome:
     """Reduces the final fit to OpenCV's model, and grades each projector."""
-    fit, source = joint.fit, scale_source(rig, joint.board)
-    free_scale = fit.rows.has_bearings and source != "measured_board"
+    fit, kind = joint.fit, joint.fit.rows.kind
+    source, free_scale = kind.scale_source(rig, joint.board), kind.scale_is_free(rig, joint.board)
     published, projectors, world_error = reduce_and_assess(rig, fit, 6 + free_scale)
     verdicts = grade_projectors(fit, projectors, joint.needs_tilt, USELESS, joint.rig_fault, free_scale)
     verdicts = with_motion(rig, pose_names, fit, joint.bumps, verdicts)

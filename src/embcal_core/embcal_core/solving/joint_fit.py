@@ -12,9 +12,7 @@ from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit, adjust_finely, adjust_roughly, with_ripple
 from embcal_core.solving.adjustment.pose_consensus import with_consensus_poses
 from embcal_core.solving.diagnosis.board_checks import camera_fault, contradiction
-from embcal_core.solving.initialisation.homographies import start_from_points
 from embcal_core.solving.initialisation.rejoining import rejoin_placements
-from embcal_core.solving.initialisation.seeds import find_start
 from embcal_core.solving.model.connectivity import MIN_POSES, groups
 from embcal_core.solving.model.placements import Bump, count_to_come, split_placements
 from embcal_core.solving.model.rows import Rows, resolutions
@@ -66,14 +64,11 @@ def rough_state(rig: Rig, board: Board | None, rows: Rows, bumps: list[Bump], po
     known = board if board and board.solved else None
     to_come = count_to_come(bumps, len(rig.projectors), pose_count)
     split_rig, placements = split_placements(rig, rows, to_come)
-    if rows.has_bearings:
-        state, ambiguous = find_start(split_rig, known, placements, pose_count)
-    else:
-        state, ambiguous = start_from_points(split_rig, placements, pose_count), False
+    state, ambiguous = rows.kind.first_state(split_rig, known, placements, pose_count)
     state, _ = adjust_roughly(split_rig, board, placements, state, 1e-9)
     state, bump_coefficients = rejoin_placements(state, placements, to_come.max() + 1)
 
-    if rows.has_bearings or len(rows.projectors) > 1:  # points cannot tell a lone projector's motion from the board's
+    if len(rows.projectors) >= rows.kind.least_projectors_for_drift:
         site = lay_out_site(state, rows, resolutions(rig), to_come, known is not None)
         site.projectors[:, site.projector_terms.effects == "bump"] = bump_coefficients
         state = replace(state, site=site)

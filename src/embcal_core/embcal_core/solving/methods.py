@@ -17,8 +17,9 @@ from embcal_core.solving.diagnosis.board_checks import with_camera_hint
 from embcal_core.solving.diagnosis.fisheyes import is_surely_fisheye, proven_fisheyes, suspected_fisheyes, with_fisheyes
 from embcal_core.solving.diagnosis.screening import screen_measurements
 from embcal_core.solving.joint import solve_jointly, update_jointly
+from embcal_core.solving.kinds import make_rows
 from embcal_core.solving.memory import refuse_if_too_large
-from embcal_core.solving.model.rows import Measurements, make_rows
+from embcal_core.solving.model.rows import Measurements
 from embcal_core.solving.result import Outcome
 from embcal_core.solving.warm_start import WarmStart
 from embcal_core.solving.zhang import solve_each_alone
@@ -76,10 +77,10 @@ def _solve(
     rows = rows[~np.isin(rows.projector, list(failed))]
     by_method = solve_jointly if method == "joint" else solve_each_alone
     updated = update_jointly(start, board, rows, pose_names) if start and len(rows) and not rig_fault else None
-    outcome = updated or by_method(rig, board if rows.has_bearings else None, rows, pose_names, rig_fault)
+    outcome = updated or by_method(rig, board if rows.kind.uses_board_file else None, rows, pose_names, rig_fault)
     outcome.verdicts |= failed
-    if rows.has_bearings:
+    if rows.kind.cameras(rig):
         outcome.verdicts = with_camera_hint(outcome.verdicts)
     elif measurements:
-        outcome.scale_source = "points"
+        outcome.scale_source = rows.kind.scale_source(rig, None)
     return outcome

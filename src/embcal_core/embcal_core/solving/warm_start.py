@@ -56,7 +56,7 @@ def warm_start(
 ) -> WarmStart | None:
     """None if the next pose may well change the whole picture. `before` is the one that this fit started from."""
     unsettled = any(bump.rivals or np.sum(fit.rows.poses >= bump.pose) < MIN_POSES for bump in bumps)
-    if not rows.has_bearings or len(fit.rows.poses) < _LEAST_POSES or unsettled:
+    if not rows.kind.cameras(rig) or len(fit.rows.poses) < _LEAST_POSES or unsettled:
         return None
     poses, fitted = _pose_keys(rows, pose_names), set(fit.given.poses.tolist())
     dropped = fit.given[~fit.kept]
@@ -81,7 +81,7 @@ def renumbered(
     start: WarmStart, board: Board | None, rows: Rows, pose_names: list[str]
 ) -> tuple[Array, list[Bump]] | None:
     """Each pose's number in the start, or -1, and the start's bumps. None if it is time for a whole solve."""
-    if not rows.has_bearings or _board_key(board) != start.board_key:
+    if not rows.kind.cameras(start.rig) or _board_key(board) != start.board_key:
         return None
     poses, was = _pose_keys(rows, pose_names), np.full(len(pose_names), -1)
     was[list(poses)] = [start.poses.get(key, -1) for key in poses.values()]

@@ -13,7 +13,7 @@ from embcal_core.solving.adjustment.bundle import Fit, adjust_finely, with_rippl
 from embcal_core.solving.diagnosis.grading import grade_projectors
 from embcal_core.solving.diagnosis.projector_checks import faults_of_fit, left_out
 from embcal_core.solving.diagnosis.uncertainty import reduce_and_assess
-from embcal_core.solving.initialisation.homographies import compensated, fit_alone, in_one_world, spanning
+from embcal_core.solving.initialisation.homographies import fit_alone, in_one_world, spanning
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.connectivity import MIN_POSES, groups
 from embcal_core.solving.model.reprojection import world_points
@@ -27,15 +27,15 @@ _USELESS = 0.1  # a predicted error that fails, in image widths; without compens
 def solve_each_alone(
     rig: Rig, board: Board | None, rows: Rows, pose_names: list[str], rig_fault: Detail | None
 ) -> Outcome:
-    uncompensated = rows.has_bearings and board is None
+    uncompensated = rows.kind.uses_board_file and board is None
     rig_fault = Uncompensated() if uncompensated else rig_fault
-    rows = compensated(rig, board, rows) if rows.has_bearings else rows
+    rows = rows.kind.as_known_points(rig, board, rows)
     usable, fits, failed = spanning(rows), {}, {}
     for m in usable.projectors.tolist():
         if len((own := usable[usable.of(m)]).poses) < MIN_POSES:
             continue
         fit = _fit(rig, own, len(pose_names), uncompensated)
-        published, solved, _ = reduce_and_assess(rig, fit, freedoms=6)
+        published, solved, _ = reduce_and_assess(rig, fit, gauge_size=6)
         verdict = grade_projectors(fit, solved, True, _USELESS, rig_fault)[m]
         if verdict.cause not in ("degenerate_poses", "uncompensated"):
             verdict = faults_of_fit(rig, fit).get(m, verdict)

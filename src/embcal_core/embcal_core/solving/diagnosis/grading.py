@@ -32,8 +32,6 @@ _MOST_DROPPED = 0.25  # of a projector's measurements; with more, the fit may ha
 _NOTABLE_DRIFT_PX = 0.3  # less would not show on a screen
 _POSES_AFTER_A_BUMP = 2  # one alone may merely be spoilt
 _WARPED_PX, _WARPED_RATIO = 0.3, 4.0  # of ripple: in itself, and against the rig's usual
-# Spare degrees of freedom in a projector's pixels. With fewer, a wrong fit can look as close as a right one.
-_SPARE_WITH_BEARINGS, _SPARE_WITHOUT = 4, 30
 
 
 def grade_projectors(
@@ -95,7 +93,7 @@ def _flaw(fit: Fit, coverage: Coverage, m: int, projector: ProjectorCalibration)
         return Warped()
     if len(own) < (1 - _MOST_DROPPED) * given:
         return Outliers(given - len(own), given)
-    if fit.covariance.redundancy[own, :2].sum() < (_SPARE_WITH_BEARINGS if fit.rows.has_bearings else _SPARE_WITHOUT):
+    if fit.covariance.redundancy[own, :2].sum() < fit.rows.kind.least_redundancy:
         return TooFewPoints()
     if projector.uncertainty.volume_px <= GOOD_PX:
         return None

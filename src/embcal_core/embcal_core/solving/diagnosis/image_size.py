@@ -16,16 +16,14 @@ def seems_smaller(fit: Fit, projector: int, solved: ProjectorCalibration) -> boo
     reach, size = pixels.max(axis=0), np.array(solved.lens.resolution)
     if solved.lens.model.image_circle:  # its image is a circle of unknown size
         return False
-    if fit.rows.has_bearings:
-        expected, dark = _dark_cameras(fit, projector, solved)
-        beyond = dark & (expected > reach).any(axis=2)
-        if beyond.any(axis=1).sum() >= 2 and beyond.sum() >= max(3, 0.8 * dark.sum()):
-            return True
-    # Lens shift looks the same, unless the board too kept to the smaller image.
-    for image in _USUAL_SIZES[(_USUAL_SIZES[:, 0] <= 0.75 * size[0]) & (reach < _USUAL_SIZES).all(axis=1)]:
-        if abs(solved.lens.K[0, 2] / image[0] - 0.5) < 0.035 and (pixels.mean(axis=0) < (image + size) / 4).all():
-            return True
-    return False
+    expected, dark = _dark_cameras(fit, projector, solved)
+    beyond = dark & (expected > reach).any(axis=2)
+    if beyond.any(axis=1).sum() >= 2 and beyond.sum() >= max(3, 0.8 * dark.sum()):
+        return True
+    # A lens centred on a smaller image may merely be shifted, unless the board too kept to that image.
+    images = _USUAL_SIZES[(_USUAL_SIZES[:, 0] <= 0.75 * size[0]) & (reach < _USUAL_SIZES).all(axis=1)]
+    centred = np.abs(solved.lens.K[0, 2] / images[:, 0] - 0.5) < 0.035
+    return bool((centred & (pixels.mean(axis=0) < (images + size) / 4).all(axis=1)).any())
 
 
 def _dark_cameras(fit: Fit, projector: int, solved: ProjectorCalibration) -> tuple[Array, Array]:
@@ -38,5 +36,6 @@ def _dark_cameras(fit: Fit, projector: int, solved: ProjectorCalibration) -> tup
     towards = unit(solved.world_from_projector.translation - holes)
     head_on = np.sum(towards * (state.faces[:, :, 2] @ to_world), axis=2) > _HEAD_ON
     seen = np.zeros((len(state.poses), len(state.cameras)), bool)
-    seen[own.pose, own.camera] = True
+    if seen.size:  # known points have no cameras
+        seen[own.pose, own.camera] = True
     return pixels, solved.lens.contains(pixels, 0.04 * solved.lens.resolution[0]) & head_on & ~seen[poses]

@@ -15,14 +15,13 @@ Verdicts = dict[int, Verdict]
 
 _SQUARE = 0.003  # how far fy / fx may be from 1, and the skew from 0
 _NOMINAL = 0.02  # how far fy / fx may be from a pixel_aspect in the rig, which is often a rounded figure
-_HOPELESS_WITH_BEARINGS, _HOPELESS_WITHOUT = 1 / 1280, 3 / 1280  # noise that fails, in image widths
 
 
 def faults_of_fit(rig: Rig, fit: Fit) -> Verdicts:
     rows, sizes = fit.rows, resolutions(rig)
     given, kept = (np.bincount(each.projector, minlength=len(sizes)) for each in (fit.given, rows))
     noise = np.maximum(fit.problem.noise.projector, fit.problem.noise.projector_ripple / 3)
-    hopeless = np.maximum(sizes[:, 0], 1280) * (_HOPELESS_WITH_BEARINGS if rows.has_bearings else _HOPELESS_WITHOUT)
+    hopeless = np.maximum(sizes[:, 0], 1280) * rows.kind.hopeless_noise
     faults: dict[int, Detail] = {
         m: NoLensFits(int(given[m]), 0, 0.0) for m in np.setdiff1d(fit.given.projectors, rows.projectors)
     }

@@ -11,7 +11,6 @@ from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import Fit
 from embcal_core.solving.adjustment.layout import PROJECTORS
 from embcal_core.solving.adjustment.opencv_model import reduce_projectors
-from embcal_core.solving.adjustment.poses_alone import refit_poses
 from embcal_core.solving.diagnosis.drift import unexplained_last_shift_px
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.cameras import growth_gauge
@@ -20,23 +19,22 @@ from embcal_core.solving.model.rows import mean_by
 from embcal_core.solving.model.state import State
 
 
-def reduce_and_assess(rig: Rig, fit: Fit, freedoms: int) -> tuple[State, dict[int, ProjectorCalibration], WorldError]:
+def reduce_and_assess(rig: Rig, fit: Fit, gauge_size: int) -> tuple[State, dict[int, ProjectorCalibration], WorldError]:
     """The state in OpenCV's model, each projector with its uncertainty, and the error of the world frame.
 
-    That is the part of the errors which `freedoms` of the whole world explain: 6 for a rigid motion, 7 with a scaling.
+    That is the part of the errors that a motion of the whole world explains. `gauge_size` is 6, or 7 with a scaling.
     """
     rows, size = fit.rows, fit.state.projectors.shape[1]
     reductions, absolute = reduce_projectors(rig, fit), fit.covariance.projectors[:, :size, :size]
     information = np.concatenate([reduced.information for reduced in reductions])
-    relative, common = _less_common_motion(fit, absolute, information, freedoms)
+    relative, common = _without_gauge(fit, absolute, information, gauge_size)
 
     plain_lenses = fit.state.projectors[:, : op.CORE].copy()
     plain_lenses[rows.projectors] = np.concatenate([reduced.published for reduced in reductions])
     state = replace(fit.state, projectors=plain_lenses)
-    if not rows.has_bearings:  # points let a pose trade against the ripple, so it must follow once that is left out
-        state = refit_poses(state, rows, fit.problem.sigmas, 3).anchored(rows.poses[0])
-    misses, last_shifts = errors(state, rows)[:, :2], unexplained_last_shift_px(fit)
-    rms_px = np.sqrt(2 * mean_by(rows.projector, misses**2).mean(axis=1))
+    state = rows.kind.with_published_poses(state, rows, fit.problem.sigmas)
+    residuals, last_shifts = errors(state, rows)[:, :2], unexplained_last_shift_px(fit)
+    rms_px = np.sqrt(2 * mean_by(rows.projector, residuals**2).mean(axis=1))
     sigmas = _sigmas(plain_lenses[rows.projectors], fit.state.projectors[rows.projectors], absolute)
 
     published = {}
@@ -57,12 +55,12 @@ def reduce_and_assess(rig: Rig, fit: Fit, freedoms: int) -> tuple[State, dict[in
         lens = op.as_lens(optics, spec.resolution, LENS_MODELS[spec.lens])
         pose = Transform(state.projector_axes[projector].copy(), state.projectors[projector, op.POSITION].copy())
         published[projector] = ProjectorCalibration(lens, pose, float(rms_px[projector]), uncertainty)
-    return state, published, WorldError(np.zeros(3), np.pad(common, (0, 7 - freedoms)))
+    return state, published, WorldError(np.zeros(3), np.pad(common, (0, 7 - gauge_size)))
 
 
-def _less_common_motion(fit: Fit, absolute: Array, information: Array, freedoms: int) -> tuple[Array, Array]:
+def _without_gauge(fit: Fit, absolute: Array, information: Array, gauge_size: int) -> tuple[Array, Array]:
     """Each projector's covariance without the shift, turn and scale that best fit all of them, and that of those."""
-    if not freedoms:
+    if not gauge_size:
         return absolute, np.zeros((0, 0))
     optics, factors, size = fit.state.projectors[fit.rows.projectors], fit.covariance.factors, absolute.shape[1]
     motion = np.zeros((*optics.shape, 7))
@@ -71,14 +69,14 @@ def _less_common_motion(fit: Fit, absolute: Array, information: Array, freedoms:
     motion[:, op.POSITION, 6] = optics[:, op.POSITION]
     turns = optics[:, op.TURN]
     motion[:, op.TURN, 3:6] = np.linalg.solve(op.turn_rates(turns), op.rotations(turns).swapaxes(1, 2))
-    motion = motion[:, :, :freedoms]
+    motion = motion[:, :, :gauge_size]
 
     # A projector that is poorly known even in a perfect world has less say, or it would spoil the others.
     alone = factors.whiten_projectors()[:, :, :size]
     information = information / np.maximum(np.sum(alone @ information * alone, axis=(1, 2)) / 0.3**2, 1)[:, None, None]
     pulls = motion.swapaxes(1, 2) @ information
     pulls = np.linalg.pinv(np.sum(pulls @ motion, axis=0), 1e-13) @ pulls
-    weights = [np.zeros((*shape, freedoms)) for shape in factors.layout.shapes]
+    weights = [np.zeros((*shape, gauge_size)) for shape in factors.layout.shapes]
     weights[PROJECTORS][:, :size] = pulls.swapaxes(1, 2)
     with_common = factors.solve(weights)[PROJECTORS][:, :size]
     common, crossed = np.sum(pulls @ with_common, axis=0), motion @ with_common.swapaxes(1, 2)

@@ -26,7 +26,7 @@ class Difference:
     chi_square: float
     zoom: float  # as a share of its focal length; 0 unless it is significant
     px: float  # RMS, where the board was when it was calibrated
-    doubt_px: float  # the RMS error of that
+    sigma_px: float  # the RMS error of that
 
     @property
     def is_significant(self) -> bool:
@@ -51,14 +51,14 @@ def rough_consensus(fit: Fit, earlier: dict[int, Earlier]) -> tuple[Transform, l
 
 
 def compare(
-    fit: Fit, earlier: dict[int, Earlier], near: list[int], wobble_px: float
+    fit: Fit, earlier: dict[int, Earlier], near: list[int], process_noise_px: float
 ) -> tuple[list[int], dict[int, Difference]]:
     """The projectors that agree, and each one's difference from the rest of those. The fit is in the earlier world.
 
     The worst is set free, again and again, until the rest agree. Any that agrees with those is then taken back.
     """
     numbers = list(earlier)
-    changes, precision = _changes(fit, earlier, wobble_px)
+    changes, precision = _changes(fit, earlier, process_noise_px)
     shifts = {m: _shift_metric(each) for m, each in earlier.items()}
 
     def differences(held: list[int]) -> dict[int, Difference]:
@@ -76,9 +76,9 @@ def compare(
                 own = np.searchsorted(free, block)
                 covariance, change = free_covariance[np.ix_(own, own)], taken_up[own] @ changes
             zoom = change[6] * (change[6] ** 2 > _SIGNIFICANT_ZOOM * covariance[6, 6])
-            px, doubt_px = np.sqrt(np.abs([change @ shifts[m] @ change, np.sum(shifts[m] * covariance)]))
+            px, sigma_px = np.sqrt(np.abs([change @ shifts[m] @ change, np.sum(shifts[m] * covariance)]))
             found[m] = Difference(
-                float(change @ _inverse(covariance) @ change), float(zoom), float(px), float(doubt_px)
+                float(change @ _inverse(covariance) @ change), float(zoom), float(px), float(sigma_px)
             )
         return found
 
@@ -92,12 +92,12 @@ def compare(
     return [], {}
 
 
-def _changes(fit: Fit, earlier: dict[int, Earlier], wobble_px: float) -> tuple[Array, Array]:
+def _changes(fit: Fit, earlier: dict[int, Earlier], process_noise_px: float) -> tuple[Array, Array]:
     """Seven for each projector, and their precision, from which a rigid motion of the whole world is taken out."""
     changes, own_parts, links, motions = [], [], [], []
     for m, before in earlier.items():
         # The pose and the zoom trade against the rest of the lens, so take them as they would be with the earlier lens.
-        precision = information(before.covariance + before.wobble(wobble_px))
+        precision = information(before.covariance + before.process_noise(process_noise_px))
         given_the_lens = _inverse(precision[np.ix_(CHANGING, CHANGING)])
         to_change, k = given_the_lens @ precision[CHANGING], np.searchsorted(fit.rows.projectors, m)
         changes.append(to_change @ (fit.state.projectors[m] - before.optics))

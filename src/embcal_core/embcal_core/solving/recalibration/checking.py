@@ -25,7 +25,7 @@ from embcal_core.solving.recalibration.fitting import fit_freely, fit_holding, i
 from embcal_core.solving.result import Outcome, poses_of, residuals_of
 
 # Changes from day to day that count as none. The larger are for a rig in which few agree, as when it is cold.
-_WOBBLES_PX = (0.05, 0.2, 0.6)
+_PROCESS_NOISES_PX = (0.05, 0.2, 0.6)
 
 
 def check_group(rig: Rig, board: Board | None, rows: Rows, earlier: dict[int, Earlier], pose_count: int) -> Outcome:
@@ -41,16 +41,16 @@ def check_group(rig: Rig, board: Board | None, rows: Rows, earlier: dict[int, Ea
         return Outcome({})
     motion, near = rough_consensus(fit, same_lens)
     fit = in_earlier_world(rig, board, fit, motion, same_lens)
-    for wobble_px in _WOBBLES_PX:
-        held, differences = compare(fit, same_lens, near, wobble_px)
+    for process_noise_px in _PROCESS_NOISES_PX:
+        held, differences = compare(fit, same_lens, near, process_noise_px)
         if len(held) >= max(2, len(near) / 3):
             break
     if not held:
         disagreeing = causes.NoTwoAgree(tuple(rig.projector_names[m] for m in same_lens))
         return Outcome(dict.fromkeys(earlier, Verdict.of(disagreeing)))
     moved = {m: each for m, each in same_lens.items() if m not in held and not differences[m].zoom}
-    fit = fit_holding(rig, board, fit, {m: earlier[m] for m in held}, moved, wobble_px)
-    published, projectors, _ = reduce_and_assess(rig, fit, freedoms=0)
+    fit = fit_holding(rig, board, fit, {m: earlier[m] for m in held}, moved, process_noise_px)
+    published, projectors, _ = reduce_and_assess(rig, fit, gauge_size=0)
     verdicts = grade_projectors(fit, projectors, not (board and board.solved), USELESS, None) | faults_of_fit(rig, fit)
     outcome = Outcome(verdicts, projectors, poses_of(published, fit.rows), residuals_of(fit, published))
     checks = {m: _verdict_if_unchanged(differences[m]) for m in held}
@@ -75,7 +75,7 @@ def check_group(rig: Rig, board: Board | None, rows: Rows, earlier: dict[int, Ea
 
 
 def _verdict_if_unchanged(difference: Difference) -> Verdict:
-    if (within_px := difference.px + 2 * difference.doubt_px) <= 1:
+    if (within_px := difference.px + 2 * difference.sigma_px) <= 1:
         return Verdict.of(causes.Unchanged())
     return Verdict.of(causes.MoveNotRuledOut(within_px, cold=difference.px > 2 * GOOD_PX))
 

@@ -29,7 +29,7 @@ class Earlier:
     optics: Array  # (FULL,)
     covariance: Array  # (FULL, FULL)
 
-    def wobble(self, px: float) -> Array:
+    def process_noise(self, px: float) -> Array:
         """(FULL, FULL): the covariance of a harmless change from day to day, of about that size along each axis."""
         focal, half_width = self.published.lens.K[0, 0], self.published.lens.resolution[0] / 2
         sigma = np.zeros(op.FULL)
@@ -53,7 +53,7 @@ def earlier_projectors(rig: Rig, calibration: Calibration, scale: float) -> dict
 
 
 def at_its_earlier_scale(board: Board) -> Board:
-    """However wrong the board's scale is, the earlier calibration shares that error, so it must not count as doubt."""
+    """The earlier calibration shares any error of the board's scale, so that error cannot feign a change."""
     if not board.solved:
         return board
     root = board.solved.covariance_root

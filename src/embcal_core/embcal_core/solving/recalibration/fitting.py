@@ -42,10 +42,18 @@ def in_earlier_world(rig: Rig, board: Board | None, fit: Fit, motion: Transform,
 
 
 def fit_holding(
-    rig: Rig, board: Board | None, fit: Fit, unchanged: dict[int, Earlier], moved: dict[int, Earlier], wobble_px: float
+    rig: Rig,
+    board: Board | None,
+    fit: Fit,
+    unchanged: dict[int, Earlier],
+    moved: dict[int, Earlier],
+    process_noise_px: float,
 ) -> Fit:
     """The unchanged projectors now fix the world. The moved ones keep their lenses, and any others are new."""
-    known = {m: (each.optics, information(each.covariance + each.wobble(wobble_px))) for m, each in unchanged.items()}
+    known = {
+        m: (each.optics, information(each.covariance + each.process_noise(process_noise_px)))
+        for m, each in unchanged.items()
+    }
     known |= {m: (each.optics, information(each.covariance, op.POSE)) for m, each in moved.items()}
     state = replace(fit.state, known=KnownProjectors(known, fix_the_world=True))
     return adjust_finely(rig, board, fit.given, state)

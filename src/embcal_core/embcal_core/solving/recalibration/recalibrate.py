@@ -12,9 +12,10 @@ from embcal_core.geometry import Transform
 from embcal_core.rig import Rig
 from embcal_core.solving.diagnosis.projector_checks import left_out
 from embcal_core.solving.diagnosis.screening import screen_measurements
+from embcal_core.solving.kinds import make_rows
 from embcal_core.solving.memory import refuse_if_too_large
 from embcal_core.solving.model.connectivity import MIN_POSES, groups
-from embcal_core.solving.model.rows import Measurements, make_rows
+from embcal_core.solving.model.rows import Measurements
 from embcal_core.solving.recalibration.checking import check_group
 from embcal_core.solving.recalibration.earlier import at_its_earlier_scale, earlier_projectors
 from embcal_core.solving.result import Outcome
@@ -31,11 +32,11 @@ def recalibrate(
     earlier = earlier_projectors(rig, before, scale)
     failed, _ = screen_measurements(rig, board, rows)
     linked = groups(rows[~np.isin(rows.projector, list(failed))])
-    used_board = at_its_earlier_scale(board) if board and rows.has_bearings else None
+    used_board = at_its_earlier_scale(board) if board and rows.kind.uses_board_file else None
     outcome = Outcome(left_out(rig, rows, linked) | dict.fromkeys(earlier, Verdict.of(Unchecked())), board=board)
     for group in linked:
         known = {m: earlier[m] for m in group.projectors.tolist() if m in earlier}
-        if rows.has_bearings and not (board and board.solved) and len(group.poses) < MIN_POSES:
+        if rows.kind.uses_board_file and not (board and board.solved) and len(group.poses) < MIN_POSES:
             outcome.notes.append(f"With no board.yaml from a joint solve, a check takes {MIN_POSES} linked poses.")
         elif len(known) >= 2:
             found = check_group(rig, used_board, group, known, len(pose_names))
