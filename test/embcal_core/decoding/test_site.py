@@ -84,7 +84,7 @@ def test_a_ghost_beside_a_clipped_spot_is_no_second_projector(level):
     projectors = {name: hang_projector(rng, place, resolution=(256, 160)) for name, place in places.items()}
     pose = decode_pose(build_scene(projectors, poses=1, camera_width=288).with_light(level=level), 0)
     assert len(pose.observations) == 8
-    assert {finding.kind for finding in pose.findings} == {"clipped"}
+    assert kinds(pose) == {"clipped"}
 
 
 def test_the_ghost_of_a_spot_that_its_neighbour_hides_is_not_taken_for_it():

@@ -12,25 +12,22 @@ _DARK = 0.2  # of a trace
 
 
 def was_covered(book: Codebook, spots: JudgedSpots) -> bool:
+    """The closing white shows a cover that stayed. One that came and went leaves steps in which all spots are dark."""
     seen = spots.witnesses
     if not seen.any():
         return False
-    traces, noise, verdicts = spots.readings.traces[seen], spots.readings.noise[seen], spots.status[seen]
+    traces, noise = spots.readings.traces[seen], spots.readings.noise[seen]
     all_dark = (traces < _DARK).all(axis=0)
-    # A projector's black still gives some light, so a step that is darker than black was covered.
-    below_black = np.median(traces + 5 * noise[:, None] / np.sqrt(len(noise)), axis=0) < -0.005
+    # A projector's black still gives some light, and a cover does not.
+    below_black = (all_dark & (np.median(traces + 5 * noise[:, None] / np.sqrt(len(noise)), axis=0) < -0.005)).any()
     unforeseen = all_dark & (book.kinds != "target")  # most of those lines miss every camera
     edges = np.flatnonzero(np.diff(unforeseen[1:], append=False))  # from white on, each dark run's start and end
-    failed = np.isin(verdicts, ("stale", "unsteady", "duplicate", "blurred")).mean()
-    # With no closing white, the last sign is more dark bits at the end than chance gives.
-    unchecked = book.kinds[-1] != "white"
-    dark_end = unchecked and np.argmin(all_dark[::-1]) * len(traces) >= 16
-    return bool(
-        (verdicts == "covered").mean() >= 0.5
-        or ((unchecked or failed > 0) and (all_dark & below_black).any())
-        or (failed > 0.5 and np.max(edges[1::2] - edges[::2], initial=0) >= 4)
-        or dark_end
-    )
+    long_dark = np.max(edges[1::2] - edges[::2], initial=0) >= 4
+    failed = spots.are("stale", "unsteady", "duplicate", "blurred")[seen].mean()
+    if spots.are("covered")[seen].mean() >= 0.5 or (failed > 0 and below_black) or (failed > 0.5 and long_dark):
+        return True
+    # With no closing white, dark steps spell a valid code. More dark bits at the end than chance gives are suspect.
+    return bool(book.kinds[-1] != "white" and (below_black or np.argmin(all_dark[::-1]) * len(traces) >= 16))
 
 
 def repeats_a_frame(pixels: Array) -> bool:
