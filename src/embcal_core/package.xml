@@ -10,6 +10,7 @@
   <exec_depend>python3-opencv</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-tifffile</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
   <export>

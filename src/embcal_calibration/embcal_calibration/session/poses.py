@@ -23,8 +23,6 @@ from embcal_calibration.results.files import (
     FROM_FILE,
     RESULT_FILES,
     board_beside,
-    remove_own,
-    set_aside,
     write_results,
 )
 from embcal_calibration.results.summary import findings_text
@@ -34,7 +32,7 @@ from embcal_core.board import Board
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError, suggest
 from embcal_core.files.text import read_text, within
-from embcal_core.files.writing import refuse_to_overwrite
+from embcal_core.files.writing import clear_away, refuse_to_overwrite, set_aside, writing_file
 from embcal_core.formats.board_yaml import read_board
 from embcal_core.formats.calibration_yaml import read_calibration, write_calibration
 from embcal_core.formats.rig_yaml import dump_rig
@@ -191,7 +189,7 @@ class Session:
         self._dropped.append(before)
         if not self.pose_names:  # no solve can replace the results
             self._first_pose = None
-            remove_own(self.folder / file for file in RESULT_FILES)
+            clear_away(self.folder / file for file in RESULT_FILES)
         return name
 
     def undo_drop(self) -> str:
@@ -231,13 +229,14 @@ class Session:
 
     def write(self, snapshot: Snapshot, solution: Solution) -> None:
         self._board_poses = solution.calibration.world_from_board
-        write_results(self.folder, self.rig, solution, snapshot.poses, remove_own)  # the recording can give them again
+        write_results(self.folder, self.rig, solution, snapshot.poses, clear_away)  # the recording can give them again
 
     def _save_earlier(self) -> None:
         if self._earlier:
-            write_calibration(self.folder / FROM_FILE, self._earlier)
+            with writing_file(self.folder / FROM_FILE) as file:
+                write_calibration(file, self._earlier)
         else:
-            remove_own([self.folder / FROM_FILE])
+            clear_away([self.folder / FROM_FILE])
 
     def _amend(self, **changes: object) -> None:
         if self.recording:

@@ -24,13 +24,13 @@ from embcal_calibration.results.files import (
     OBSERVATIONS_FILE,
     REPORT_FILE,
     board_beside,
-    set_aside,
     write_results,
 )
 from embcal_calibration.results.summary import findings_text, summary
 from embcal_cli.commands.common import add_board, add_from, add_out, add_rig, load_board, load_calibration, protect
 from embcal_cli.inputs import holds_frames, load_input, located_input, recorded_start
 from embcal_core.errors import EmbcalError, name_some
+from embcal_core.files.writing import set_aside
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.pipeline import calibrate
 from embcal_core.solving.methods import METHODS
