@@ -6,7 +6,6 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from embcal_core.board import Board
 from embcal_core.geometry import Array, Transform, intrinsic_matrix, unit
 from embcal_core.lenses import LENS_MODELS, Lens
 from embcal_core.rig import ProjectorSpec, Rig
@@ -21,11 +20,6 @@ _CANDIDATES = np.array(
     list(itertools.product(np.geomspace(0.3, 6, 20), *[np.linspace(-0.25, 1.25, 7)] * 2, (1, 1 / 2, 3 / 4, 4 / 3, 2)))
 )
 _OTHER_ASPECT = 3.0  # an aspect that the rig does not give must fit this many times better
-
-
-def compensated(rig: Rig, board: Board | None, rows: Rows) -> Rows:
-    """The paper's compensation: observations as the points where their rays cross the board's faces."""
-    return rows.kind.as_known_points(rig, board, rows)
 
 
 def spanning(rows: Rows) -> Rows:
@@ -65,10 +59,6 @@ def in_one_world(rows: Rows, alone: dict[int, State]) -> State:
         projectors[m] = alone[m].projectors[m]
         projectors[m, op.POSE] = placed[m]
     return replace(state, projectors=projectors, poses=poses).anchored(pose.min())
-
-
-def start_from_points(rig: Rig, rows: Rows, pose_count: int) -> State:
-    return rows.kind.first_state(rig, None, rows, pose_count)[0]
 
 
 def _consensus(view: Rows) -> Rows:

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
+from embcal_core.causes.poses import MIN_POSES
 from embcal_core.solving.model.rows import Rows
 
-MIN_POSES = 3  # the fewest views of a plane that fix a lens, as in Zhang's method
 _MIN_ROWS = 4  # for a projector: fewer cannot fix even a homography
 
 

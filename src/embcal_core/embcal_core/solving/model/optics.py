@@ -3,8 +3,6 @@
 Optics are (..., size), and broadcast against the points or pixels that go with them.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.spatial.transform import Rotation
@@ -58,7 +56,7 @@ class Projection:
     """Of (..., 3) points in the optical frame."""
 
     def __init__(self, optics: Array, local: Array, lens: IdealLens = CAMERA_LENS) -> None:
-        self.optics, self.local, self._lens = optics, local, _lens(lens)
+        self.optics, self.local, self._lens = optics, local, lens
         x, y = local[..., 0], local[..., 1]
         # The floor keeps a point behind the lens finite, so that a poor first guess can recover.
         self._nearness = 1 / np.maximum(self._lens.divisor(local), 1e-6 + 0.02 * np.sqrt(x * x + y * y))
@@ -112,11 +110,7 @@ def unproject(optics: Array, pixels: Array, lens: IdealLens = CAMERA_LENS) -> Ar
     (fx, skew, fy), centred = _scales(optics), pixels - optics[..., CENTRE]
     yd = centred[..., 1] / fy
     xd = (centred[..., 0] - skew * yd) / fx
-    return _lens(lens).rays(undistorted(optics[..., DISTORTION], xd, yd, tolerance=5e-4 / fx))
-
-
-def _lens(lens: Any) -> Any:
-    return LENS_MODELS["fisheye" if lens else "pinhole"] if isinstance(lens, bool) else lens
+    return lens.rays(undistorted(optics[..., DISTORTION], xd, yd, tolerance=5e-4 / fx))
 
 
 def from_lens(lens: Lens, parent_from_device: Transform) -> Array:
@@ -142,7 +136,7 @@ def with_ripple(optics: Array) -> Array:
 
 def as_lens(optics: Array, resolution: tuple[int, int], model: LensModel = CAMERA_LENS) -> Lens:
     fx, fy = np.exp([optics[FOCAL], optics[FOCAL] + optics[ASPECT]])
-    K, model = intrinsic_matrix(fx, fy, *optics[CENTRE]), _lens(model)
+    K = intrinsic_matrix(fx, fy, *optics[CENTRE])
     return Lens.of(model, resolution, K, model.own_coefficients(optics[DISTORTION]))
 
 

@@ -46,10 +46,6 @@ class Rows:
     def __getitem__(self, chosen: Array | slice) -> Rows:
         return Rows(self.kind, *(getattr(self, field.name)[chosen] for field in fields(self)[1:]))
 
-    @property
-    def has_bearings(self) -> bool:
-        return self.pixels.shape[1] == 2
-
     @cached_property
     def lens(self) -> IdealLens:
         return mixed_lens(self.lens_number)
