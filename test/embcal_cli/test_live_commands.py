@@ -67,7 +67,7 @@ def test_the_demo_meets_the_truth_and_leaves_no_process(tmp_path):
 def test_the_demo_never_replaces_a_real_run(tmp_path, capsys):
     (tmp_path / "calibration.yaml").write_text("precious")
     assert main(["demo", "--out", str(tmp_path)]) == 1
-    assert "embcal did not write this" in capsys.readouterr().err
+    assert "holds a run that is no demo" in capsys.readouterr().err
     assert (tmp_path / "calibration.yaml").read_text() == "precious"
 
     write_calibration(tmp_path / "calibration.yaml", true_calibration(small_scene()))

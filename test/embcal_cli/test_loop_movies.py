@@ -4,11 +4,10 @@ import av
 import cv2
 import numpy as np
 import pytest
-from support.videos import frames_by_opencv
+from support.videos import frames_by_opencv, video_frames
 
 from embcal_cli.main import main
 from embcal_core.files.playback import timed_frames
-from embcal_core.files.videos import video_frames
 from embcal_core.formats.loop_movies import codec_for
 from embcal_core.formats.sequence_yaml import read_sequence
 from embcal_core.patterns.steps import draw
@@ -83,3 +82,12 @@ def test_only_its_own_movies_are_replaced_or_removed(written, tmp_path, capsys):
     assert movies(tmp_path) == ["kept_loop.mp4", "left_loop.mov", "left_loop.mp4"]
     assert patterns(tmp_path, "--overwrite", sizes=small) == 0
     assert movies(tmp_path) == ["kept_loop.mp4", "left_loop.mov"]
+
+
+def test_with_no_manifest_every_earlier_projector_is_set_aside(written, tmp_path):
+    out = shutil.copytree(written / "out", tmp_path / "out", ignore=shutil.ignore_patterns(".*"))
+    before = {path.name for path in out.iterdir()}
+    shutil.copy(out / "left_loop.mp4", out / "kept_loop.mp4")
+    assert patterns(tmp_path, "--overwrite", sizes={"left": (32, 32)}) == 0
+    assert {path.name for path in out.glob("[!.]*")} == {"earlier_1", "kept_loop.mp4", "left", "sequence.yaml"}
+    assert {path.name for path in (out / "earlier_1").iterdir()} == before

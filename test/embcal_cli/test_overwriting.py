@@ -9,7 +9,10 @@ import cv2
 import numpy as np
 import pytest
 
+from embcal_calibration.results import files
+from embcal_calibration.session.folder import lock
 from embcal_cli.main import main
+from embcal_core.api import read_calibration, write_calibration
 from embcal_core.files.manifest import MANIFEST_FILE
 
 SIMULATE = "simulate --scene array2 --camera-width 384 --out trial"
@@ -20,16 +23,16 @@ def embcal(command):
 
 
 def contents(folder):
-    files = (path for path in folder.rglob("*") if path.is_file() and path.name != MANIFEST_FILE)
-    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
+    found = (path for path in folder.rglob("*") if path.is_file() and path.name != MANIFEST_FILE)
+    return {str(path.relative_to(folder)): path.read_bytes() for path in found}
 
 
 def put(folder, names):
-    files = {name: f"my {name}".encode() for name in names}
-    for name, content in files.items():
+    mine = {name: f"my {name}".encode() for name in names}
+    for name, content in mine.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(content)
-    return files
+    return mine
 
 
 @pytest.fixture(scope="module")
@@ -152,6 +155,26 @@ def test_a_board_from_elsewhere_is_refined_in_place(here):
     assert embcal("solve trial result --board result --out result --overwrite") == 0
     assert "solved:" in (here / "result/board.yaml").read_text()
     assert (here / "result/earlier_1/board.yaml").read_text() == (here / "board.yaml").read_text()
+
+
+def test_a_solve_in_a_live_runs_folder_is_not_lost_to_a_file_changed_meanwhile(here, monkeypatch):
+    def render_report(*_):
+        put(here / "result", ["calibration.yaml"])
+        return "new report"
+
+    monkeypatch.setattr(files, "render_report", render_report)
+    held = lock(here / "result")
+    assert embcal("solve trial result --out result --overwrite") == 0
+    os.close(held)
+    assert contents(here / "result/earlier_1") == {"calibration.yaml": b"my calibration.yaml"}
+    assert (here / "result/report.html").read_text() == "new report"
+
+
+def test_the_public_writer_asks_nothing_and_leaves_nothing_else(here):
+    put(here / "out", ["mine.yaml"])
+    write_calibration("out/mine.yaml", read_calibration("result"))
+    assert [path.name for path in (here / "out").iterdir()] == ["mine.yaml"]
+    assert read_calibration("out/mine.yaml").projectors.keys() == {"p00", "p01"}
 
 
 def test_a_shorter_sequence_leaves_no_old_pattern_and_keeps_a_photo(here):

@@ -6,6 +6,8 @@ import av
 import cv2
 import numpy as np
 
+from embcal_core.files.playback import timed_frames
+
 
 def write_video(path, frames, codec="libx264", layout="yuv420p", rate=56, times_s=None, full_range=False, **options):
     """From grey uint8 or uint16 frames. Luma is worked out here, so that the range is no library's guess."""
@@ -23,6 +25,11 @@ def write_video(path, frames, codec="libx264", layout="yuv420p", rate=56, times_
             container.mux(stream.encode(frame))
         container.mux(stream.encode())
     return path
+
+
+def video_frames(path):
+    """As embcal's own player shows them."""
+    return (picture() for _, picture in timed_frames(path))
 
 
 def frames_by_opencv(path):

@@ -2,10 +2,10 @@ import wave
 
 import numpy as np
 import pytest
-from support.videos import write_video
+from support.videos import video_frames, write_video
 
 from embcal_core.errors import EmbcalError
-from embcal_core.files.videos import grey_frames, video_frames
+from embcal_core.files.videos import grey_frames
 
 RAMP = np.tile(np.linspace(0, 65535, 90).round().astype(np.uint16), (48, 1))
 FRAMES = [np.roll(RAMP, 3 * n, axis=1) for n in range(12)]

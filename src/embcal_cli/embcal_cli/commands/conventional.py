@@ -48,11 +48,12 @@ def run(args: argparse.Namespace) -> int:
     if args.patterns == bool(args.photos):
         raise EmbcalError("Give either PHOTOS, or --patterns to write the patterns to photograph.")
     if args.patterns:
-        protect(args, args.out)
-        with writing_folder(args.out, [NUMBERED_PNGS], strict=True) as folder:
-            for index, pattern in enumerate(gray_code_patterns(projector.resolution)):
-                write_png(folder / f"{index:04d}.png", pattern.copy())
-        print(f"Wrote {pattern_count(projector.resolution)} patterns for {projector.name} to {args.out}.")
+        names = [f"{index:04d}.png" for index in range(pattern_count(projector.resolution))]
+        protect(args, *(args.out / name for name in names))
+        with writing_folder(args.out, [NUMBERED_PNGS]) as folder:
+            for name, pattern in zip(names, gray_code_patterns(projector.resolution), strict=True):
+                write_png(folder / name, pattern.copy())
+        print(f"Wrote {len(names)} patterns for {projector.name} to {args.out}.")
         return 0
 
     protect_file(args, lambda path: read_table(path, POINT_COLUMNS))

@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
         experiment.plot(rows, figure)
         figure.savefig(png, format="png")
         with writing_folder(args.out) as draft:
-            write_table(draft / f"{name}.csv", experiment.Row._fields, rows)
+            write_table(draft / f"{name}.csv", rows[0]._fields, rows)
             write_file(draft / f"{name}.png", png.getvalue())
         print(title, *experiment.summarise(rows), sep="\n  ", flush=True)
     print(f"Wrote the plots and their figures to {args.out}")

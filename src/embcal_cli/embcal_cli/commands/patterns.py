@@ -11,7 +11,9 @@ examples:
 """
 
 import argparse
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -23,7 +25,7 @@ from embcal_core.files.images import encode_png
 from embcal_core.files.writing import refuse_to_replace_users_files, writing_folder
 from embcal_core.formats.loop_movies import CODECS, codec_for, movie_name, write_movies
 from embcal_core.formats.rig_yaml import read_rig
-from embcal_core.formats.sequence_yaml import SEQUENCE_FILE, dump_sequence
+from embcal_core.formats.sequence_yaml import SEQUENCE_FILE, dump_sequence, read_sequence
 from embcal_core.patterns.sequence import LOOP_WARNING, make_sequence
 from embcal_core.patterns.steps import Step, draw, without_id
 from embcal_core.rig import SCHEMES, ProjectorSpec
@@ -59,13 +61,7 @@ def run(args: argparse.Namespace) -> int:
     refuse_to_replace_users_files(
         args.out, (args.out / name / image for name in rig.projector_names for image in images)
     )
-    # No earlier movie may stay, in any codec: it would not match the new sequence.yaml.
-    members = [
-        f"*/{NUMBERED_PNGS}",
-        "*_loop.*",
-        *(movie_name(spec, each) for spec in rig.projectors for each in CODECS),
-    ]
-    with writing_folder(args.out, members, strict=True) as draft:
+    with writing_folder(args.out, _earlier_files(args.out), strict=True) as draft:
         for number, spec in enumerate(progress(sequence.projectors, "projectors")):
             (draft / spec.name).mkdir()
             for image, step in zip(images, sequence.steps, strict=True):
@@ -81,6 +77,15 @@ def run(args: argparse.Namespace) -> int:
         print(_HOW_TO_PLAY if movies else f"Show each image for {sequence.step_ms:g} ms, in a loop with no pause.")
         print(LOOP_WARNING)
     return 0
+
+
+def _earlier_files(out: Path) -> list[str]:
+    """Globs for the patterns and movies that are there. None may stay, since they would not match the new sequence."""
+    globs = [f"*/{NUMBERED_PNGS}", "*_loop.mp4", "*_loop.mov"]
+    with suppress(EmbcalError):  # a folder with no manifest still names its projectors in its sequence
+        for spec in read_sequence(out / SEQUENCE_FILE).projectors:
+            globs += [f"{spec.name}/0000.png", *(movie_name(spec, codec) for codec in CODECS)]
+    return globs
 
 
 @cache

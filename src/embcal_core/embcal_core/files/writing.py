@@ -140,9 +140,10 @@ def _make_room(manifest: Manifest, hashes: dict[str, str], members: list[str], s
     stale = []
     if Owner.UNKNOWN in owners.values():
         # An earlier result with no record. Its further poses, patterns and projectors must not join the new one.
-        series = {_unnumbered(name) for name in hashes}
-        unknown = {path: manifest.name(path) for path, owner in others.items() if owner is Owner.UNKNOWN}
-        stale = [path for path, name in unknown.items() if name in members or _unnumbered(name) in series]
+        # They differ from the new files only by a number, unlike a user's copy, or `members` names them in full.
+        series = {_unnumbered(name) for name in (*hashes, *members)}
+        unknown = [path for path, owner in others.items() if owner is Owner.UNKNOWN]
+        stale = [path for path in unknown if _unnumbered(manifest.name(path)) in series]
     if differing or stale:
         _keep(manifest, in_the_way + stale)  # with its unchanged files, so that the earlier result stays whole
     for path in (*(place for place in places if place.name in _LAST), *leftovers):
