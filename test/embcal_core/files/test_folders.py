@@ -106,21 +106,25 @@ def pose_in_a_table_and_as_a_folder(tmp_path, name, encoding):
     return row.text("pose"), readable_name(tmp_path / os.fsdecode(name.encode(encoding)))
 
 
-WESTERN = ["Bühne", "Süd à côté", "entrée", "Größe", "coração", "niño", "45°", "2×3"]
+WESTERN = ["Bühne", "Süd à côté", "entrée", "Größe", "coração", "niño", "château", "45°", "°C", "µm", "2×3"]
+
+
+@pytest.mark.parametrize("name", WESTERN)
+def test_a_name_in_the_western_code_page_is_read_and_the_guess_is_told(tmp_path, caplog, name):
+    assert pose_in_a_table_and_as_a_folder(tmp_path, name, "cp1252") == (name, name)
+    assert ["read as cp1252" in message for message in caplog.messages] == [True, True]
 
 
 @pytest.mark.parametrize(
-    ("name", "code_page"), [("ステージ左", "cp932"), ("무대 왼쪽", "cp949"), *((name, "cp1252") for name in WESTERN)]
+    ("names", "code_page"),
+    [("Поза сцена", "cp1251"), ("舞台位置 左边", "gbk"), ("入口 番号 姿勢1 左", "cp932"), ("자세 무대", "cp949")],
 )
-def test_a_name_in_a_code_page_is_read_and_the_guess_is_told(tmp_path, caplog, name, code_page):
-    assert pose_in_a_table_and_as_a_folder(tmp_path, name, code_page) == (name, name)
-    assert [f"read as {code_page}" in message for message in caplog.messages] == [True, True]
-
-
-@pytest.mark.parametrize(("name", "code_page"), [("Поза 1", "cp1251"), ("舞台位置", "gbk")])
-def test_a_name_in_another_code_page_costs_no_number_and_is_warned_of(tmp_path, caplog, name, code_page):
-    assert all(pose_in_a_table_and_as_a_folder(tmp_path, name, code_page))
-    assert len(caplog.messages) == 2
+def test_names_in_another_code_page_stay_apart_with_their_numbers_and_are_warned_of(tmp_path, caplog, names, code_page):
+    rows = "".join(f"{name},{n}\n" for n, name in enumerate(names.split()))
+    (tmp_path / "poses.csv").write_bytes(f"pose,u\n{rows}".encode(code_page))
+    table = read_table(tmp_path / "poses.csv", ("pose", "u"))
+    assert [*{row.text("pose"): row.number("u") for row in table.rows}.values()] == [*range(len(names.split()))]
+    assert len(caplog.messages) == 1
 
 
 @pytest.mark.parametrize("name", [*WESTERN, "a", "Поза 1", "左", "자세"])

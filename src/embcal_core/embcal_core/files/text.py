@@ -10,13 +10,11 @@ import chardet
 
 from embcal_core.errors import EmbcalError
 
-# With any further code page among the candidates, a few Western accents are often taken for Cyrillic or Chinese.
-_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp932", "cp949")
+# With any further code page among the candidates, a few Western accents are often taken for another script.
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 # What word processors and web pages put in place of plain characters.
-_PLAIN = str.maketrans(
-    {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u2013": "-", "\u201c": '"', "\u201d": '"'}
-    | {"\u2018": "'", "\u2019": "'", "\ufeff": "", "\u200b": "", "\x1a": ""}
-)
+_PLAIN = str.maketrans("\u00a0\u202f\u2212\u2013\u2018\u2019", "  --''", "\ufeff\u200b\x1a")
+_QUOTED = re.compile("[\u201c\u201d]([^\u201c\u201d\n]*)[\u201c\u201d]")  # a lone quote would join a table's rows
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*(?!\1)[.,]\d+|[+-]?[1-9]\d{0,2}([ ']\d{3})+")
 
@@ -49,7 +47,7 @@ def decode(content: bytes) -> tuple[str, str]:
 
 
 def warn_of_code_page(place: Path, name: str, encoding: str) -> None:
-    """A code page can only be guessed. Keys and numbers read the same in all of them, but names do not."""
+    """Keys and numbers read the same in every code page, but names come out right only from the Western one."""
     if not name.isascii() and not encoding.startswith("utf"):
         logging.warning(f"{place}: not UTF-8, so it was read as {encoding}. If '{name}' is wrong, save it as UTF-8.")
 
@@ -64,6 +62,7 @@ def read_text_and_encoding(path: Path, max_bytes: int) -> tuple[str, str]:
     if not encoding or "\0" in (text := text.rstrip("\0")):
         raise EmbcalError(f"{path}: not a text file. Check that it is the right one, and save it as UTF-8 text.")
     text = unicodedata.normalize("NFC", text.translate(_PLAIN)).replace("\r\n", "\n").replace("\r", "\n")
+    text = _QUOTED.sub(r'"\1"', text)
     return re.sub(r"(?m)^```\w* *$", "", text), encoding  # pasted from a page of Markdown
 
 
