@@ -1,5 +1,7 @@
 """Turns the judged spots of any scheme into views, observations and findings."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from embcal_core.causes.findings import FindingCause
@@ -12,7 +14,9 @@ from embcal_core.patterns.sequence import Sequence
 from embcal_core.rig import Rig
 
 
-def list_views(rig: Rig, sequence: Sequence, cameras: dict[str, JudgedSpots], previews: dict[str, Array]) -> list[View]:
+def list_views(
+    rig: Rig, sequence: Sequence, cameras: Mapping[str, JudgedSpots], previews: dict[str, Array]
+) -> list[View]:
     """One for each preview. A camera in which nothing was found is not among the `cameras`."""
     spots = {camera: _list_spots(sequence, own) for camera, own in cameras.items()}
     return [View(name, rig.camera(name).resolution, spots.get(name, []), both[1]) for name, both in previews.items()]
@@ -22,7 +26,7 @@ def report_pose(
     name: str,
     rig: Rig,
     sequence: Sequence,
-    cameras: dict[str, JudgedSpots],
+    cameras: Mapping[str, JudgedSpots],
     views: list[View],
     causes: list[FindingCause],
 ) -> DecodedPose:
