@@ -8,7 +8,7 @@ from embcal_core.solving.model.rows import Rows, median_by, sum_by
 from embcal_core.solving.model.state import State
 
 _FIRM = 1e20  # a weight that holds an unknown where it is
-_OUTLYING = 3.0  # times a pose's median misfit
+_OUTLYING = 3.0  # times a pose's median whitened residual
 
 
 def refit_poses(
