@@ -4,6 +4,8 @@ import errno
 import os
 import shlex
 import shutil
+import tarfile
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -11,8 +13,9 @@ import pytest
 
 from embcal_calibration.results import files
 from embcal_calibration.session.folder import lock
+from embcal_calibration.session.poses import Session
 from embcal_cli.main import main
-from embcal_core.api import read_calibration, write_calibration
+from embcal_core.api import read_calibration, read_rig, solve, write_calibration
 from embcal_core.files.manifest import MANIFEST_FILE
 
 SIMULATE = "simulate --scene array2 --camera-width 384 --out trial"
@@ -168,6 +171,19 @@ def test_a_solve_in_a_live_runs_folder_is_not_lost_to_a_file_changed_meanwhile(h
     os.close(held)
     assert contents(here / "result/earlier_1") == {"calibration.yaml": b"my calibration.yaml"}
     assert (here / "result/report.html").read_text() == "new report"
+
+
+def test_a_run_of_the_first_release_is_resumed_and_keeps_its_results(tmp_path):
+    with tarfile.open(Path(__file__).parents[1] / "stored/version_1.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    rig, run = read_rig(tmp_path / "rig.yaml"), tmp_path / "run"
+    before = {name: content for name, content in contents(run).items() if not name.startswith("bag")}
+    session = Session(rig, run, board=None, method=None)
+    solution = solve(rig, [seen for pose in session.poses for seen in pose.observations], session.board())
+    session.write(session.snapshot(), solution)
+    session.write(session.snapshot(), solution)
+    assert contents(run / "earlier_1") == before and not (run / "earlier_2").exists()
+    assert read_calibration(run).projectors.keys() == {*rig.projector_names}
 
 
 def test_the_public_writer_asks_nothing_and_leaves_nothing_else(here):

@@ -45,7 +45,7 @@ def numbered_images(folder: Path, count: int) -> list[Path]:
 
 
 def consecutive_images(folder: Path, least: int) -> tuple[list[Path], int]:
-    """The same for any count of frames, which comes with them. `least` tells the frames from other images."""
+    """The files of any number of frames, and that number. A series of `least` images or more is preferred."""
     return _numbered(folder, least, exact=False)
 
 
@@ -106,7 +106,7 @@ def _series(folder: Path, images: list[Path], count: int) -> Frames:
 
 
 def _checked_for_gaps(folder: Path, frames: Frames, count: int, exact: bool) -> Frames:
-    """If the first number that changes counts the frames, none may be missing. It may wrap round, as after IMG_9999."""
+    """Where the names hold a frame counter, refuses a gap in it. The counter may wrap round, as after IMG_9999."""
     columns = list(zip(*(numbers for numbers, _ in frames), strict=True))
     counter = next((column for column in columns if len(set(column)) > 1), columns[-1])
     numbers, is_a_clock = [int(number) for number in counter], len(columns) > 3 and len(frames) == count

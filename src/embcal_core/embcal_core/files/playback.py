@@ -15,11 +15,11 @@ _LONGEST_FRAME_S = 600.0  # a longer gap is a jump of the file's clock
 
 
 def timed_frames(path: Path) -> Generator[tuple[float, Callable[[], Array]], None, None]:
-    """Each frame's seconds on the screen, and what gives its BGR picture, so that a skipped frame costs less."""
+    """Each frame's duration, and a function that converts it to BGR, so that a skipped frame is never converted."""
     with open_video(path) as stream:
         stream.thread_type = "AUTO"
         usual_s = 1 / float(stream.average_rate or stream.guessed_rate or 25)
-        timed = stream.container.format.name != "avi"  # an AVI's times are those of decoding
+        timed = stream.container.format.name != "avi"  # an AVI stores decoding times, not display times
         frames = stream.container.decode(stream)
         if (frame := next(frames, None)) is None:
             raise EmbcalError(f"{path}: not a whole video (it has no frame). Copy it again.")

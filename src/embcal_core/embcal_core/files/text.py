@@ -20,7 +20,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*(?!\1)[.,]\d+|[+
 
 
 def within(path: Path | str, name: str) -> Path:
-    """A folder stands for its file of that name."""
+    """The file `name` in `path`, if that is a folder with such a file, and otherwise `path` itself."""
     return Path(path, name) if Path(path, name).is_file() else Path(path)
 
 
@@ -79,7 +79,7 @@ def parse_number(text: str) -> float | None:
 
 
 def parse_size(text: str) -> list[float]:
-    """The numbers of a size such as 1.6x0.9. Any that is no number is 0."""
+    """The numbers of a size such as 1.6x0.9. A part that is not a number gives 0."""
     return [parse_number(word) or 0.0 for word in re.split("[xX×*]", text)]
 
 

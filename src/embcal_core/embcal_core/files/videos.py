@@ -30,9 +30,9 @@ def grey_frames(path: Path) -> Iterator[tuple[float | None, Array]]:
     They fill the range of uint8, or of uint16 where the file is deeper.
     """
     with open_video(path) as stream:
-        stream.codec_context.options = {"err_detect": "explode"}  # else damage is painted over with older frames
+        stream.codec_context.options = {"err_detect": "explode"}  # or FFmpeg would hide damage with older frames
         container, rate = stream.container, stream.average_rate or stream.guessed_rate
-        # An AVI's times are those of decoding, which may come in another order.
+        # An AVI stores decoding times, which with B-frames are not in the order shown.
         counted = container.format.name == "avi" and stream.codec_context.has_b_frames
         for index, frame in enumerate(container.decode(stream)):
             if frame.is_corrupt:
@@ -42,7 +42,7 @@ def grey_frames(path: Path) -> Iterator[tuple[float | None, Array]]:
 
 
 def _grey(frame: Any) -> Array:
-    """Luma as it was stored, where it has a plane of its own: a detour through colour would add the chroma's errors."""
+    """The stored luma plane, if there is one: converting through RGB would add the errors of the chroma planes."""
     layout, bits = frame.format, frame.format.components[0].bits
     if not layout.name.startswith(("yuv", "nv", "gray")) or layout.is_big_endian or "f" in layout.name:
         return cv2.cvtColor(frame.to_ndarray(format="rgb48le" if bits > 8 else "rgb24"), cv2.COLOR_RGB2GRAY)
@@ -55,7 +55,7 @@ def _grey(frame: Any) -> Array:
 
 @functools.cache
 def _levels(bits: int, full_range: bool) -> Array:
-    """From stored values to the whole range, in equal counts, by which a decoder knows the rounding."""
+    """A look-up table from stored values to the full range. It keeps whole counts, so the decoder can tell the step."""
     top, unit = 2**bits - 1, 2 ** (bits - 8)
     black, white = (0, top) if full_range else (16 * unit, 235 * unit)
     levels = np.rint(np.interp(np.arange(top + 1), (black, white), (0, top)))

@@ -133,17 +133,12 @@ def _make_room(manifest: Manifest, hashes: dict[str, str], members: list[str], s
     if refused := refused + [place for place in differing if strict and owners[place] is Owner.USER]:
         raise not_ours(refused)
 
-    found = {path for pattern in members for path in folder.glob(pattern) if path.is_file()} - {*places}
-    # What a link leads to belongs to another folder, whatever the manifest says.
-    others = {path: manifest.owner(path) for path in found if path.resolve() == folder.resolve() / manifest.name(path)}
-    leftovers = [path for path, owner in others.items() if owner is Owner.EMBCAL]
-    stale = []
-    if Owner.UNKNOWN in owners.values():
-        # An earlier result with no record. Its further poses, patterns and projectors must not join the new one.
-        # They differ from the new files only by a number, unlike a user's copy, or `members` names them in full.
-        series = {_unnumbered(name) for name in (*hashes, *members)}
-        unknown = [path for path, owner in others.items() if owner is Owner.UNKNOWN]
-        stale = [path for path in unknown if _unnumbered(manifest.name(path)) in series]
+    others = {path: manifest.owner(path) for path in _matching(folder, members) - {*places}}
+    leftovers = [path for path in others if others[path] is Owner.EMBCAL]
+    # An earlier result may have no record, but its further poses, patterns and projectors must not join the new one.
+    # Unlike a user's copy, each is named as a new file or a member is, apart from its numbers.
+    series = {_unnumbered(name) for name in (*hashes, *members)} if Owner.UNKNOWN in owners.values() else set()
+    stale = [path for path in others if others[path] is Owner.UNKNOWN and _unnumbered(manifest.name(path)) in series]
     if differing or stale:
         _keep(manifest, in_the_way + stale)  # with its unchanged files, so that the earlier result stays whole
     for path in (*(place for place in places if place.name in _LAST), *leftovers):
@@ -169,6 +164,12 @@ def _keep(manifest: Manifest, paths: list[Path]) -> None:
     if earlier := set_aside(paths, manifest.folder):
         names = name_some(sorted(map(manifest.name, paths)), 4)
         logging.warning(f"Moved {names} to {earlier}: embcal deletes only what it has recorded as its own, unchanged.")
+
+
+def _matching(folder: Path, globs: list[str]) -> set[Path]:
+    """Without what links lead to, which belongs to another folder whatever the manifest says."""
+    files = {path for pattern in globs for path in folder.glob(pattern) if path.is_file()}
+    return {file for file in files if file.resolve() == folder.resolve() / file.relative_to(folder)}
 
 
 def _unnumbered(name: str) -> str:

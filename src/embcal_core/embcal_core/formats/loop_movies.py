@@ -38,7 +38,7 @@ CODECS = {
 
 
 def codec_for(resolution: tuple[int, int], wanted: str) -> str:
-    """H.264 as players take it has only even sides. A movie of any other size than its projector's would be scaled."""
+    """ProRes where players cannot take H.264 at this exact size: with an odd side, or beyond 4K."""
     width, height = resolution
     fits = width % 2 == height % 2 == 0 and -(-width // 16) * -(-height // 16) <= _MOST_H264_BLOCKS
     return wanted if fits else "prores"
