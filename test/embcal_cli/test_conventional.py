@@ -47,7 +47,7 @@ def test_photos_of_the_written_patterns_give_true_points_and_a_bad_pose_is_named
     scene = scene_aimed_at()
     (tmp_path / "rig.yaml").write_text(dump_rig(scene.rig))
     assert main(["conventional", "rig.yaml", "--patterns", "--out", "patterns"]) == 0
-    photos = photos_of(scene, (cv2.imread(str(path), 0) for path in sorted(tmp_path.glob("patterns/*"))))
+    photos = photos_of(scene, (cv2.imread(str(path), 0) for path in sorted(tmp_path.glob("patterns/*.png"))))
     for pose, taken in (
         ("whole", photos),
         ("short", photos[:5]),
