@@ -5,18 +5,16 @@ import sys
 
 from embcal_capture.backends import open_cameras
 from embcal_capture.nodes import serve
-from embcal_core.formats.rig_yaml import read_rig
-from embcal_ros.process import Ros, check_names, device_parser, run_nodes
+from embcal_core.rig import Rig
+from embcal_ros.process import Ros, node_parser, run_device_nodes
 
 
-def _serve(ros: Ros, args: argparse.Namespace) -> None:
-    rig = read_rig(args.rig)
-    check_names(args, rig.camera_names)
+def _serve(ros: Ros, rig: Rig, args: argparse.Namespace) -> None:
     serve(ros, rig, args.names, open_cameras(rig, args.names).pop)
 
 
 def main() -> int:
-    return run_nodes(device_parser(__doc__), _serve)
+    return run_device_nodes(node_parser(__doc__), lambda rig: rig.camera_names, _serve)
 
 
 if __name__ == "__main__":

@@ -52,7 +52,7 @@ class Picture:
         self._size, self._has_mipmaps = (width, height), False
 
     def use(self, warp: Warp) -> None:
-        """Has what is drawn next, with that warp as its texture, show the picture."""
+        """Sets the shader up to draw this picture through the warp, whose texture must be bound."""
         level = float(np.log2(max(*(self._size / warp.finest), 1)))
         GL.glActiveTexture(GL.GL_TEXTURE1)
         GL.glBindTexture(GL.GL_TEXTURE_2D, self._texture)

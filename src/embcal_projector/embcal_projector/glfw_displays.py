@@ -49,14 +49,12 @@ class _GlfwDisplays:
             raise
 
     def show(self, images: Mapping[str, Array]) -> None:
-        self._gl.handle_events()
         self._recheck()
         for name, image in images.items():
             self._windows[self._outputs[name]].load(name, image)
         self._swap(self._outputs[name] for name in images)
 
     def show_warped(self, stream: str, picture: Array, warps: Mapping[str, Warp]) -> None:
-        self._gl.handle_events()
         self._recheck()
         if stream not in self._pictures:
             self._pictures[stream] = self._gl.Picture()
@@ -68,7 +66,7 @@ class _GlfwDisplays:
     def poll(self) -> None:
         self._gl.handle_events()
         self._swap(output for output, window in self._windows.items() if window.damaged)
-        # Wayland has no way for a window to decline it.
+        # Under Wayland a window cannot decline the keyboard.
         if not self._told_of_keyboard and any(window.has_keyboard for window in self._windows.values()):
             self._told_of_keyboard = True
             logging.getLogger(__name__).warning(
@@ -86,7 +84,8 @@ class _GlfwDisplays:
             window.swap(at_refresh=window is windows[-1])
 
     def _recheck(self) -> None:
-        """Listing the outputs takes longer than a refresh. While images follow closely, it is done beside them."""
+        """Listing the outputs takes longer than a refresh, so while images come quickly it runs on another thread."""
+        self._gl.handle_events()
         age_s = time.monotonic() - self._checked_at
         if age_s >= 2 * RECHECK_S:
             self._finding = None

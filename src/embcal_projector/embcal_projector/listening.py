@@ -23,7 +23,7 @@ from embcal_ros.warps import Feed, picture_topic, read_feed, read_picture
 _SEARCH_PERIOD_S = 0.5
 
 
-class Listener:
+class ContentListener:
     """However many projectors show a topic, it subscribes once. Spin all its nodes on one thread."""
 
     def __init__(self, nodes: Sequence[tuple[ProjectorSpec, Node]], content: Content) -> None:
@@ -84,7 +84,7 @@ def _ignoring(node: Node, what: str) -> Iterator[None]:
 def _check_size(image: Image, spec: ProjectorSpec) -> None:
     if (image.width, image.height) != spec.resolution:
         size = "{}×{}".format(*spec.resolution)
-        raise EmbcalError(f"it is {image.width}×{image.height}, and nothing is scaled here. Send {size}")
+        raise EmbcalError(f"it is {image.width}×{image.height}, and projector nodes do not scale images. Send {size}")
 
 
 def _check_name(topic: str) -> None:

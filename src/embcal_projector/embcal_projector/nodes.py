@@ -18,7 +18,7 @@ from embcal_core.rig import Rig
 from embcal_msgs.msg import Pattern
 from embcal_projector.content import Content
 from embcal_projector.displays import Displays
-from embcal_projector.listening import Listener
+from embcal_projector.listening import ContentListener
 from embcal_projector.player import LoopPlayer
 from embcal_ros.process import POLL_S, Ros
 from embcal_ros.roll_call import Member
@@ -32,16 +32,16 @@ def serve(ros: Ros, rig: Rig, names: Sequence[str], displays: Displays) -> None:
     """Shows patterns and content until the process is stopped, on the thread that opened the displays."""
     with closing(displays):
         node = ros.node(f"displays_{names[0]}")
-        shower = _DisplaysNode(node, rig, names, displays)
+        patterns = _DisplaysNode(node, rig, names, displays)
         hidden = len(rig.projectors) > _MOST_LISTED
         own_nodes = [(rig.projector(name), ros.node(name, hidden)) for name in names]
-        Listener(own_nodes, shower.content)
+        ContentListener(own_nodes, patterns.content)
         ros.spin_in_background(*(own for _, own in own_nodes))
         executor = ros.executor(node)
         while ros.running():
-            executor.spin_once(timeout_sec=shower.idle_s())
-            shower.play()
-            shower.show_new_content()
+            executor.spin_once(timeout_sec=patterns.idle_s())
+            patterns.play()
+            patterns.show_new_content()
             displays.poll()
 
 

@@ -29,7 +29,7 @@ class LoopPlayer:
         return self._steps[self._count % len(self._steps)]
 
     def swapped(self, now: float) -> None:
-        """Steps that fall due just at a refresh catch it or miss it by chance. So a slip moves them off it."""
+        """A step that is due just at a refresh may miss it. When one does, the schedule shifts a little."""
         self._swaps.append(now)
         # Two steps are a whole number of refreshes at 50 Hz too.
         slipped = len(self._swaps) == 3 and abs(now - self._swaps[0] - 2 * self._step_s) > 0.75 * self._refresh_s

@@ -30,7 +30,7 @@ def read_clip(message: Any, to_array: Callable[[Any], Array]) -> Clip:
     """Raises ValueError if its sizes disagree."""
     times_s, corners = np.array(message.times_s, float), np.array(message.corners, np.int32).reshape(-1, 2)
     if not (len(times_s) and np.isfinite(times_s).all() and (np.diff(times_s) > 0).all()):
-        raise ValueError("its frames' times do not rise")
+        raise ValueError("its frames are not in order of time")
     pixels = _unpack(bytes(message.pixels), (len(times_s), len(corners), message.side, message.side), message.depth)
     preview = np.array(np.split(to_array(message.preview), 2))
     return Clip((message.width, message.height), times_s, corners, pixels, preview)
@@ -45,7 +45,7 @@ def _pack(pixels: Array) -> bytes:
 
 def _unpack(data: bytes, shape: tuple[int, ...], depth: int) -> Array:
     if depth not in (1, 2) or (size := depth * math.prod(shape)) > MAX_IMAGE_BYTES:
-        raise ValueError("its pixels are of no possible size")
+        raise ValueError("its pixel depth or size is invalid")
     try:
         plain = zlib.decompressobj().decompress(data, size + 1)
     except zlib.error as error:

@@ -10,16 +10,19 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
 
 import rclpy
-from rclpy.executors import MultiThreadedExecutor, SingleThreadedExecutor
+from rclpy.executors import Executor, MultiThreadedExecutor, SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from embcal_core.errors import EmbcalError, suggest
+from embcal_core.formats.rig_yaml import read_rig
+from embcal_core.rig import Rig
 from embcal_ros.arguments import NAMESPACE, split_ros_arguments
 from embcal_ros.dds import use_our_profile
 
@@ -53,13 +56,13 @@ class Ros:
         self._stopping = False
         self._failure: BaseException | None = None
         self._nodes: list[Node] = []
-        self._executors: list[SingleThreadedExecutor | MultiThreadedExecutor] = []
+        self._executors: list[Executor] = []
         self._threads: list[threading.Thread] = []
 
     def node(self, name: str, hidden: bool = False) -> Node:
         """Spin it unless it is hidden, or ROS's tools will wait for its parameters.
 
-        They pass over a hidden node. So that needs no services, each of which every process would have to discover.
+        The tools ignore a hidden node, so it offers no services. Every process would have to discover each of them.
         """
         if hidden:
             node = Node(
@@ -75,11 +78,9 @@ class Ros:
         self._nodes.append(node)
         return node
 
-    def executor(self, *nodes: Node, threads: int = 1) -> SingleThreadedExecutor | MultiThreadedExecutor:
-        if threads == 1:
-            executor = SingleThreadedExecutor(context=self.context)
-        else:
-            executor = MultiThreadedExecutor(threads, context=self.context)
+    def executor(self, *nodes: Node, threads: int = 1) -> Executor:
+        kind = SingleThreadedExecutor if threads == 1 else partial(MultiThreadedExecutor, threads)
+        executor = kind(context=self.context)
         for node in nodes:
             executor.add_node(node)
         self._executors.append(executor)
@@ -153,18 +154,6 @@ def node_parser(description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def device_parser(description: str | None) -> argparse.ArgumentParser:
-    parser = node_parser(description)
-    parser.add_argument("names", nargs="+", metavar="NAME", help="those of the rig that this process drives")
-    return parser
-
-
-def check_names(args: argparse.Namespace, known: Collection[str]) -> None:
-    for name in args.names:
-        if name not in known:
-            raise EmbcalError(f"{args.rig}: has no such device as '{name}'. {suggest(name, known)}")
-
-
 def run_nodes(parser: argparse.ArgumentParser, serve: Callable[[Ros, argparse.Namespace], None]) -> int:
     """The body of a node's `main`. Ctrl-C and SIGTERM make `ros.running()` false."""
     args = parser.parse_args(split_ros_arguments(sys.argv[1:])[0])
@@ -176,3 +165,21 @@ def run_nodes(parser: argparse.ArgumentParser, serve: Callable[[Ros, argparse.Na
         print(f"embcal: {error}", file=sys.stderr)
         return 1
     return 0
+
+
+def run_device_nodes(
+    parser: argparse.ArgumentParser,
+    devices: Callable[[Rig], Collection[str]],
+    serve: Callable[[Ros, Rig, argparse.Namespace], None],
+) -> int:
+    """The same, for a process that drives some of a rig's `devices`: those in `args.names`."""
+
+    def check_and_serve(ros: Ros, args: argparse.Namespace) -> None:
+        known = devices(rig := read_rig(args.rig))
+        for name in args.names:
+            if name not in known:
+                raise EmbcalError(f"{args.rig}: has no device called '{name}'. {suggest(name, known)}")
+        serve(ros, rig, args)
+
+    parser.add_argument("names", nargs="+", metavar="NAME", help="the devices that this process drives")
+    return run_nodes(parser, check_and_serve)

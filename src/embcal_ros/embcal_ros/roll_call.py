@@ -1,4 +1,4 @@
-"""How a process says who it is."""
+"""How a process identifies itself to the calibration node."""
 
 import os
 import socket
@@ -25,7 +25,7 @@ def new_sender(rig: Rig) -> Sender:
 
 
 class Member:
-    """Speaks for some projectors or cameras, to each roll call and on /diagnostics."""
+    """Answers roll calls for some projectors or cameras, and reports them on /diagnostics."""
 
     def __init__(self, node: Node, rig: Rig, names: Sequence[str]) -> None:
         self.sender = new_sender(rig)

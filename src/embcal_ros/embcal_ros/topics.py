@@ -23,7 +23,7 @@ class Topic:
     name: str  # {} stands for a camera's or a projector's name
     type: Any
     qos: QoSProfile
-    # The handshake repeats what was lost. DDS would hold each repeat back until it had mended the gap before it.
+    # The handshake repeats what was lost. Reliable DDS would delay each repeat until it had resent the lost one.
     repeated: bool = False
 
     # The default event callbacks would add to every wait of an executor.

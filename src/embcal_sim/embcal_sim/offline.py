@@ -15,7 +15,7 @@ from embcal_sim.rendering.screens import screen_of
 from embcal_sim.scene import Scene, pose_name
 
 
-class Shot(NamedTuple):
+class RenderedFrame(NamedTuple):
     camera: str
     step_index: int
     step: Step
@@ -29,7 +29,7 @@ def render_pose(
     faults: Collection[Fault] = (),
     exposure_s: float = USUAL_EXPOSURE_S,
     aim: Callable[[int], Step] | None = None,
-) -> Iterator[Shot]:
+) -> Iterator[RenderedFrame]:
     """Step by step. `aim` gives the step to show for an index, and is asked once all earlier frames are consumed."""
     for fault in faults:
         fault.check(scene)
@@ -39,7 +39,7 @@ def render_pose(
         shown = [[(1.0, screen_of(draw(step, m, spec)))] for m, spec in enumerate(sequence.projectors)]
         for name, renderer in renderers.items():
             at_work = [fault for fault in faults if fault.affects(name, index)]
-            yield Shot(name, index, step, renderer.frame(pose_index, index, shown, exposure_s, at_work))
+            yield RenderedFrame(name, index, step, renderer.frame(pose_index, index, shown, exposure_s, at_work))
 
 
 def decode_pose(

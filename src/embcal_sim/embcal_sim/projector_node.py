@@ -4,22 +4,20 @@ import argparse
 import sys
 from pathlib import Path
 
-from embcal_core.formats.rig_yaml import read_rig
+from embcal_core.rig import Rig
 from embcal_projector.nodes import serve
-from embcal_ros.process import Ros, check_names, device_parser, run_nodes
+from embcal_ros.process import Ros, node_parser, run_device_nodes
 from embcal_sim.live.room import Room
 
 
-def _serve(ros: Ros, args: argparse.Namespace) -> None:
-    rig = read_rig(args.rig)
-    check_names(args, rig.projector_names)
+def _serve(ros: Ros, rig: Rig, args: argparse.Namespace) -> None:
     serve(ros, rig, args.names, Room(args.room).open_displays(args.names))
 
 
 def main() -> int:
-    parser = device_parser(__doc__)
+    parser = node_parser(__doc__)
     parser.add_argument("--room", type=Path, required=True, metavar="DIR", help="the room's folder")
-    return run_nodes(parser, _serve)
+    return run_device_nodes(parser, lambda rig: rig.projector_names, _serve)
 
 
 if __name__ == "__main__":

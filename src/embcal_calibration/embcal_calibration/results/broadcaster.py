@@ -33,7 +33,7 @@ class Broadcaster:
     def __init__(self, node: Node) -> None:
         self.frames = declare_frames(node)
         self._node, self._publisher, self._lock = node, TF_STATIC.publisher(node), threading.Lock()
-        self._sent: deque[TFMessage] = deque(maxlen=_DEPTH)  # to know them when they come back
+        self._sent: deque[TFMessage] = deque(maxlen=_DEPTH)  # to recognise our own messages
         self._ours: set[str] = set()
         self._theirs: set[str] = set()  # the children in others' transforms
         self._claimed: set[str] = set()
@@ -93,7 +93,7 @@ class Broadcaster:
 
 
 def _claim(frames: set[str]) -> str:
-    return f"Another publisher claims {name_some(sorted(frames))}, so TF may give either's. {_REMEDY}"
+    return f"Another publisher claims {name_some(sorted(frames))}, so TF may return the wrong transform. {_REMEDY}"
 
 
 def _stamped(header: Header, child: str, parent: str, parent_from_child: Transform) -> TransformStamped:

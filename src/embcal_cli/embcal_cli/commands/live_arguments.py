@@ -21,12 +21,12 @@ def add_page(parser: argparse.ArgumentParser) -> None:
         except EmbcalError as error:
             raise argparse.ArgumentTypeError(str(error)) from None
 
-    parser.add_argument("--page", type=address, default="local", metavar="WHERE", help=f"the page listens: {CHOICES}")
+    parser.add_argument("--page", type=address, default="local", metavar="WHERE", help=f"serve the page on: {CHOICES}")
 
 
 def seconds(text: str) -> float:
     if (value := parse_number(text)) is None or value < 0:
-        raise argparse.ArgumentTypeError(f"'{text}' is no time. Write the seconds, with no unit")
+        raise argparse.ArgumentTypeError(f"'{text}' is not a time. Write it in seconds, with no unit")
     return value
 
 

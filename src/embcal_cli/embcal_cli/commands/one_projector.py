@@ -7,7 +7,7 @@ from embcal_core.rig import ProjectorSpec, Rig
 
 
 def add_projector(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--projector", metavar="NAME", help="which one, if the rig has several")
+    parser.add_argument("--projector", metavar="NAME", help="the projector to use, if the rig has several")
 
 
 def chosen_projector(args: argparse.Namespace, rig: Rig) -> ProjectorSpec:

@@ -34,11 +34,11 @@ from embcal_core.rig import ProjectorSpec, Rig
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "calibration", type=file_or_its_folder(CALIBRATION_FILE), metavar="CALIBRATION", help="or its folder"
+        "calibration", type=file_or_its_folder(CALIBRATION_FILE), metavar="CALIBRATION", help="file or folder"
     )
-    parser.add_argument("marks", type=file_or_its_folder(MARKS_FILE), metavar="MARKS.csv", help="or named points")
-    parser.add_argument("--unit", choices=METRES_IN, default="m", help="of x_m, y_m and z_m (default: m)")
-    parser.add_argument("--rig", type=file_or_its_folder("rig.yaml"), help="aim at the named points, live")
+    parser.add_argument("marks", type=file_or_its_folder(MARKS_FILE), metavar="MARKS.csv", help="marks or named points")
+    parser.add_argument("--unit", choices=METRES_IN, default="m", help="the unit of x_m, y_m and z_m (default: m)")
+    parser.add_argument("--rig", type=file_or_its_folder("rig.yaml"), help="aim this rig at the named points")
     add_out(parser, "DIR", "the folder for the results")
     add_live(parser)
     add_page(parser)

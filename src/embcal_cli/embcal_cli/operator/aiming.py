@@ -32,7 +32,7 @@ class Aiming:
     show: Callable[[str, Array], None]  # an image on a projector
     save: Callable[[list[Mark]], None]
     orders: Orders
-    tell: Callable[[Crosshair], None]  # of each one that is shown
+    tell: Callable[[Crosshair], None]  # called with each crosshair that is shown
 
 
 def aim_at_points(aiming: Aiming, points: dict[str, XYZ], marks: list[Mark]) -> list[Mark]:

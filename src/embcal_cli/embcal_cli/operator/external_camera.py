@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
 
 import cv2
 import numpy as np
@@ -20,13 +19,6 @@ _POLL_S = 0.05
 _PATIENCE_S = 120.0
 
 
-class ExternalCamera(Protocol):
-    def take(self, label: str) -> Array:
-        """A BGR photo of what is shown now."""
-
-    def close(self) -> None: ...
-
-
 class LiveCamera:
     def __init__(self, device: str) -> None:
         if not (device.isdecimal() or Path(device).exists()):
@@ -39,6 +31,7 @@ class LiveCamera:
             self._capture.set(side, MAX_SIDE_PX)  # drivers answer with their largest
 
     def take(self, label: str) -> Array:
+        """A BGR photo of what is shown now."""
         for _ in range(_STALE_FRAMES):
             self._capture.grab()
         frames = [self._frame() for _ in range(_AVERAGED_FRAMES)]
@@ -94,3 +87,6 @@ class FolderCamera:
                 with suppress(OSError):  # renamed since it was listed
                     stamps[path] = path.stat().st_size, path.stat().st_mtime_ns
         return stamps
+
+
+ExternalCamera = LiveCamera | FolderCamera

@@ -15,7 +15,7 @@ from std_srvs.srv import SetBool, Trigger
 from embcal_cli.page.parts import guidance_part, standing_part, view_part
 from embcal_cli.page.server import Page
 from embcal_cli.page.serving import serving
-from embcal_cli.page.state import State
+from embcal_cli.page.state import PageState
 from embcal_cli.processes.page_address import Address
 from embcal_core.errors import EmbcalError
 from embcal_core.rig import Rig
@@ -32,7 +32,7 @@ _NO_ANSWER = "The calibration node does not answer, so nothing was done. Look at
 @contextmanager
 def calibration_page(ros: Ros, rig: Rig, address: Address | None) -> Iterator[bool]:
     """Yields whether it is served. It joins ROS only once it is opened, since the node works harder for a listener."""
-    state, lock = State(), threading.Lock()
+    state, lock = PageState(), threading.Lock()
     client: _Client | None = None
 
     def joined() -> _Client:
@@ -49,7 +49,7 @@ def calibration_page(ros: Ros, rig: Rig, address: Address | None) -> Iterator[bo
 class _Client:
     """Answers go into the state, so that a phone that was cut off meanwhile still gets them."""
 
-    def __init__(self, ros: Ros, rig: Rig, state: State) -> None:
+    def __init__(self, ros: Ros, rig: Rig, state: PageState) -> None:
         node = ros.node(f"page_{new_id()}", hidden=True)
         self._state, self._answers = state, itertools.count(1)
         self._joined_at, self._heard_at = time.monotonic(), -math.inf

@@ -1,7 +1,7 @@
 """The page's web server, and whom it lets in.
 
-With a token, every path begins with it. Without one it listens on loopback, where the intruder to keep out is another
-site in the same browser. That can neither name this host as its own, nor send JSON, nor read or frame an answer.
+With a token, every path begins with it. Without one it listens on loopback, and the threat is another site open in the
+same browser. So it checks the Host and Origin headers, takes only JSON, and forbids other sites to read or frame it.
 """
 
 import errno
@@ -19,7 +19,7 @@ from importlib import resources
 from typing import Any
 from urllib.parse import parse_qs
 
-from embcal_cli.page.state import State
+from embcal_cli.page.state import PageState
 from embcal_cli.processes.page_address import LOOPBACK, Address
 from embcal_core.errors import EmbcalError
 
@@ -43,7 +43,7 @@ _HEADERS = {
 class Page:
     name: str  # of its HTML file
     press: Callable[[Mapping[str, Any]], None]  # starts what a button says, or raises an EmbcalError to show
-    state: State = field(default_factory=State)
+    state: PageState = field(default_factory=PageState)
     on_watch: Callable[[], object] = lambda: None  # before each look at the state
 
 
@@ -148,12 +148,12 @@ class _Handler(BaseHTTPRequestHandler):
             press = json.loads(body) if self.headers.get_content_type() == "application/json" else {}
             is_fresh = press["id"] == self.server.id and time.monotonic() - press["time"] < STALE_S
         except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
-            raise _Refusal(HTTPStatus.BAD_REQUEST, "That is no press of a button.") from None
+            raise _Refusal(HTTPStatus.BAD_REQUEST, "The request is not a valid button press.") from None
         if name != "press":
             raise _Refusal(HTTPStatus.NOT_FOUND, "There is no such page.")
         try:
             if not is_fresh:
-                raise EmbcalError("That came too late, so nothing was done. Press it again.")
+                raise EmbcalError("The press arrived too late, so nothing was done. Press it again.")
             self.server.page.press(press)
         except EmbcalError as error:
             raise _Refusal(HTTPStatus.CONFLICT, str(error)) from None

@@ -15,18 +15,7 @@ from embcal_cli.processes.page_address import EVERY_INTERFACE, LOOPBACK, Address
 from embcal_core.errors import EmbcalError
 
 _FAREWELL_S = 0.5  # for a phone to ask once more
-_VIRTUAL = (
-    "br-",
-    "docker",
-    "lxc",
-    "lxd",
-    "tap",
-    "tun",
-    "veth",
-    "virbr",
-    "vmnet",
-    "wg",
-)  # how such interfaces' names begin
+_VIRTUAL_PREFIXES = ("br-", "docker", "lxc", "lxd", "tap", "tun", "veth", "virbr", "vmnet", "wg")  # of interfaces
 
 
 @contextmanager
@@ -72,7 +61,7 @@ def _open(page: Page, address: Address) -> PageServer | None:
     code.print_ascii(tty=sys.stdout.isatty(), invert=True)
     print(f"The page, for anyone who has this link: {server.link(first)}")
     for other in others:
-        print(f"From another network: {server.link(other)} (--page {other} gives its code)")
+        print(f"From another network: {server.link(other)} (--page {other} shows its QR code)")
     sys.stdout.flush()
     return server
 
@@ -81,7 +70,7 @@ def own_addresses() -> list[str]:
     """Of this host, from the likeliest to be on a phone's network: Wi-Fi, then wires, then virtual ones."""
     running = {name for name, figures in psutil.net_if_stats().items() if figures.isup}
     found = [
-        (not name.startswith("wl"), name.startswith(_VIRTUAL), each.address)
+        (not name.startswith("wl"), name.startswith(_VIRTUAL_PREFIXES), each.address)
         for name, addresses in psutil.net_if_addrs().items()
         for each in addresses
         if name.partition(":")[0] in running and each.family == socket.AF_INET and not each.address.startswith("127.")

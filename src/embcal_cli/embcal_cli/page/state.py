@@ -4,7 +4,7 @@ import threading
 from typing import Any
 
 
-class State:
+class PageState:
     """Any thread may use it. Values must suit JSON, and must not be changed afterwards."""
 
     def __init__(self) -> None:

@@ -18,7 +18,7 @@ from embcal_ros.parameters import FRAME_PARAMETERS
 
 def namespace_argument() -> Any:
     return DeclareLaunchArgument(
-        "namespace", default_value="", description="of the rig; none for a pushed one or embcal"
+        "namespace", default_value="", description="of the rig (default: a pushed one, or else embcal)"
     )
 
 
@@ -54,7 +54,7 @@ def rig_node(context: Any, package: str, executable: str, arguments: Any, restar
 
 
 def page_argument() -> Any:
-    return DeclareLaunchArgument("page", default_value="local", description=f"the operator's page listens: {CHOICES}")
+    return DeclareLaunchArgument("page", default_value="local", description=f"where to serve the page: {CHOICES}")
 
 
 def page_nodes(context: Any, rig: Path) -> list[Any]:

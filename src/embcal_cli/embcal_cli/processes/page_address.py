@@ -23,11 +23,11 @@ def parse_address(text: str) -> Address | None:
     if host == "off" and not colon:
         return None
     if colon and not (port.isascii() and port.isdigit() and len(port) <= 5 and int(port) < 2**16):
-        raise EmbcalError(f"'{text}' has no port from 0 to 65535 after its colon. Give {CHOICES}.")
+        raise EmbcalError(f"'{text}' needs a port from 0 to 65535 after its colon. Give {CHOICES}.")
     number = int(port) if colon else USUAL_PORT
     if host in ("", "local", "localhost"):
         return Address(LOOPBACK, number)
     try:
         return Address(EVERY_INTERFACE if host == "network" else str(ipaddress.IPv4Address(host)), number, True)
     except ValueError:
-        raise EmbcalError(f"'{text}' is no place for the page. Give {CHOICES}.") from None
+        raise EmbcalError(f"'{text}' is not an address for the page. Give {CHOICES}.") from None

@@ -32,7 +32,7 @@ def find_points(photos: Iterable[Array], board: Checkerboard, projector: Project
             points.append(BoardPoint(pose, projector.name, tuple(board.corners_mm[at].tolist()), pixel))
     if len(points) < 4:
         raise EmbcalError(
-            f"the code is readable at only {len(points)} corners. Check the order of the photos and the "
+            f"the Gray code is readable at only {len(points)} corners. Check the order of the photos and the "
             "projector's resolution, keep the camera and the board still, and dim the room."
         )
     return points
@@ -40,10 +40,7 @@ def find_points(photos: Iterable[Array], board: Checkerboard, projector: Project
 
 def _pixel_at(corner: Array, reach: float, codes: Array, contrast: Array) -> XY | None:
     """The projector pixel at a corner, from a homography of the lit pixels nearby. None if it cannot be read."""
-    low, high = (
-        np.maximum(corner - reach, 0).astype(int),
-        np.minimum(corner + reach + 1, codes.shape[1::-1]).astype(int),
-    )
+    low, high = np.clip([corner - reach, corner + reach + 1], 0, codes.shape[1::-1]).astype(int)
     stride = 1 + int(2 * reach) // _MAX_SAMPLES_ACROSS
     rows, columns = np.mgrid[low[1] : high[1] : stride, low[0] : high[0] : stride]
     lit = contrast[rows, columns] > max(np.percentile(contrast[rows, columns], 90) / 2, 0)

@@ -30,13 +30,13 @@ def fit_board(rig: Rig, pairs: Sequence[Pair]) -> Board:
 
 def _fit_camera(spec: CameraSpec, pairs: Array) -> MeasuredCamera:
     if len(pairs) < MIN_PAIRS:
-        raise EmbcalError(f"{spec.name} has {len(pairs)} pairs. Measure at least {MIN_PAIRS}, and better 30.")
+        raise EmbcalError(f"{spec.name} has {len(pairs)} pairs. Measure at least {MIN_PAIRS}; 30 are better.")
     pixels, crossings = pairs[:, :2], pairs[:, 2:]
     if np.mean((np.abs(pixels / spec.resolution - 0.5) > 0.55).any(axis=1)) > 0.5:
         raise EmbcalError(f"{spec.name} has pairs outside its frame. Check its resolution in the rig.")
     if (away := np.linalg.norm(np.median(crossings, axis=0) - hole_on_face(spec)[:2] * 1e3)) > _MAX_FROM_HOLE_MM:
         raise EmbcalError(
-            f"{spec.name}'s crossings lie {away:.0f} mm from its hole in the rig. "
+            f"{spec.name}'s measured points lie {away:.0f} mm from its hole in the rig. "
             "Check the cameras' names, and give millimetres from the board's centre with y up."
         )
     H, agree = _consensus(pixels, crossings)
@@ -58,6 +58,6 @@ def _consensus(pixels: Array, crossings: Array) -> tuple[Array, Array]:
             # A pupil in the face itself gives one crossing for all rays, which leaves the perspective free.
             affine = np.linalg.lstsq(np.insert(pixels[agree], 2, 1, axis=1), crossings[agree], rcond=None)[0]
             H = np.vstack([affine.T, [0, 0, 1]])
-        misses = np.linalg.norm(apply_homography(H, pixels) - crossings, axis=1)
-        agree = misses < np.clip(4 * np.median(misses), 10 * _LEAST_NOISE_MM, 2 * _RANSAC_MM)
+        residuals = np.linalg.norm(apply_homography(H, pixels) - crossings, axis=1)
+        agree = residuals < np.clip(4 * np.median(residuals), 10 * _LEAST_NOISE_MM, 2 * _RANSAC_MM)
     return H, agree

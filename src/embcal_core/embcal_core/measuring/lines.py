@@ -12,7 +12,7 @@ from embcal_core.measuring.sheet import HOLE_MM
 
 _STEP_MM = 0.1  # of the resampled photo: finer than a projector's pixel
 _ALONG_MM, _ACROSS_MM = np.arange(-200, 201) * _STEP_MM, np.arange(-140, 141) * _STEP_MM
-_NEAR_MM = 50.0  # how far from a hole the corners have a say
+_NEAR_MM = 50.0  # corners further from a hole count for little in its fit
 _MAX_BEND_MM = 0.2
 _MAX_TILT_RAD = np.radians(5)
 _LEAST_LENGTH_MM = 4.0  # on each side of the hole
@@ -103,8 +103,8 @@ def _fit_centroids(light: Array, whole: Array) -> tuple[float, float]:
         raise EmbcalError("its line shows on only one side of the hole. Aim the projector at the sheet's middle.")
     mass = np.maximum(light[rows] - 0.2 * peaks[rows, None], 0)
     along, across = _ALONG_MM[rows], mass @ _ACROSS_MM / mass.sum(axis=1)
-    misses = np.abs(across - np.polyval(siegelslopes(across[::4], along[::4]), along))
-    kept = misses <= 5 * np.median(misses)
+    residuals = np.abs(across - np.polyval(siegelslopes(across[::4], along[::4]), along))
+    kept = residuals <= 5 * np.median(residuals)
     slope, offset = np.polyfit(along[kept], across[kept], 1)
     # Blur ties neighbouring rows together, so each millimetre counts as one measurement.
     if np.std(across[kept] - offset - slope * along[kept]) / np.sqrt(kept.sum() * _STEP_MM) > _MAX_ERROR_MM:

@@ -29,7 +29,7 @@ def steps_to_photograph(rig: Rig, seen: Sequence[Observation]) -> list[Step]:
     """For one projector, drawn as number 0: white, black, each camera's two lines, and white again to show a knock."""
     if len(seen) < 4:
         missed = name_some(name for name in rig.camera_names if all(o.camera != name for o in seen))
-        raise EmbcalError(f"{missed} did not see the projector. Put all holes in its image, and come nearer the front.")
+        raise EmbcalError(f"{missed} did not see the projector. Light all the holes, and aim from less of an angle.")
     lines = [Step("target", axis, targets=((round(o.projector_px[axis]),),)) for o in seen for axis in (0, 1)]
     return [WHITE, BLACK, *lines, WHITE]
 
@@ -44,7 +44,7 @@ def measure_position(rig: Rig, sheet: Checkerboard, seen: Sequence[Observation],
     holes = np.array([rig.camera(o.camera).position_mm[:2] for o in seen])
     roughly = cv2.findHomography(holes, np.array([o.projector_px for o in seen]))[0]
     if roughly is None:
-        raise EmbcalError("the cameras that saw the projector lie along a line. Put all holes in its image.")
+        raise EmbcalError("the cameras that saw the projector lie along a line. Light all the holes.")
     position = Position([], {})
     for n, (observation, hole) in enumerate(zip(seen, holes, strict=True)):
         # Rows: the change of u, and of v, for a millimetre along x and y.

@@ -15,6 +15,7 @@ _USUAL_SIDE_MM = 20.0
 _SIDES_MM = np.arange(150, 281) / 10
 _LEAST_CLEARANCE_MM = HOLE_MM / 2 + 1  # from a hole's centre to its square's edge
 _RIM = 0.5  # half squares round the edge let the usual sheet fit on A4
+_NO_SHEET = "Leave the board unmeasured: 'embcal solve' works it out, and writes a board file."
 
 
 @dataclass(frozen=True)
@@ -34,10 +35,7 @@ def design_sheet(rig: Rig) -> Checkerboard:
     # Holes are of one colour if those an odd number of columns from the first are an odd number of rows from it too.
     options = [(across[odd], up[odd]) for odd in across if odd in up]
     if not options:
-        raise EmbcalError(
-            "No checkerboard has all of this board's holes inside its blue squares. "
-            "Leave the board unmeasured: 'embcal solve' works it out, and writes a board file."
-        )
+        raise EmbcalError(f"No checkerboard has all of this board's holes inside its blue squares. {_NO_SHEET}")
     x, y = max(options, key=lambda pair: pair[0].merit + pair[1].merit)
     first, side, counts = np.array([(r.first_mm, r.side_mm, r.count) for r in (x, y)]).T
     if ((holes[0] - first) // side).sum() % 2:
@@ -61,10 +59,7 @@ def holes_mm(rig: Rig) -> Array:
     """(cameras, 2), of a board that one sheet can cover."""
     rig.require_board()
     if others := [c.name for c in rig.cameras if not in_front_face(c)]:
-        raise EmbcalError(
-            f"{name_some(others)}: not in the board's front face, so no flat sheet reaches them. "
-            "Leave the board unmeasured: 'embcal solve' works it out, and writes a board file."
-        )
+        raise EmbcalError(f"{name_some(others)}: not in the board's front face, so no flat sheet fits. {_NO_SHEET}")
     return np.array([camera.position_mm[:2] for camera in rig.cameras])
 
 

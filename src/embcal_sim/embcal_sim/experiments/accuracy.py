@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from embcal_core.calibration import Calibration
 from embcal_core.measuring.sheet import design_sheet
 from embcal_core.solving.solve import solve
-from embcal_sim.experiments.methods import Effort, conventional_points, measured_board
+from embcal_sim.experiments.methods import Effort, conventional_points, grouped, measured_board
 from embcal_sim.offline import decode_pose
 from embcal_sim.scene import Scene
 from embcal_sim.scenes import make_scene
@@ -25,7 +25,7 @@ PAPER_RMS_PX = {
 _SCALE_FREE = "the same, scale aside"
 
 
-class Row(NamedTuple):
+class AccuracyRow(NamedTuple):
     method: str
     seed: int
     projector: str
@@ -35,30 +35,32 @@ class Row(NamedTuple):
     image_px: float
 
 
-def measure(effort: Effort) -> Iterator[Row]:
+def measure(effort: Effort) -> Iterator[AccuracyRow]:
     for seed in range(effort.seeds):
         scene = make_scene("trio", seed, effort.poses, effort.camera_width)
         for method, calibration in _calibrations(scene, effort):
             errors = [score(scene, calibration, method == _SCALE_FREE) for score in (volume_errors, image_errors)]
             rms_px = {name: projector.rms_px for name, projector in calibration.projectors.items()}
             for name, verdict in calibration.verdicts.items():
-                yield Row(method, seed, name, verdict.grade, *(px.get(name, math.nan) for px in (rms_px, *errors)))
+                yield AccuracyRow(
+                    method, seed, name, verdict.grade, *(px.get(name, math.nan) for px in (rms_px, *errors))
+                )
 
 
-def summarise(rows: list[Row]) -> Iterator[str]:
-    for method, own in _by_method(rows).items():
+def summarise(rows: list[AccuracyRow]) -> Iterator[str]:
+    for method, own in grouped(rows, lambda row: row.method).items():
         grades = ", ".join(f"{sum(row.grade == grade for row in own)} {grade}" for grade in ("good", "weak", "failed"))
         solved = np.array([row[-3:] for row in own if row.grade != "failed"]).reshape(-1, 3)
         spreads = [
             f"{name} {np.median(px):.3g} ({px.min():.3g} to {px.max():.3g})"
-            for name, px in zip(Row._fields[-3:], solved.T, strict=True)
+            for name, px in zip(AccuracyRow._fields[-3:], solved.T, strict=True)
             if len(px)
         ]
         yield f"{method}: {'; '.join([grades, *spreads])}"
 
 
-def plot(rows: list[Row], figure: Figure) -> None:
-    axes, methods = figure.subplots(), _by_method(rows)
+def plot(rows: list[AccuracyRow], figure: Figure) -> None:
+    axes, methods = figure.subplots(), grouped(rows, lambda row: row.method)
     places = np.array([list(methods).index(row.method) for row in rows])
     axes.semilogx([row.volume_px for row in rows], places - 0.2, "C3o", alpha=0.6, label="error against truth")
     axes.semilogx([row.rms_px for row in rows], places, "C0s", alpha=0.6, label="reprojection RMS")
@@ -85,7 +87,3 @@ def _calibrations(scene: Scene, effort: Effort) -> Iterator[tuple[str, Calibrati
     unmeasured = solve(rig, observations).calibration
     yield "joint, unmeasured", unmeasured
     yield _SCALE_FREE, unmeasured
-
-
-def _by_method(rows: list[Row]) -> dict[str, list[Row]]:
-    return {row.method: [other for other in rows if other.method == row.method] for row in rows}

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 
 from embcal_core.geometry import Transform
-from embcal_sim.experiments.methods import Effort, score_decoding
+from embcal_sim.experiments.methods import Effort, grouped, score_decoding
 from embcal_sim.offline import decode_pose
 from embcal_sim.parts import hang_projector
 from embcal_sim.scenes import build_scene
@@ -20,7 +20,7 @@ _ANGLES_DEG = range(0, 61, 4)
 _UPRIGHT = np.diag([-1.0, -1.0, 1.0])
 
 
-class Row(NamedTuple):
+class IncidenceRow(NamedTuple):
     turn: str
     angle_deg: float
     brightness: float  # of the spots' peaks, with head-on as 1; a spot not decoded counts as 0
@@ -29,7 +29,7 @@ class Row(NamedTuple):
     rms_px: float
 
 
-def measure(effort: Effort) -> Iterator[Row]:
+def measure(effort: Effort) -> Iterator[IncidenceRow]:
     """With the cameras upright, so that left-right is the long side of their view."""
     projector = hang_projector(np.random.default_rng(0), (0, 0, 4.2), throw=2.2)
     scene = build_scene({"only": projector}, poses=1, camera_width=effort.camera_width)
@@ -45,12 +45,11 @@ def measure(effort: Effort) -> Iterator[Row]:
             decoded = decode_pose(turned, 0)
             peaks = sum(spot.brightness for view in decoded.views for spot in view.spots if spot.status == "accepted")
             head_on = head_on or peaks
-            yield Row(turn, angle, peaks / head_on, *score_decoding([turned], [decoded]))
+            yield IncidenceRow(turn, angle, peaks / head_on, *score_decoding([turned], [decoded]))
 
 
-def summarise(rows: list[Row]) -> Iterator[str]:
-    for turn in _AXES:
-        sweep = [row for row in rows if row.turn == turn]
+def summarise(rows: list[IncidenceRow]) -> Iterator[str]:
+    for turn, sweep in grouped(rows, lambda row: row.turn).items():
         half = np.interp(-0.5, [-row.brightness for row in sweep], [row.angle_deg for row in sweep])
         last = [row for row in sweep if row.decoded == 1][-1]
         yield (
@@ -59,7 +58,7 @@ def summarise(rows: list[Row]) -> Iterator[str]:
         )
 
 
-def plot(rows: list[Row], figure: Figure) -> None:
+def plot(rows: list[IncidenceRow], figure: Figure) -> None:
     for axes, turn in zip(figure.subplots(1, 2, sharey=True), _AXES, strict=True):
         sweep = [row for row in rows if row.turn == turn]
         angles = [row.angle_deg for row in sweep]

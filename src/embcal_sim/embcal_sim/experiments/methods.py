@@ -2,12 +2,14 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
+from embcal_core.alignment.homographies import align
 from embcal_core.board import Board
 from embcal_core.conventional.corners import find_points
 from embcal_core.conventional.gray_code import gray_code_patterns
@@ -17,6 +19,7 @@ from embcal_core.geometry import Array, apply_homography
 from embcal_core.measurements import BoardPoint
 from embcal_core.measuring.board_fit import fit_board
 from embcal_core.measuring.sheet import design_sheet
+from embcal_sim.offline import decode_pose
 from embcal_sim.parts import hang_projector
 from embcal_sim.rendering.photos import Photographer, aim_camera
 from embcal_sim.rendering.renderer import KLUX_AT_FULL_RANGE
@@ -25,6 +28,7 @@ from embcal_sim.scenes import build_scene, in_sun
 from embcal_sim.sight import sight
 from embcal_sim.truth import measure_pairs
 
+T, Key = TypeVar("T"), TypeVar("Key")
 ALIGNED_MM = (200.0, 120.0)  # the rectangle between the cameras
 COLOURS = {"conventional": "C0", "uncompensated": "C3", "compensated": "C2"}
 
@@ -73,6 +77,23 @@ def conventional_points(scene: Scene, pose_index: int, photo_width: int) -> list
         with suppress(EmbcalError):
             points += find_points(photos, sheet, spec, pose_name(pose_index))
     return points
+
+
+def homographies_by_method(scene: Scene, effort: Effort) -> dict[str, dict[str, Array]]:
+    """Each method's alignment of the projectors at the first pose."""
+    observations = decode_pose(scene, 0).observations
+    return {
+        "conventional": align(scene.rig, conventional_points(scene, 0, effort.photo_width)).homographies,
+        "uncompensated": align(scene.rig, observations).homographies,
+        "compensated": align(scene.rig, observations, measured_board(scene)).homographies,
+    }
+
+
+def grouped(rows: Iterable[T], key: Callable[[T], Key]) -> dict[Key, list[T]]:
+    groups: dict[Key, list[T]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return groups
 
 
 def score_decoding(scenes: Sequence[Scene], poses: Sequence[DecodedPose]) -> tuple[float, int, float]:

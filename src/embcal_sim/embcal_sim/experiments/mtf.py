@@ -7,7 +7,6 @@ import cv2
 import numpy as np
 from matplotlib.figure import Figure
 
-from embcal_core.alignment.homographies import align
 from embcal_core.alignment.images import warp_to_board
 from embcal_core.geometry import Array
 from embcal_sim.experiments.methods import (
@@ -15,11 +14,10 @@ from embcal_sim.experiments.methods import (
     COLOURS,
     Effort,
     alignment_error_px,
-    conventional_points,
-    measured_board,
+    grouped,
+    homographies_by_method,
     stack,
 )
-from embcal_sim.offline import decode_pose
 from embcal_sim.rendering.beams import blur_px
 from embcal_sim.rendering.footprint import Footprint
 from embcal_sim.rendering.screens import LIGHT_OF_LEVEL, Screen
@@ -33,7 +31,7 @@ _PLACES_MM = np.array([[(x + along, y) for along in _STRIP_MM] for x in (-70, 0,
 _LEVEL_OF_LIGHT = np.rint(np.interp(np.linspace(0, 1, 256), LIGHT_OF_LEVEL, np.arange(256))).astype(np.uint8)
 
 
-class Row(NamedTuple):
+class MtfRow(NamedTuple):
     projectors: int
     method: str
     cycles_per_mm: float
@@ -42,40 +40,33 @@ class Row(NamedTuple):
     error_px: float  # of their homographies
 
 
-def measure(effort: Effort) -> Iterator[Row]:
+def measure(effort: Effort) -> Iterator[MtfRow]:
     for count in (2, effort.array):
         scene = stack(count, effort.camera_width, 0.0)
-        observations = decode_pose(scene, 0).observations
-        alignments = {
-            "conventional": align(scene.rig, conventional_points(scene, 0, effort.photo_width)),
-            "uncompensated": align(scene.rig, observations),
-            "compensated": align(scene.rig, observations, measured_board(scene)),
-        }
         probes = {name: _probes(projector) for name, projector in scene.projectors.items()}
-        for method, alignment in alignments.items():
-            homographies = alignment.homographies
+        for method, homographies in homographies_by_method(scene, effort).items():
             quality = len(homographies), alignment_error_px(scene, homographies)
             for frequency in _CYCLES_PER_MM[:: effort.every].tolist() if homographies else []:
                 lights = [
                     _light(scene.projectors[name], probes[name], H, frequency) for name, H in homographies.items()
                 ]
-                yield Row(count, method, frequency, _contrast(np.sum(lights, axis=0), frequency), *quality)
+                yield MtfRow(count, method, frequency, _contrast(np.sum(lights, axis=0), frequency), *quality)
                 if method == "compensated":
                     alone = float(np.mean([_contrast(light, frequency) for light in lights]))
-                    yield Row(count, LIMIT, frequency, alone, *quality)
+                    yield MtfRow(count, LIMIT, frequency, alone, *quality)
 
 
-def summarise(rows: list[Row]) -> Iterator[str]:
-    for (count, method), curve in _curves(rows).items():
+def summarise(rows: list[MtfRow]) -> Iterator[str]:
+    for (count, method), curve in grouped(rows, lambda row: row[:2]).items():
         values = ", ".join(f"{row.mtf:.2f} at {row.cycles_per_mm * 128:g}/128" for row in curve[::4])
         quality = "" if method == LIMIT else f"; {curve[0].aligned} aligned, to {curve[0].error_px:.2f} px RMS"
         yield f"{count} projectors, {method}: {values}{quality}"
 
 
-def plot(rows: list[Row], figure: Figure) -> None:
+def plot(rows: list[MtfRow], figure: Figure) -> None:
     counts = sorted({row.projectors for row in rows})
     panels = dict(zip(counts, figure.subplots(1, len(counts), sharey=True), strict=True))
-    for (count, method), curve in _curves(rows).items():
+    for (count, method), curve in grouped(rows, lambda row: row[:2]).items():
         marks = {"conventional": "s-", LIMIT: "k--"}.get(method, ".-")
         style = {"color": COLOURS[method]} if method in COLOURS else {}
         panels[count].plot([r.cycles_per_mm for r in curve], [r.mtf for r in curve], marks, label=method, **style)
@@ -104,7 +95,3 @@ def _contrast(light: Array, frequency: float) -> float:
     basis = np.column_stack([np.ones_like(phase), np.cos(phase), np.sin(phase)])
     mean, cosine, sine = np.linalg.lstsq(basis, light.T, rcond=None)[0]
     return float(np.mean(np.hypot(cosine, sine) / mean))
-
-
-def _curves(rows: list[Row]) -> dict[tuple[int, str], list[Row]]:
-    return {row[:2]: [other for other in rows if other[:2] == row[:2]] for row in rows}

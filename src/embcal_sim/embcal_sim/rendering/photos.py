@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from embcal_core.geometry import Array, Lens, Transform, intrinsic_matrix
 from embcal_core.measuring.checkerboard import Checkerboard
 from embcal_core.measuring.sheet import HOLE_MM
+from embcal_sim.rendering.screens import LIGHT_OF_LEVEL
 from embcal_sim.scene import Scene, TrueProjector
 
 # The reflectance of the dark and the light squares: grey, or blue, green and red.
 BLACK_AND_WHITE = ((0.06,), (0.85,))
 BLUE_AND_MAGENTA = ((0.40, 0.10, 0.07), (0.52, 0.12, 0.75))
 _PAPER = 0.85
-_PROJECTOR_GAMMA = 2.2
 _GRID_PX = 8  # rays are traced this far apart, and interpolated between
 
 
@@ -44,7 +44,7 @@ def aim_camera(
 
 
 @dataclass(frozen=True)
-class _Beam:
+class _ImageInPhoto:
     """How one projector's image falls in the photo."""
 
     crop: tuple[slice, slice]  # the rows and columns of its image that are in view
@@ -76,7 +76,7 @@ class Photographer:
         traced_mm = _trace(camera, pose)
         self._reflectance = _reflectance(scene, _fill(traced_mm, camera.lens), sheet, np.asarray(inks, np.float32))
         self._points = pose.apply(np.pad(traced_mm / 1000, ((0, 0), (0, 0), (0, 1))))
-        self._beams: dict[str, _Beam] = {}
+        self._beams: dict[str, _ImageInPhoto] = {}
         self._lux = {name: _lux(projector, pose, lumens) for name, projector in scene.projectors.items()}
         sun_lux = 0.0 if scene.sun is None else 1000 * scene.sun_klux * max(scene.sun @ pose.rotation[:, 2], 0)
         self._ambient_lux = room_lux + float(sun_lux)
@@ -101,7 +101,7 @@ class Photographer:
         if name not in self._beams:
             self._beams[name] = _beam(projector, self._points, self._camera.lens, self._lux[name])
         beam, black = self._beams[name], projector.light.black
-        levels = (beam.lux * (black + (1 - black) * np.linspace(0, 1, 256) ** _PROJECTOR_GAMMA)).astype(np.float32)
+        levels = (beam.lux * (black + (1 - black) * LIGHT_OF_LEVEL)).astype(np.float32)
         shown = cv2.LUT(np.ascontiguousarray(image[beam.crop]), levels)
         if shown.ndim == 3 and self._reflectance.shape[2] == 1:
             shown = shown.mean(axis=2)
@@ -132,7 +132,7 @@ def _fill(coarse: Array, lens: Lens) -> Array:
     return filled[_GRID_PX:, _GRID_PX:][: lens.resolution[1], : lens.resolution[0]].copy()
 
 
-def _beam(projector: TrueProjector, points: Array, lens: Lens, lux: float) -> _Beam:
+def _beam(projector: TrueProjector, points: Array, lens: Lens, lux: float) -> _ImageInPhoto:
     pixels = projector.project(points)
     steps = np.linalg.norm(np.diff(pixels, axis=1), axis=-1)
     footprint_px = np.nanmedian(steps) / _GRID_PX if np.isfinite(steps).any() else 1.0
@@ -141,7 +141,7 @@ def _beam(projector: TrueProjector, points: Array, lens: Lens, lux: float) -> _B
     low = np.clip(pixels.min(axis=(0, 1)), 0, size - 1).astype(int)
     high = np.clip(pixels.max(axis=(0, 1)), low + 1, size).astype(int)
     blur_px = float(np.hypot(projector.light.blur_px, footprint_px / 2))
-    return _Beam((slice(low[1], high[1]), slice(low[0], high[0])), _fill(pixels - low, lens), blur_px, lux)
+    return _ImageInPhoto((slice(low[1], high[1]), slice(low[0], high[0])), _fill(pixels - low, lens), blur_px, lux)
 
 
 def _reflectance(scene: Scene, mm: Array, sheet: Checkerboard | None, inks: Array) -> Array:

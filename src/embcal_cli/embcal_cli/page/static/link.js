@@ -50,8 +50,8 @@ export function interruption() {
   if (parts.ended) return ["cut", "Stopped", parts.ended.words || "It was stopped at the computer."];
   return {
     connecting: ["", "Connecting", ""],
-    lost: ["cut", "No connection", "Trying again. What is shown is the last that was heard."],
-    refused: ["cut", "Old link", "Scan the code that the terminal shows now."],
+    lost: ["cut", "No connection", "Trying again. What you see may be out of date."],
+    refused: ["cut", "Old link", "Scan the QR code that the terminal shows now."],
   }[link.state];
 }
 
