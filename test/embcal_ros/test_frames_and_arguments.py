@@ -1,5 +1,6 @@
 """ROS's arguments and the frame parameters, as a user gives them."""
 
+import importlib
 import sys
 
 import pytest
@@ -8,6 +9,7 @@ from support.programs import started
 
 from embcal_cli.main import main
 from embcal_core.formats.calibration_yaml import write_calibration
+from embcal_core.formats.rig_yaml import dump_rig
 from embcal_ros.arguments import given_namespace, split_ros_arguments
 from embcal_sim.truth import true_calibration
 
@@ -73,3 +75,18 @@ def test_a_robots_own_world_and_a_moving_frame_of_our_name_are_warned_of(saved):
         moving.append(TransformStamped(header=Header(frame_id="base_link"), child_frame_id="left_optical_frame"))
         program.expect("Another publisher claims left_optical_frame,")
     assert program.said.count("Another publisher") == 2
+
+
+@pytest.mark.ros
+@pytest.mark.parametrize(
+    ("module", "typed", "meant"),
+    [("embcal_capture.capture_node", "camm0", "cam0"), ("embcal_projector.projector_node", "lefft", "left")],
+)
+@in_domain()
+def test_a_device_process_names_a_misspelt_device(tmp_path, monkeypatch, capsys, module, typed, meant):
+    pytest.importorskip("rclpy")
+    (tmp_path / "rig.yaml").write_text(dump_rig(small_scene(poses=1).rig))
+    monkeypatch.setattr(sys, "argv", [module, str(tmp_path / "rig.yaml"), typed])
+    monkeypatch.setattr("embcal_ros.process.Ros.stop_on_signals", lambda _: None)  # pytest keeps its Ctrl-C
+    assert importlib.import_module(module).main() == 1
+    assert f"has no device called '{typed}'. Did you mean '{meant}'?" in capsys.readouterr().err
