@@ -28,7 +28,8 @@ from embcal_sim.scenes import build_scene, in_sun
 from embcal_sim.sight import sight
 from embcal_sim.truth import measure_pairs
 
-T, Key = TypeVar("T"), TypeVar("Key")
+T = TypeVar("T")
+Key = TypeVar("Key")
 ALIGNED_MM = (200.0, 120.0)  # the rectangle between the cameras
 COLOURS = {"conventional": "C0", "uncompensated": "C3", "compensated": "C2"}
 
