@@ -4,15 +4,33 @@ import ctypes
 import math
 import os
 import sys
-from contextlib import AbstractContextManager, nullcontext
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
+_blas_lock, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
 
-def one_blas_thread() -> AbstractContextManager[object]:
-    """Our matrices are small, and threads only slow them down."""
-    pools = _thread_pools()
-    return pools.limit(limits=1, user_api="blas") if pools else nullcontext()
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Our matrices are small, and threads only slow them down. Their number also changes the last digits of a result.
+
+    The limit is the whole process's, so it is lifted only when the last of our threads leaves.
+    """
+    global _blas_users
+    with _blas_lock:
+        if not _blas_users and (pools := _thread_pools()):
+            _blas_limit.enter_context(pools.limit(limits=1, user_api="blas"))
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if not _blas_users:
+                _blas_limit.close()
 
 
 @cache
