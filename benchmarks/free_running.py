@@ -8,6 +8,7 @@ capture node's own code as far as the serialised message. The work of libcamera 
 
 import argparse
 import itertools
+import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -19,8 +20,8 @@ from rclpy.serialization import serialize_message
 
 from embcal_capture.nodes import clip_message
 from embcal_capture.pi_camera import grey_frame
-from embcal_core.decoding.loop.clips import clip_frames, cut_clip
-from embcal_core.decoding.loop.decoder import LOOPS_A_POSE, decode_loop
+from embcal_core.decoding.loop.clips import cut_clip
+from embcal_core.decoding.loop.decoder import decode_loop
 from embcal_core.geometry import Array
 from embcal_sim.loop.offline import take_loop
 from embcal_sim.scenes import make_scene
@@ -52,7 +53,8 @@ def binned(buffers: list[Array], width: int, bits: int) -> list[Array]:
 
 def measure(count: int, decode: bool) -> None:
     take = take_loop(on_site(make_scene(f"array{count}", poses=1)), 0, handheld=1.0)
-    frames, rng = list(itertools.islice(take.frames("cam0"), clip_frames(FPS))), np.random.default_rng(0)
+    frames = list(itertools.islice(take.frames("cam0"), math.ceil(take.stage.sequence.clip_s * FPS)))
+    rng = np.random.default_rng(0)
     clip_s, width = len(frames) / FPS, 2 * frames[0].shape[1]
     binning_s = {}
     for bits in (10, 16):
@@ -61,7 +63,7 @@ def measure(count: int, decode: bool) -> None:
     frames = [grey_frame(raw_buffer(frame, 16, rng), width, 16, BLACK) for frame in frames]
     cutting_s, clip = least_cpu_s(lambda: cut_clip(np.arange(len(frames)) / FPS, frames, count))
     packing_s, data = least_cpu_s(lambda: serialize_message(clip_message(clip)))
-    rate, pose_s = len(data) / clip_s, LOOPS_A_POSE * take.stage.sequence.loop_s
+    rate, pose_s = len(data) / clip_s, take.stage.sequence.pose_s
     print(f"{count} projectors: {len(clip.corners)} windows of {clip.pixels.shape[-1]} px")
     print(f"  binning raw frames: {binning_s[16] / clip_s:.1%} as a Pi 5's, {binning_s[10] / clip_s:.1%} as a Pi 4's")
     print(f"  finding and cutting the windows: {cutting_s / clip_s:.1%}; packing: {packing_s / clip_s:.1%}")

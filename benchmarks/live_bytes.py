@@ -44,11 +44,11 @@ def capture(folder: Path, scene: Scene, capture_settings: CaptureSettings) -> tu
             patient = dataclasses.replace(topic, qos=QoSProfile(depth=200))
             patient.subscribe(node, lambda data: sizes.append(len(data)), owner, raw=True)
         live.ros.spin_in_background(node)
-        live.conductor.pause(1)
+        live.sequencer.pause(1)
         result = remote.capture()
         if result.error_code or any("Retaking" in note for note in result.notes):
             raise SystemExit("\n".join([result.error_msg, *result.notes]))
-        live.conductor.pause(1)
+        live.sequencer.pause(1)
     return sum(sizes), read_bag_poses(rig, folder)[0].observations
 
 

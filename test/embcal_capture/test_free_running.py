@@ -7,10 +7,11 @@ from support.live import PATIENCE_S, wait_until, walking_scene
 
 from embcal_capture import free_running
 from embcal_capture.free_running import FreeRun
-from embcal_core.decoding.loop.clips import CLIP_S
 from embcal_core.errors import EmbcalError
+from embcal_core.patterns.sequence import make_sequence
 
 RIG = walking_scene(poses=1).rig
+CLIP_S = make_sequence(RIG).clip_s
 
 
 class Camera:

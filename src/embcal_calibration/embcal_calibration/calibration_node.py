@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from embcal_calibration.node.capture_action import CaptureAction
-from embcal_calibration.node.replay_listener import Listener
+from embcal_calibration.node.replay_listener import ReplayListener
 from embcal_calibration.node.server import Server
 from embcal_calibration.results.publisher import ResultPublisher
 from embcal_calibration.session.poses import Session
@@ -22,7 +22,7 @@ def _serve(ros: Ros, args: argparse.Namespace) -> None:
     if session.pose_names:
         server.solve_unasked()
     if args.replay:
-        Listener(ros, server)
+        ReplayListener(ros, server)
     elif (walk := CaptureAction(ros, server).walk) and args.walk:
         server.guide.echo = lambda text: node.get_logger().info(text)  # no terminal of ours may be following
         walk.switch(True)

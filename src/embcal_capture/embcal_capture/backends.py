@@ -36,7 +36,7 @@ def open_camera(rig: Rig, name: str, compressed: bool = False) -> Camera:
     spec = rig.camera(name)
     if spec.backend == "v4l2":
         device = spec.device or _unclaimed_device(rig, spec, find_v4l2_cameras())
-        return V4l2Camera(spec, device, compressed, free_running=rig.capture.scheme == "loop")
+        return V4l2Camera(spec, device, compressed, free_running=rig.capture.free_running)
     found = list(find_pi_cameras())
     if spec.device and spec.device not in found:
         raise EmbcalError(

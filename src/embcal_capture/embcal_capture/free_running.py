@@ -8,9 +8,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 
 from embcal_capture.camera import Camera
-from embcal_core.decoding.loop.clips import CLIP_S, Clip, cut_clip
+from embcal_core.decoding.loop.clips import Clip, cut_clip
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
+from embcal_core.patterns.sequence import make_sequence
 from embcal_core.rig import Rig
 
 LEASE_S = 5.0  # after the last request, so that a crash leaves no camera filling the network
@@ -54,7 +55,7 @@ class FreeRun:
     def _take_frames(self) -> None:
         stretch: list[tuple[float, Array]] = []
         cutting: Future[None] | None = None
-        ends_s = 0.0
+        ends_s, clip_s = 0.0, make_sequence(self._rig).clip_s
         # Half the time-out, so that the camera's own error arrives before it is called silent.
         with ThreadPoolExecutor(1) as cutter, closing(self._camera.stream(self._rig.capture.timeout_s / 2)) as frames:
             for time_s, frame in frames:
@@ -68,8 +69,8 @@ class FreeRun:
                     cutting, stretch = cutter.submit(self._cut, stretch), []
                 if not stretch:
                     # On a fixed grid, so that cameras that started together keep ending their clips together.
-                    on_time = self.newest and time_s < ends_s + CLIP_S / 10
-                    ends_s = (ends_s if on_time else time_s) + CLIP_S
+                    on_time = self.newest and time_s < ends_s + clip_s / 10
+                    ends_s = (ends_s if on_time else time_s) + clip_s
                 self.newest = time_s, frame
                 stretch.append(self.newest)
 

@@ -58,7 +58,7 @@ class _CaptureNode:
         self._frames, self._viewers = FRAME.publisher(node, name), _Viewers(node, name)
         TRIGGER.subscribe(node, self._on_trigger)
         self._run: FreeRun | None = None
-        if rig.capture.scheme == "loop":  # each topic slows every process's start
+        if rig.capture.free_running:  # each topic slows every process's start
             self._clips = CLIP.publisher(node, name)
             STREAM.subscribe(node, self._on_stream)
         node.create_timer(_VIEW_PERIOD_S, self._feed_viewers)

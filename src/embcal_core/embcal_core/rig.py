@@ -23,7 +23,6 @@ SCHEMES = {
 }
 STEPPED_SCHEMES = tuple(name for name, scheme in SCHEMES.items() if not scheme.free_running)
 CAMERA_BACKENDS = ("picamera2", "v4l2")
-LENSES = ("pinhole", "fisheye")
 FRAME_MODES = ("windows", "whole")
 
 

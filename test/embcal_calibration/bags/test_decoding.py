@@ -11,6 +11,7 @@ from embcal_calibration.bags.decoding import is_bag, open_bag, read_bag_poses
 from embcal_calibration.bags.messages import FRAME_TYPE, JOURNAL_TYPE, Attempt, dump_journal
 from embcal_calibration.bags.recording import Recording
 from embcal_cli.main import main
+from embcal_core.causes.findings import FramesMissing, RecordingDamaged
 from embcal_core.errors import EmbcalError
 from embcal_core.formats.rig_yaml import dump_rig
 from embcal_sim.truth import true_observations
@@ -99,7 +100,7 @@ def test_a_last_file_cut_short_leaves_the_finished_poses(bag, expected, tmp_path
     (copy / "bag_2.mcap").write_bytes(content[: int(share * len(content))])
     poses = read_bag_poses(RIG, copy)
     assert [pose.observations for pose in poses] == expected[:finished]
-    assert "bag_2.mcap is cut short or damaged" in poses[-1].findings[-1].message
+    assert poses[-1].causes[-1] == RecordingDamaged(recording=str(copy), files=("bag_2.mcap",))
 
 
 @pytest.mark.parametrize("storage", [StoragePlugin.MCAP, StoragePlugin.SQLITE3])
@@ -115,8 +116,7 @@ def test_a_single_file_cut_short_leaves_the_finished_poses(tmp_path, storage):
 def test_a_pose_that_lacks_a_frame_is_named_and_left_out(tmp_path, messages, expected):
     first, *rest = read_bag_poses(RIG, rewrite(tmp_path / "copy", messages[:20] + messages[21:]))
     assert [pose.observations for pose in (first, *rest)] == [[], *expected[1:]]
-    assert "pose_00" in first.findings[0].message
-    assert "lacks some of its frames" in first.findings[0].message
+    assert (first.name, first.causes) == ("pose_00", [FramesMissing(recording=str(tmp_path / "copy"))])
 
 
 def test_an_attempt_that_was_never_committed_leaves_no_trace(bag, expected, tmp_path):

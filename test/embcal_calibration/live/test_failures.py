@@ -110,7 +110,7 @@ def test_a_knocked_board_is_retaken_where_it_came_to_rest(site):
 
 
 def test_another_programs_pattern_spoils_the_attempt(site):
-    result = site.capture(0, progress=midway(lambda: site.live.conductor.release(WHITE)))
+    result = site.capture(0, progress=midway(lambda: site.live.sequencer.release(WHITE)))
     assert "Another program showed something on left, right" in result.notes[0]
     assert_all_poses_right(site)
 

@@ -3,6 +3,7 @@
 import dataclasses
 import re
 import signal
+import threading
 import time
 
 import pytest
@@ -29,7 +30,7 @@ from embcal_sim.truth import true_observations, volume_errors
 pytest.importorskip("rclpy")
 from embcal_msgs.action import CapturePose
 from embcal_msgs.msg import Guidance
-from embcal_ros.topics import GUIDANCE, POSE_CLIP, STANDING, VIEW
+from embcal_ros.topics import CLIP, GUIDANCE, POSE_CLIP, STANDING, STREAM, VIEW
 
 pytestmark = pytest.mark.ros
 
@@ -68,7 +69,7 @@ def test_a_walk_with_no_projector_node_is_resumed_ends_by_itself_and_is_repeated
     for command in ("solve", "replay"):
         done = embcal(command, room / "rig.yaml", out, "--out", tmp_path / command)
         assert done.returncode == 0, done.stderr
-        for name in ("calibration.yaml", "observations.csv"):
+        for name in ("observations.csv", "calibration.yaml"):
             assert (tmp_path / command / name).read_text() == (out / name).read_text()
 
 
@@ -105,8 +106,9 @@ def test_a_walk_refuses_an_old_place_names_a_wrong_movie_once_and_can_be_finishe
     assert remote.walk(True).success
     site.room.move_board(2)
     wait_until(lambda: told and len(told[-1].poses) == 2, "a pose that was not asked for")
+    refused = told[-1].refused
     site.room.move_board(1)
-    wait_until(lambda: any("The board was here at asked" in each.text for each in told), "a refusal")
+    wait_until(lambda: told[-1].refused > refused and "The board was here at asked" in told[-1].text, "a refusal")
     assert told[-1].poses == ["asked", "pose_01"]
     [notice] = {notice for each in told for notice in each.notices if "movie" in notice}
     assert "left" not in notice
@@ -119,9 +121,9 @@ def test_a_walk_refuses_an_old_place_names_a_wrong_movie_once_and_can_be_finishe
     wait_until(lambda: told[-1].state == Guidance.FINISHED and not told[-1].walking, "the end")
 
     def has_stopped():
-        swaps = site.live.conductor.roll_call(["left"])["left"].swaps
+        swaps = site.live.sequencer.roll_call(["left"])["left"].swaps
         time.sleep(0.5)
-        return site.live.conductor.roll_call(["left"])["left"].swaps == swaps
+        return site.live.sequencer.roll_call(["left"])["left"].swaps == swaps
 
     wait_until(has_stopped, "the projector to stop flashing")
 
@@ -131,6 +133,26 @@ def test_check_needs_no_node_for_a_movie_and_names_the_one_that_it_cannot_read(s
     assert done.returncode == 1
     assert "No camera decodes right" in done.stderr and "No answer" not in done.stderr
     assert len(re.findall(r"^  left .* accepted$", done.stdout, re.MULTILINE)) == 4
+
+
+def test_a_pose_does_not_begin_before_a_projectors_node_plays(site):
+    """In a clip from before then the projector is dark, which would cost its spot in some cameras."""
+    beats, clips = listen(site.live.ros, STREAM), listen(site.live.ros, CLIP, "cam0")
+    late, heard_by_then = site.child("left"), []
+
+    def let_it_play():
+        wait_until(lambda: beats, "the pose to be asked for")
+        enough = len(clips) + 4
+        wait_until(lambda: len(clips) >= enough, "the cameras to run")
+        heard_by_then.append(len(shares))
+        late.send_signal(signal.SIGCONT)
+
+    shares, waking = [], threading.Thread(target=let_it_play)
+    late.send_signal(signal.SIGSTOP)
+    waking.start()
+    result = site.capture(1, progress=lambda _, step, steps: shares.append(step / steps))
+    waking.join()
+    assert (heard_by_then, result.error_msg, result.observations) == ([0], "", 4)
 
 
 def test_a_camera_that_is_killed_midway_only_delays_the_pose(site):

@@ -6,11 +6,12 @@ from scipy.spatial.transform import Rotation
 from support.live import walking_scene
 
 from embcal_core.calibration import Verdict
+from embcal_core.causes.findings import Duplicate
 from embcal_core.decoding import findings
 from embcal_core.decoding.loop.clips import Clip
-from embcal_core.decoding.results import DecodedPose, Spot
+from embcal_core.decoding.results import DecodedPose, Finding, Spot
 from embcal_core.geometry import Transform
-from embcal_core.walking.exposure import doubts, loop_exposure_s
+from embcal_core.walking.exposure import camera_warnings, loop_exposure_s
 from embcal_core.walking.notices import Notices
 from embcal_core.walking.places import same_place
 from embcal_core.walking.settling import Settling
@@ -60,8 +61,9 @@ def test_a_projector_settles_only_by_staying_good_through_poses_of_its_own():
 
 
 def with_fault(status, projector, camera="cam0", without=None):
-    found = findings.of_spots("pose_07", camera, [Spot((9, 9), projector, status, 0.5, False, 1)], RIG.projector_names)
-    return replace(pose_at("pose_07", without=projector if without is None else without), findings=found)
+    found = findings.of_spots(camera, [Spot((9, 9), projector, status, 0.5, False, 1)], RIG.projector_names)
+    pose = pose_at("pose_07", without=projector if without is None else without)
+    return replace(pose, findings=[Finding.of(pose.name, cause) for cause in found])
 
 
 def test_a_lasting_fault_is_given_once_and_goes_when_it_is_mended():
@@ -70,11 +72,10 @@ def test_a_lasting_fault_is_given_once_and_goes_when_it_is_mended():
     assert not notices.texts
     for camera in ("cam0", "cam1", "cam1"):
         notices.add(with_fault("duplicate", "left", camera))
-    [text] = notices.texts
-    assert text.startswith("Camera cam0: left ") and "pose_07" not in text
+    assert notices.causes == [Duplicate(camera="cam0", projectors=("left",), missing=("right",))]
     for _ in range(2):
         notices.add(with_fault("duplicate", "right"))
-    assert [each.split()[2] for each in notices.texts] == ["left", "right"]
+    assert [cause.projectors for cause in notices.causes] == [("left",), ("right",)]
     for _ in range(3):
         notices.add(pose_at("sound"))
     assert not notices.texts
@@ -108,11 +109,13 @@ def rig_at(*rates_hz):
 def test_the_exposure_is_whole_refreshes_or_says_why_not(rates_hz, halvings, exposure_s, flickering):
     rig = rig_at(*rates_hz)
     assert loop_exposure_s(rig, rig.cameras[0], halvings) == pytest.approx(exposure_s, rel=0.002)
-    found = doubts(rig, "cam0", exposure_s, Clip((1, 1), np.arange(9) / 50, None, None, None))
+    found = camera_warnings(rig, "cam0", exposure_s, Clip((1, 1), np.arange(9) / 50, None, None, None))
     assert [*found] == ["flicker"] * bool(flickering)
     assert flickering in found.get("flicker", "")
 
 
 def test_dropped_frames_and_a_long_exposure_are_named():
-    found = doubts(rig_at(60), "cam0", 1 / 30, Clip((1, 1), np.array([0, 1, 2, 4, 5, 6, 8]) / 56, None, None, None))
+    found = camera_warnings(
+        rig_at(60), "cam0", 1 / 30, Clip((1, 1), np.array([0, 1, 2, 4, 5, 6, 8]) / 56, None, None, None)
+    )
     assert "cam0 drops 25% of its frames" in found["dropping"] and "33.3 ms" in found["long"]

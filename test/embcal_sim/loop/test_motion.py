@@ -22,3 +22,9 @@ def test_a_walk_rests_where_a_pose_is_repeated():
     walk = through([0, 2, 5, 6], [Transform(), there, there, Transform()])
     assert mean_pose(walk, np.linspace(2, 5, 9)).matrix == pytest.approx(there.matrix)
     assert walk(np.array([-1, 0.05, 1, 9]))[:, 0, 3] == pytest.approx([0, 0, 0.5, 0], abs=1e-3)
+
+
+def test_the_last_instants_of_a_move_are_at_its_end():
+    end = Transform(translation=np.array([1.0, 2, 3]))
+    matrices = through([0, 1], [Transform(), end])(1 - np.geomspace(1e-16, 1e-5, 200))
+    assert matrices == pytest.approx(np.broadcast_to(end.matrix, matrices.shape))

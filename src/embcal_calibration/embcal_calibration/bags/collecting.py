@@ -1,6 +1,7 @@
 """Sorts recorded frames or clips into poses by their tags, whatever order they come in."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from embcal_calibration.bags.messages import Attempt, attempt_of, read_payload
@@ -27,23 +28,28 @@ class PoseCollector:
         self._open: dict[Attempt, PoseDecoder] = {}
         self._clips: dict[Attempt, dict[int, tuple[str, Clip]]] = {}  # each with its camera, by its place
 
-    def add(self, frame: Any) -> None:
-        attempt = attempt_of(frame.tag)
-        if frame.error or not attempt.pose or attempt in self.decoded:
+    def add(self, message: Any) -> bool:
+        """Takes a Frame or a PoseClip, whether rclpy or rosbags made it. True if it completes a pose."""
+        if not (attempt := attempt_of(message.tag)).pose or attempt in self.decoded:
+            return False
+        with suppress(ValueError):  # its sizes disagree, so it counts as missing
+            (self._add_clip if hasattr(message, "clip") else self._add_frame)(attempt, message)
+        for unfinished in (self._open, self._clips):
+            if len(unfinished) > _MOST_OPEN:
+                del unfinished[next(iter(unfinished))]
+        return attempt in self.decoded
+
+    def _add_frame(self, attempt: Attempt, frame: Any) -> None:
+        if frame.error:
             return
         decoder = self._open.pop(attempt, None) or PoseDecoder(self._rig, self.sequence, attempt.pose)
         decoder.add(frame.camera, frame.tag.step, read_step(frame.step), read_payload(frame, self._to_array))
-        if not decoder.missing():
+        if decoder.missing():
+            self._open[attempt] = decoder
+        else:
             self.decoded[attempt] = decoder.finish()
-            return
-        self._open[attempt] = decoder
-        if len(self._open) > _MOST_OPEN:
-            del self._open[next(iter(self._open))]
 
-    def add_clip(self, message: Any) -> None:
-        """A PoseClip, whether rclpy or rosbags made it."""
-        if (attempt := attempt_of(message.tag)) in self.decoded:
-            return
+    def _add_clip(self, attempt: Attempt, message: Any) -> None:
         own = self._clips.setdefault(attempt, {})
         own[message.tag.step] = message.clip.camera, read_clip(message.clip, self._to_array).shifted(message.offset_s)
         if len(own) >= message.count:
@@ -51,5 +57,3 @@ class PoseCollector:
             for place in sorted(self._clips.pop(attempt)):
                 by_camera.setdefault(own[place][0], []).append(own[place][1])
             self.decoded[attempt] = decode_loop(attempt.pose, self._rig, self.sequence, by_camera)
-        elif len(self._clips) > _MOST_OPEN:
-            del self._clips[next(iter(self._clips))]

@@ -1,7 +1,6 @@
 """Decodes the poses of a recorded calibration."""
 
 import dataclasses
-import math
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
@@ -24,8 +23,7 @@ from embcal_calibration.bags.messages import (
 from embcal_calibration.bags.storage import Bag, storage_files
 from embcal_calibration.progress import progress
 from embcal_core.board import Board
-from embcal_core.decoding.loop.clips import CLIP_S
-from embcal_core.decoding.loop.decoder import LOOPS_A_POSE
+from embcal_core.causes.findings import FramesMissing, RecordingDamaged
 from embcal_core.decoding.results import DecodedPose, Finding
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.files.writing import write_file
@@ -55,11 +53,11 @@ def open_bag(path: Path) -> Bag:
 def recorded_journal(path: Path) -> Journal:
     """The bag's last journal, which lists the poses that the run kept."""
     bag = open_bag(path)
-    newest_first = (list(_deserialised(bag, JOURNAL_TYPE, [file])) for file in reversed(bag.files))
+    newest_first = (list(_deserialised(bag, [JOURNAL_TYPE], [file])) for file in reversed(bag.files))
     last = next((journals[-1] for journals in newest_first if journals), None)
     if last is None:
         topics = name_some((f"{topic} ({kind})" for topic, kind in sorted(bag.topics.items())), 20) or "none"
-        damage = f" {_cut_short(bag)}" if bag.damaged else ""
+        damage = f" {name_some(_damaged(bag))} is cut short or damaged." if bag.damaged else ""
         raise EmbcalError(
             f"{path}: this bag holds no calibration.{damage} Its topics: {topics}. "
             "Give a bag that has /embcal/journal and each /embcal/<camera>/frame or pose_clip, as 'embcal run' records."
@@ -100,16 +98,12 @@ def decode_recording(rig: Rig, path: Path, journal: Journal) -> list[DecodedPose
         raise EmbcalError(f"{path}: recorded with the cameras {name_some(recorded)}. Use the rig of the recording.")
     sequence = parse_sequence(journal.sequence, f"{path}, its sequence")
     bag, collector, wanted = open_bag(path), PoseCollector(rig, sequence, stored_image), set(journal.poses)
-    looped = sequence.scheme == "loop"
-    kind, add = (POSE_CLIP_TYPE, collector.add_clip) if looped else (FRAME_TYPE, collector.add)
-    each_camera = math.ceil(LOOPS_A_POSE * sequence.loop_s / CLIP_S) if looped else len(sequence.steps)
-    messages = (message for message in _deserialised(bag, kind) if attempt_of(message.tag) in wanted)
-    for message in progress(messages, "Decoding frames", len(wanted) * each_camera * len(rig.cameras)):
-        with suppress(ValueError):  # its sizes disagree, so it counts as missing
-            add(message)
+    messages = (each for each in _deserialised(bag, [FRAME_TYPE, POSE_CLIP_TYPE]) if attempt_of(each.tag) in wanted)
+    for _ in progress(filter(collector.add, messages), "Decoding poses", len(wanted)):
+        pass
     poses = [collector.decoded.get(attempt) or _incomplete(path, attempt.pose) for attempt in journal.poses]
     if bag.damaged and poses:
-        finding = Finding("incomplete", "", f"{path}: {_cut_short(bag)} Only its finished poses are used.")
+        finding = Finding.of("", RecordingDamaged(recording=str(path), files=_damaged(bag)))
         poses[-1] = dataclasses.replace(poses[-1], findings=[*poses[-1].findings, finding])
     return poses
 
@@ -118,16 +112,15 @@ def _located(path: Path) -> Path:
     return path / BAG_FOLDER if (path / BAG_FOLDER).is_dir() and not storage_files(path) else path
 
 
-def _deserialised(bag: Bag, kind: str, files: list[Path] | None = None) -> Iterator[Any]:
-    for _, _, data in bag.messages([kind], files):
+def _deserialised(bag: Bag, kinds: list[str], files: list[Path] | None = None) -> Iterator[Any]:
+    for _, kind, data in bag.messages(kinds, files):
         with suppress(SerdeError):
             yield typestore().deserialize_cdr(data, kind)
 
 
-def _cut_short(bag: Bag) -> str:
-    return f"{name_some(sorted(file.name for file in bag.damaged))} is cut short or damaged."
+def _damaged(bag: Bag) -> tuple[str, ...]:
+    return tuple(sorted(file.name for file in bag.damaged))
 
 
 def _incomplete(path: Path, pose: str) -> DecodedPose:
-    message = f"Pose {pose}: {path} lacks some of its frames, so it is left out. Take it again."
-    return DecodedPose(pose, [], [], [Finding("incomplete", "", message)])
+    return DecodedPose(pose, [], [], [Finding.of(pose, FramesMissing(recording=str(path)))])

@@ -7,7 +7,7 @@ from functools import partial
 
 from embcal_calibration.bags.messages import Attempt
 from embcal_calibration.failures import Fault
-from embcal_calibration.handshake.conductor import Conductor
+from embcal_calibration.handshake.sequencer import Sequencer
 from embcal_calibration.handshake.timing import Progress, Timing, choose_timing
 from embcal_core.decoding.decoder import PoseDecoder
 from embcal_core.decoding.results import DecodedPose
@@ -27,23 +27,22 @@ class Taken:
     notes: list[str]  # the timing if it was chosen now, the retakes, and the findings
 
 
-class PoseTaker:
-    def __init__(self, conductor: Conductor) -> None:
-        conductor.rig.require_board()
-        conductor.listen_to_cameras()
+class SteppedTaker:
+    def __init__(self, sequencer: Sequencer) -> None:
+        sequencer.listen_to_cameras()
         self.timing: Timing | None = None
-        self._conductor, self._sequence = conductor, make_sequence(conductor.rig)
+        self._sequencer, self._sequence = sequencer, make_sequence(sequencer.rig)
 
     def take(self, name: str, progress: Progress, recorder: Recorder = lambda: lambda *_: None) -> Taken:
         """The last attempt counts even if faults remain: the decoder leaves out what they touched."""
         notes: list[str] = []
-        self._conductor.forget()
+        self._sequencer.forget()
         try:
             for left in reversed(range(MOST_ATTEMPTS)):
                 try:
-                    self._conductor.require_all()
+                    self._sequencer.require_all()
                     if not self.timing:
-                        self.timing = choose_timing(self._conductor, progress)
+                        self.timing = choose_timing(self._sequencer, progress)
                     attempt, pose = self._attempt(name, self.timing, partial(progress, name), recorder())
                 except Fault as fault:
                     if fault.code != "DISTURBED" or not left:
@@ -54,12 +53,12 @@ class PoseTaker:
                     break
                 notes.append(f"{reason} Retaking.")
         finally:
-            self._conductor.release()
+            self._sequencer.release()
         notes += [finding.message for finding in pose.findings]
-        return Taken(pose, attempt, [*self.untold(), *notes, *self._doubt_given_lags(pose)])
+        return Taken(pose, attempt, [*self.timing_notes(), *notes, *self._warn_of_short_lags(pose)])
 
-    def untold(self) -> list[str]:
-        """The notes on the timing, once. They are worth telling even if the pose then failed."""
+    def timing_notes(self) -> list[str]:
+        """Each is given once. They are worth telling even if the pose then failed."""
         if not self.timing:
             return []
         notes, self.timing.notes = self.timing.notes, []
@@ -68,29 +67,29 @@ class PoseTaker:
     def _attempt(
         self, name: str, timing: Timing, progress: Callable[[int, int], None], record: Callable[[str, bytes], None]
     ) -> tuple[Attempt, DecodedPose]:
-        conductor, rig, count = self._conductor, self._conductor.rig, len(self._sequence.steps)
-        present = dataclasses.replace(rig, cameras=tuple(map(rig.camera, conductor.cameras)))
-        decoder, attempt = PoseDecoder(present, self._sequence, name), conductor.begin(name)
+        sequencer, rig, count = self._sequencer, self._sequencer.rig, len(self._sequence.steps)
+        present = dataclasses.replace(rig, cameras=tuple(map(rig.camera, sequencer.cameras)))
+        decoder, attempt = PoseDecoder(present, self._sequence, name), sequencer.begin(name)
         for index in range(count):
-            conductor.show(step := decoder.step(index))
-            shots = conductor.grab(timing.settle_s, timing.exposures_s, whole=rig.capture.frames == "whole")
+            sequencer.show(step := decoder.step(index))
+            shots = sequencer.grab(timing.settle_s, timing.exposures_s, whole=rig.capture.frames == "whole")
             for camera, shot in shots.items():
                 record(camera, shot.data)
                 decoder.add(camera, index, step, shot.payload)
                 timing.accept_exposure(camera, shot.exposure_s)
             progress(index + 1, count)
-        conductor.show(BLACK)  # its answers prove that every projector showed the last step until its frames were in
+        sequencer.show(BLACK)  # its answers prove that every projector showed the last step until its frames were in
         return attempt, decoder.finish()
 
-    def _doubt_given_lags(self, pose: DecodedPose) -> list[str]:
-        """A projector that is a whole step late is black on white, and so looks merely absent."""
+    def _warn_of_short_lags(self, pose: DecodedPose) -> list[str]:
+        """A projector that is a whole step late is dark when it should be white, and so just seems absent."""
         if any(finding.kind == "duplicate" for finding in pose.findings):
             return []  # a cloned signal explains an absent projector, and is named
-        conductor, seen = self._conductor, {observation.projector for observation in pose.observations}
-        given = {spec.name for spec in conductor.rig.projectors if spec.lag_ms is not None}
-        unseen = [name for name in conductor.projectors if name in given and name not in seen]
-        doubt = "If it lights the board, the rig's lag_ms may be too short; leave that out to have it measured."
-        return [f"Not decoded: {name_some(unseen)}. {doubt}"] if unseen else []
+        sequencer, seen = self._sequencer, {observation.projector for observation in pose.observations}
+        given = {spec.name for spec in sequencer.rig.projectors if spec.lag_ms is not None}
+        unseen = [name for name in sequencer.projectors if name in given and name not in seen]
+        remedy = "If it lights the board, the rig's lag_ms may be too short; leave that out to have it measured."
+        return [f"Not decoded: {name_some(unseen)}. {remedy}"] if unseen else []
 
     def _prepare_retake(self, pose: DecodedPose, timing: Timing) -> str:
         """Mends the timing where that is to blame. Gives the reason for a retake, if there is one."""
@@ -103,7 +102,7 @@ class PoseTaker:
             reasons.append(f"Each step now waits {1e3 * timing.settle_s:.0f} ms.")
         for camera in (finding.camera for finding in pose.findings if finding.kind == "clipped"):
             periods = round(timing.exposures_s[camera] / timing.period_s)
-            if periods > 1 and self._conductor.rig.camera(camera).exposure_ms is None:
+            if periods > 1 and self._sequencer.rig.camera(camera).exposure_ms is None:
                 timing.exposures_s[camera] = periods // 2 * timing.period_s
                 reasons.append(f"{camera} clipped, and now exposes for {1e3 * timing.exposures_s[camera]:.1f} ms.")
         return " ".join(reasons)

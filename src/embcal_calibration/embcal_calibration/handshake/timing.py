@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from embcal_calibration.failures import Fault
-from embcal_calibration.handshake.conductor import Conductor
-from embcal_core.decoding.spots.clipping import clipped_peaks, overexposure
+from embcal_calibration.handshake.sequencer import Sequencer
+from embcal_core.causes.findings import overexposure
+from embcal_core.decoding.spots.saturation import saturated_peaks
 from embcal_core.decoding.spots.windows import Windows
 from embcal_core.errors import name_some
 from embcal_core.geometry import Array
@@ -21,7 +22,7 @@ _PATIENT_S = 0.4  # longer than any projector's lag
 _ASSUMED_LAG_S = 0.15  # for a projector that no camera sees yet
 _DELAYS = (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24)  # in sixtieths of a second
 _WANTED_PEAK = 0.5  # leaves room for the board to come nearer
-_CLIPPED, _FAINT = 0.98, 0.03
+_SATURATED, _FAINT = 0.98, 0.03
 _LONGEST_EXPOSURE_S = 0.07
 
 
@@ -49,18 +50,18 @@ def frame_period_s(rig: Rig) -> float:
     return next(whole, 1 / min(rates))
 
 
-def choose_timing(conductor: Conductor, progress: Progress) -> Timing:
+def choose_timing(sequencer: Sequencer, progress: Progress) -> Timing:
     """Measures each exposure and lag that the rig does not give."""
-    rig, period_s = conductor.rig, frame_period_s(conductor.rig)
-    projectors = [spec for spec in rig.projectors if spec.name in conductor.projectors]
+    rig, period_s = sequencer.rig, frame_period_s(sequencer.rig)
+    projectors = [spec for spec in rig.projectors if spec.name in sequencer.projectors]
     lags_s = {spec.name: spec.lag_ms / 1e3 for spec in projectors if spec.lag_ms is not None}
     unknown = [spec.name for spec in projectors if spec.lag_ms is None]
     scan_s = 1 / min(spec.refresh_hz for spec in projectors)
     settle_s = max(lags_s.values(), default=0) + scan_s
     patient_s = max(settle_s, _PATIENT_S) if unknown else settle_s
-    exposures_s, notes = _choose_exposures(conductor, period_s, patient_s, progress)
+    exposures_s, notes = _choose_exposures(sequencer, period_s, patient_s, progress)
     if unknown:
-        measured = _measure_lags(conductor, exposures_s, patient_s, progress)
+        measured = _measure_lags(sequencer, exposures_s, patient_s, progress)
         lags_s |= {name: measured[name] for name in unknown if name in measured}
         unseen = [name for name in unknown if name not in measured]
         # A trial's exposure may have begun up to one camera frame later than it was allowed to.
@@ -82,16 +83,16 @@ def choose_timing(conductor: Conductor, progress: Progress) -> Timing:
 
 
 def _choose_exposures(
-    conductor: Conductor, period_s: float, patient_s: float, progress: Progress
+    sequencer: Sequencer, period_s: float, patient_s: float, progress: Progress
 ) -> tuple[dict[str, float], list[str]]:
-    asked = {name: conductor.rig.camera(name).exposure_ms for name in conductor.cameras}
+    asked = {name: sequencer.rig.camera(name).exposure_ms for name in sequencer.cameras}
     given = {name: milliseconds / 1e3 for name, milliseconds in asked.items() if milliseconds}
     if len(given) == len(asked):
         return given, []
     most = max(1, math.floor(_LONGEST_EXPOSURE_S / period_s))
     for trial, periods in enumerate((1, most)):
         progress("Choosing the exposure", trial, 2)
-        opening = _black_and_white(conductor, dict.fromkeys(asked, periods * period_s) | given, patient_s)
+        opening = _black_and_white(sequencer, dict.fromkeys(asked, periods * period_s) | given, patient_s)
         peaks = {name: _peak(pixels) / periods for name, pixels in opening.items()}  # at one period
         if any(peaks.values()):
             break
@@ -100,10 +101,10 @@ def _choose_exposures(
         raise Fault("NOTHING_SEEN", f"No camera sees a projector. {remedy}")
     counts = {name: min(max(math.floor(_WANTED_PEAK / peak), 1), most) for name, peak in peaks.items() if peak}
     notes = []
-    if clipped := [name for name, peak in peaks.items() if peak >= _CLIPPED and name not in given]:
+    if saturated := [name for name, peak in peaks.items() if peak >= _SATURATED and name not in given]:
         notes.append(
-            f"{name_some(clipped)}: spots clip even at one frame period ({1e3 * period_s:.1f} ms): "
-            f"{overexposure(max(peaks[name] for name in clipped))}."
+            f"{name_some(saturated)}: spots clip even at one frame period ({1e3 * period_s:.1f} ms): "
+            f"{overexposure(max(peaks[name] for name in saturated))}."
         )
     if faint := [name for name, count in counts.items() if count * peaks[name] < _FAINT and name not in given]:
         notes.append(f"{name_some(faint)}: spots are faint even at the longest exposure. Fit a weaker filter.")
@@ -111,31 +112,31 @@ def _choose_exposures(
 
 
 def _measure_lags(
-    conductor: Conductor, exposures_s: dict[str, float], patient_s: float, progress: Progress
+    sequencer: Sequencer, exposures_s: dict[str, float], patient_s: float, progress: Progress
 ) -> dict[str, float]:
     """Switches between black and white, and looks ever later, until each projector is twice seen to have arrived."""
-    id_bits = (len(conductor.rig.projectors) - 1).bit_length()
+    id_bits = (len(sequencer.rig.projectors) - 1).bit_length()
     total = id_bits + len(_DELAYS)
     progress("Measuring lag", 0, total)
-    black, white = _contrasts(_black_and_white(conductor, exposures_s, patient_s))
+    black, white = _contrasts(_black_and_white(sequencer, exposures_s, patient_s))
     span = np.maximum(white - black, 1e-9)
 
     def whiteness(step: Step, delay_s: float) -> Array:
-        return (_contrasts(_look(conductor, step, delay_s, exposures_s))[0] - black) / span
+        return (_contrasts(_look(sequencer, step, delay_s, exposures_s))[0] - black) / span
 
     numbers, clear = np.zeros(len(span), int), span > 0.02 * span.max(initial=0)
     for bit in range(id_bits):
         shares = whiteness(Step("id", id_mask=1 << bit), patient_s)
         numbers, clear = numbers | (shares > 0.5) << bit, clear & (np.abs(shares - 0.5) > 0.25)
         progress("Measuring lag", bit + 1, total)
-    names = dict(enumerate(conductor.rig.projector_names))
+    names = dict(enumerate(sequencer.rig.projector_names))
     brightest = {names[numbers[spot]]: spot for spot in np.argsort(span) if clear[spot] and numbers[spot] in names}
     lags_s: dict[str, float] = {}
     arrived = False
     for trial, delay_s in enumerate(np.array(_DELAYS) / 60):
         if not arrived:
-            conductor.show((WHITE, BLACK)[trial % 2])
-            conductor.pause(patient_s)
+            sequencer.show((WHITE, BLACK)[trial % 2])
+            sequencer.pause(patient_s)
         shares = whiteness((BLACK, WHITE)[trial % 2], delay_s)
         there = [name for name, spot in brightest.items() if abs(shares[spot] - trial % 2) < 0.15]
         confirmed, arrived = arrived, len(there) == len(brightest)
@@ -146,27 +147,27 @@ def _measure_lags(
     return lags_s
 
 
-def _look(conductor: Conductor, step: Step, delay_s: float, exposures_s: dict[str, float]) -> dict[str, Array]:
+def _look(sequencer: Sequencer, step: Step, delay_s: float, exposures_s: dict[str, float]) -> dict[str, Array]:
     """Each camera's (layers, spots, side, side) windows, as shares of its range."""
-    conductor.show(step)
-    shots = conductor.grab(delay_s, exposures_s)
+    sequencer.show(step)
+    shots = sequencer.grab(delay_s, exposures_s)
     windows = {name: shots[name].payload for name in exposures_s}
     return {name: w.pixels / np.iinfo(w.pixels.dtype).max for name, w in windows.items() if isinstance(w, Windows)}
 
 
-def _black_and_white(conductor: Conductor, exposures_s: dict[str, float], delay_s: float) -> dict[str, Array]:
-    conductor.begin()
-    _look(conductor, BLACK, delay_s, exposures_s)
-    return _look(conductor, WHITE, delay_s, exposures_s)
+def _black_and_white(sequencer: Sequencer, exposures_s: dict[str, float], delay_s: float) -> dict[str, Array]:
+    sequencer.begin()
+    _look(sequencer, BLACK, delay_s, exposures_s)
+    return _look(sequencer, WHITE, delay_s, exposures_s)
 
 
 def _peak(opening: Array) -> float:
     """The brightest spot's, in ranges. The sun and hot pixels, which are bright on black too, do not count."""
     black, white = opening
     lit = white - black > 0.25 * white
-    clipped = (lit & (white >= _CLIPPED)).any(axis=(1, 2))
-    values = opening[:, clipped].reshape(2, clipped.sum(), opening.shape[2] ** 2).swapaxes(0, 1)
-    return float(np.append(white[lit], clipped_peaks(values, values[:, 1] >= _CLIPPED)).max(initial=0))
+    saturated = (lit & (white >= _SATURATED)).any(axis=(1, 2))
+    values = opening[:, saturated].reshape(2, saturated.sum(), opening.shape[2] ** 2).swapaxes(0, 1)
+    return float(np.append(white[lit], saturated_peaks(values, values[:, 1] >= _SATURATED)).max(initial=0))
 
 
 def _contrasts(pixels: dict[str, Array]) -> Array:

@@ -1,5 +1,6 @@
 """Keeps the cameras running and the projector nodes playing, and gathers the clips."""
 
+import math
 import random
 import threading
 import time
@@ -9,12 +10,15 @@ from weakref import WeakKeyDictionary
 
 from embcal_calibration.failures import Fault, silent
 from embcal_calibration.handshake.witness import Witness
+from embcal_core.causes.findings import Saturated
 from embcal_core.decoding.loop.clips import Clip
+from embcal_core.decoding.results import DecodedPose
 from embcal_core.formats.rig_yaml import rig_digest
+from embcal_core.patterns.sequence import Sequence
 from embcal_core.patterns.steps import Step
 from embcal_core.rig import Rig
-from embcal_core.walking.exposure import doubts, loop_exposure_s
-from embcal_core.walking.rests import Glimpse, Rest, Watch, board_rest, clock_offsets
+from embcal_core.walking.exposure import camera_warnings, loop_exposure_s
+from embcal_core.walking.stillness import CameraWatch, CoarseSpots, Stillness, board_stillness, clock_offsets
 from embcal_msgs import msg
 from embcal_ros.clips import read_clip
 from embcal_ros.images import image_array
@@ -25,6 +29,7 @@ from embcal_ros.topics import ANSWER, CLIP, PATTERN, STREAM
 
 _BEAT_S = 0.2
 _HOLD_S = 5.0  # for which the projectors play on unasked
+_LAG_S = 0.2  # from a node's answer to its projector's light
 _MOST_BEATS = 64
 _FAULT_S = 2.0  # a fault that is not told again in so long has passed
 
@@ -32,25 +37,25 @@ _FAULT_S = 2.0  # a fault that is not told again in so long has passed
 class _Camera:
     """What one process has sent for one camera, at one exposure."""
 
-    def __init__(self, watch: Watch, source: tuple[str, float]) -> None:
+    def __init__(self, watch: CameraWatch, source: tuple[str, float]) -> None:
         self.watch, self.source = watch, source
         self.heard_s: dict[int, float] = {}  # its time at each of the latest beats
-        self.doubts: dict[str, str] = {}
+        self.warnings: dict[str, str] = {}
 
 
-class Feed:
+class ClipFeed:
     """It has a thread of its own, so that nothing stops while a pose is decoded."""
 
-    def __init__(self, ros: Ros, rig: Rig, kept_s: float) -> None:
-        self.rig, self.run, self._kept_s = rig, new_id(), kept_s
-        self.cameras = rig.camera_names  # those that it waits for
-        self.halvings = dict.fromkeys(rig.camera_names, 0)  # of each one's exposure
+    def __init__(self, ros: Ros, rig: Rig, sequence: Sequence) -> None:
+        self.rig, self.run, self._sequence = rig, new_id(), sequence
+        self.projectors, self.cameras = rig.driven_names, rig.camera_names  # those that it waits for
+        self._halvings = dict.fromkeys(rig.camera_names, 0)  # of each one's exposure
         self.messages: WeakKeyDictionary[Clip, msg.Clip] = WeakKeyDictionary()
-        self.on_clip: Callable[[str, Clip, Glimpse], None] = lambda *_: None
+        self.on_clip: Callable[[str, Clip, CoarseSpots], None] = lambda *_: None
         self._news, self._users, self._unread = threading.Condition(), 0, False
         self._beat, self._tag = random.randrange(2**31), msg.Tag(run=self.run)
         self._faults: dict[str, tuple[Fault, float]] = {}  # by device, and when each was last told
-        self.start_afresh()
+        self._start_afresh()
         self.node = ros.node(f"feed_{self.run}", hidden=True)
         self._streams, self._patterns = STREAM.publisher(self.node), PATTERN.publisher(self.node)
         ANSWER.subscribe(self.node, self._on_answer)
@@ -61,10 +66,10 @@ class Feed:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """Only frames from now on count. The projectors are handed back when the last user leaves."""
+        """Frames count once every node plays. The projectors are handed back when the last user leaves."""
         with self._news:
             self._users += 1
-            self.start_afresh()
+            self._start_afresh()
         try:
             yield
         finally:
@@ -74,14 +79,16 @@ class Feed:
                     self._tag.attempt += 1
                     self._show(CONTENT, 0.0)
 
-    def start_afresh(self) -> None:
+    def _start_afresh(self) -> None:
         self._first_beat, self._witness = self._beat, Witness(rig_digest(self.rig))
         self._cameras: dict[str, _Camera] = {}
-        self._heard_at = dict.fromkeys([*self.rig.camera_names, *self.rig.driven_names], time.monotonic())
+        self._started_at = time.monotonic()
+        self._heard_at = dict.fromkeys([*self.rig.camera_names, *self.rig.driven_names], self._started_at)
+        self._playing_at: dict[str, float] = {}  # when each projector's node first answered
         self._faults.clear()
         self._tag.attempt += 1
 
-    def next_rest(self) -> Rest | None:
+    def next_stillness(self) -> Stillness | None:
         """Waits a moment for a new clip. None if there is none, or not yet from every camera. Raises their faults."""
         with self._news:
             self._news.wait_for(lambda: self._unread, POLL_S)
@@ -92,13 +99,24 @@ class Feed:
             if not unread or len(cameras) < len(self.cameras):
                 return None
             offsets_s = clock_offsets({name: camera.heard_s for name, camera in cameras.items()})
-            return board_rest({name: each.watch for name, each in cameras.items()}, offsets_s) if offsets_s else None
+            watches = {name: camera.watch for name, camera in cameras.items()}
+            return board_stillness(watches, offsets_s) if offsets_s else None
 
-    def troubles(self) -> list[str]:
-        """Those that stop no pose: of projector nodes, and of the way that the cameras run."""
+    def warnings(self) -> list[str]:
+        """Faults that stop no pose: those of projector nodes, and of the cameras' exposures and frame rates."""
         with self._news:
-            by_word = {word: text for each in self._cameras.values() for word, text in each.doubts.items()}
-            return [*map(str, self._faults_of(self.rig.driven_names)), *by_word.values()]
+            by_word = {word: text for each in self._cameras.values() for word, text in each.warnings.items()}
+            return [*map(str, self._faults_of(self.projectors)), *by_word.values()]
+
+    def shorten_saturated(self, pose: DecodedPose) -> None:
+        """Halves the exposure of each camera in which spots were saturated."""
+        for camera in {cause.camera for cause in pose.causes if isinstance(cause, Saturated)}:
+            self._halvings[camera] += 1
+
+    def _all_playing(self) -> bool:
+        """A node that stays silent is waited for only until the rig's time-out."""
+        answered_at = max((self._playing_at.get(name, math.inf) for name in self.projectors), default=-math.inf)
+        return time.monotonic() > min(answered_at + _LAG_S, self._started_at + self.rig.capture.timeout_s)
 
     def _faults_of(self, names: list[str]) -> list[Fault]:
         now, timeout_s = time.monotonic(), self.rig.capture.timeout_s
@@ -111,7 +129,9 @@ class Feed:
     def _ask(self) -> None:
         with self._news:
             if self._users:
-                exposures_s = [loop_exposure_s(self.rig, self.rig.camera(n), self.halvings[n]) for n in self.cameras]
+                if not self._all_playing():  # a clip with a dark start would cost some cameras that projector's spot
+                    self._first_beat = self._beat + 1
+                exposures_s = [loop_exposure_s(self.rig, self.rig.camera(n), self._halvings[n]) for n in self.cameras]
                 self._streams.publish(msg.Stream(beat=self._beat, cameras=self.cameras, exposures_s=exposures_s))
                 self._beat += 1
                 self._show(LOOP, _HOLD_S)
@@ -136,6 +156,7 @@ class Feed:
     def _on_answer(self, answer: msg.Answer) -> None:
         with self._news:
             if answer.tag == self._tag:
+                self._playing_at = dict.fromkeys(answer.names, time.monotonic()) | self._playing_at
                 self._hear(answer.names, answer.sender, answer.error)
 
     def _on_clip(self, message: msg.Clip) -> None:
@@ -149,19 +170,19 @@ class Feed:
             if self._hear([name], message.sender, error) and clip and (camera := self._keep(message, clip)):
                 self._unread = True
                 self._news.notify_all()
-                self.on_clip(name, clip, camera.watch.glimpse)
+                self.on_clip(name, clip, camera.watch.spots)
 
     def _keep(self, message: msg.Clip, clip: Clip) -> _Camera | None:
         name, source = message.camera, (message.sender.id, message.exposure_s)
         if not (camera := self._cameras.get(name)) or camera.source != source:
-            camera = self._cameras[name] = _Camera(Watch(self.rig.camera(name), self._kept_s), source)
+            camera = self._cameras[name] = _Camera(CameraWatch(self.rig.camera(name), self._sequence), source)
         beats = zip(message.beats, message.beats_s, strict=False)
         heard_s = camera.heard_s | {beat: at_s for beat, at_s in beats if self._first_beat <= beat < self._beat}
         camera.heard_s = dict(list(heard_s.items())[-_MOST_BEATS:])
         if not camera.watch.clips and not any(at_s <= clip.times_s[0] for at_s in heard_s.values()):
             return None  # begun before it was asked for
         camera.watch.add(clip)
-        found = doubts(self.rig, name, message.exposure_s, clip)
-        camera.doubts = {word: camera.doubts.get(word, text) for word, text in found.items()}
+        found = camera_warnings(self.rig, name, message.exposure_s, clip)
+        camera.warnings = {word: camera.warnings.get(word, text) for word, text in found.items()}
         self.messages[clip] = message
         return camera

@@ -9,8 +9,8 @@ from rclpy.action.server import ServerGoalHandle
 
 from embcal_calibration.bags.messages import dump_journal
 from embcal_calibration.failures import Fault
-from embcal_calibration.handshake.conductor import Conductor
-from embcal_calibration.handshake.taking import PoseTaker
+from embcal_calibration.handshake.sequencer import Sequencer
+from embcal_calibration.handshake.taking import SteppedTaker
 from embcal_calibration.loop.taking import LoopTaker
 from embcal_calibration.node.server import Server
 from embcal_calibration.node.walk import Walk
@@ -28,14 +28,14 @@ class CaptureAction:
         self._ros, self._server, self._session = ros, server, server.session
         self._guide, self._fed_back_at, rig = server.guide, 0.0, server.session.rig
         self._interrupt: Callable[[], None] = lambda: None
-        self._taker: LoopTaker | PoseTaker
+        self._taker: LoopTaker | SteppedTaker
         self.walk: Walk | None = None
-        if rig.capture.scheme == "loop":
+        if rig.capture.free_running:
             self._taker = LoopTaker(ros, rig, lambda: self._interrupt())
             self._taker.feed.on_clip = self._guide.show_clip
             self.walk = Walk(ros, server, self._taker)
         else:
-            self._taker = PoseTaker(Conductor(ros, rig, lambda: self._interrupt()))
+            self._taker = SteppedTaker(Sequencer(ros, rig, lambda: self._interrupt()))
         journals = JOURNAL.publisher(server.node)  # for `ros2 bag record`
         self._session.on_change = lambda journal: journals.publish(dump_journal(journal))
         self._session.on_change(self._session.journal)
@@ -90,5 +90,5 @@ class CaptureAction:
             self._session.keep(taken.attempt, taken.pose)
             self._guide.took(taken.pose)
         finally:
-            result.notes += self._taker.untold()
+            result.notes += self._taker.timing_notes()
             self._session.abandon_attempt()

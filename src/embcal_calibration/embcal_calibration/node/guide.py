@@ -10,7 +10,7 @@ from embcal_calibration.session.poses import Session
 from embcal_core.decoding.loop.clips import Clip
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.geometry import Array
-from embcal_core.walking.rests import Glimpse
+from embcal_core.walking.stillness import CoarseSpots
 from embcal_msgs.msg import Guidance, View
 from embcal_ros.images import image_message
 from embcal_ros.topics import GUIDANCE, VIEW
@@ -24,7 +24,7 @@ class Guide:
 
     def __init__(self, node: Node, session: Session, run: str) -> None:
         self._session, self._lock, rig = session, threading.RLock(), session.rig
-        self._now = Guidance(run=run, can_walk=rig.capture.scheme == "loop", text=_IDLE)
+        self._now = Guidance(run=run, can_walk=rig.capture.free_running, text=_IDLE)
         self._sent = Guidance()
         self.echo: Callable[[str], None] = lambda _: None  # is given each text and notice that is new
         self._guidance = GUIDANCE.publisher(node)
@@ -64,9 +64,9 @@ class Guide:
         with self._lock:
             self.say(Guidance.REFUSED, reason, refused=self._now.refused + 1)
 
-    def show_clip(self, camera: str, clip: Clip, glimpse: Glimpse) -> None:
+    def show_clip(self, camera: str, clip: Clip, seen: CoarseSpots) -> None:
         if self._views[camera].get_subscription_count():
-            spots = [(*centre, peak, "") for centre, peak in zip(glimpse.centres_px, glimpse.peaks, strict=True)]
+            spots = [(*centre, peak, "") for centre, peak in zip(seen.centres_px, seen.peaks, strict=True)]
             self._show(camera, clip.resolution, clip.preview[1], spots)
 
     def show_pose(self, pose: DecodedPose) -> None:

@@ -1,9 +1,6 @@
 """The calibration node's end of a replay."""
 
 import dataclasses
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
 
 from rclpy.qos import QoSProfile
 
@@ -12,7 +9,7 @@ from embcal_calibration.bags.messages import read_journal
 from embcal_calibration.node.server import Server
 from embcal_core.formats.sequence_yaml import parse_sequence
 from embcal_core.patterns.sequence import make_sequence
-from embcal_msgs.msg import Journal, PoseClip
+from embcal_msgs.msg import Frame, Journal, PoseClip
 from embcal_ros.images import image_array
 from embcal_ros.process import Ros
 from embcal_ros.topics import FRAME, JOURNAL, POSE_CLIP
@@ -23,7 +20,7 @@ POSE_CLIPS = dataclasses.replace(POSE_CLIP, qos=FRAMES.qos)
 _PATIENCE_S = 3600.0  # for a solve that was asked for meanwhile
 
 
-class Listener:
+class ReplayListener:
     """Decodes the frames that it hears, and solves whenever it has all the poses of the newest journal."""
 
     def __init__(self, ros: Ros, server: Server) -> None:
@@ -34,7 +31,7 @@ class Listener:
         node = ros.node("replay_listener", hidden=True)
         JOURNAL.subscribe(node, self._on_journal)
         for camera in rig.camera_names:
-            FRAMES.subscribe(node, lambda frame: self._hear(self._collector.add, frame), camera)
+            FRAMES.subscribe(node, self._hear, camera)
             POSE_CLIPS.subscribe(node, self._on_clip, camera)
         ros.spin_in_background(node)
 
@@ -46,11 +43,10 @@ class Listener:
 
     def _on_clip(self, clip: PoseClip) -> None:
         with self._server.working(_PATIENCE_S):  # so that the player waits, however long the decoding takes
-            self._hear(self._collector.add_clip, clip)
+            self._hear(clip)
 
-    def _hear(self, add: Callable[[Any], None], message: Any) -> None:
-        with suppress(ValueError):  # its sizes disagree, so it counts as missing
-            add(message)
+    def _hear(self, message: Frame | PoseClip) -> None:
+        self._collector.add(message)
         self._server.frames_heard += 1
 
     def _is_whole(self) -> bool:

@@ -1,4 +1,4 @@
-"""Takes a pose whenever the board rests in a new place, and ends when every projector has settled."""
+"""Runs a live walk: keeps the poses that the cutter takes, tells the operator, and ends when all have settled."""
 
 import threading
 import time
@@ -7,17 +7,14 @@ from contextlib import contextmanager
 
 from std_srvs.srv import SetBool
 
-from embcal_calibration.loop.taking import LoopTaker, Try, no_light
+from embcal_calibration.loop.taking import LoopTaker, no_light
 from embcal_calibration.node.server import Server
-from embcal_core.decoding.loop.clips import CLIP_S
 from embcal_core.errors import EmbcalError
 from embcal_core.limits import MAX_POSES
-from embcal_core.walking.places import NEW_TILT_DEG, same_place
-from embcal_core.walking.rests import Glimpse, Rest, shift_deg
+from embcal_core.walking.cutting import Happening, Trial, WalkEvent
 from embcal_msgs.msg import Guidance
 from embcal_ros.process import POLL_S, Ros
 
-_QUIET_TRIES = 1  # the first often fails only for the end of the move
 _FINISH_PATIENCE_S = 600.0
 
 
@@ -26,8 +23,6 @@ class Walk:
         self._turn, self._gives_way = threading.Lock(), False
         self._ros, self._server, self._taker = ros, server, taker
         self._session, self._guide = server.session, server.guide
-        self._done_at: dict[str, Glimpse] | None = None  # the place that the board has yet to leave
-        self._failures = 0  # in this rest
         server.serve(SetBool, "walk", lambda request, _: self.switch(request.data))
         ros.in_background(self._run)
 
@@ -47,7 +42,7 @@ class Walk:
         self._gives_way = True
         try:
             with self._turn:
-                self._done_at = {}
+                self._taker.cutter.done_at = {}
                 yield
         finally:
             self._gives_way = False
@@ -72,57 +67,45 @@ class Walk:
                 time.sleep(POLL_S)
             else:
                 with self._turn:
-                    if rest := self._taker.feed.next_rest():
-                        self._follow(rest)
-                    self._guide.update(notices=[*self._taker.feed.troubles(), *self._taker.notices.texts])
+                    if still := self._taker.feed.next_stillness():
+                        name = self._session.new_pose_name("")
+                        for event in self._taker.cutter.follow(still, name, lambda: self._session.poses):
+                            self._act_on(event)
+                    self._guide.update(notices=[*self._taker.feed.warnings(), *self._taker.cutter.notices.texts])
         except EmbcalError as error:
             self._say(Guidance.WAITING, str(error))
-            time.sleep(CLIP_S)
+            time.sleep(self._taker.cutter.sequence.clip_s)
 
     def _all_settled(self) -> bool:
         return len(self._server.solves.settling.settled) == len(self._session.rig.projectors)
 
-    def _follow(self, rest: Rest) -> None:
-        share = rest.lasted_s / self._taker.needed_s
-        if share < 0.7 or self._has_left(rest):  # the rest that is needed may grow by a third
-            self._done_at, self._failures = None, self._failures * (share >= 0.7)
-        if self._done_at is not None:
-            return
-        if not rest.glimpses:
+    def _act_on(self, event: WalkEvent) -> None:
+        if event.trial:
+            self._guide.show_pose(event.trial.pose)
+            self._taker.feed.shorten_saturated(event.trial.pose)
+            self._conclude(event, event.trial)
+        elif event.what is Happening.NO_LIGHT:
             self._say(Guidance.WAITING, no_light(self._session.rig))
-        elif rest.lasted_s < 1.5 * CLIP_S:
+        elif event.what is Happening.MOVING:
             self._say(Guidance.MOVE_ON, "Hold the board still in a new place.")
-        elif self._failures <= _QUIET_TRIES:
-            self._say(Guidance.HOLD_STILL, "Hold still.", min(share, 1))
-        if share >= 1:
-            try:
-                self._judge(rest, self._taker.decode(self._session.new_pose_name(""), rest))
-            except EmbcalError as error:  # such as a full disk, which another try here would not mend
-                self._done_at = rest.glimpses
-                self._guide.refuse(str(error))
+        else:
+            self._say(Guidance.HOLD_STILL, "Hold still.", event.share)
 
-    def _has_left(self, rest: Rest) -> bool:
-        """Too slowly to end the rest."""
-        rig, before = self._session.rig, self._done_at or {}
-        shifts = [shift_deg(rig.camera(n), before[n], now) for n, now in rest.glimpses.items() if n in before]
-        return bool(shifts) and min(shifts) > NEW_TILT_DEG
-
-    def _judge(self, rest: Rest, tried: Try) -> None:
-        self._guide.show_pose(tried.pose)
+    def _conclude(self, event: WalkEvent, trial: Trial) -> None:
         with self._session.lock:
-            if not self._guide.walking:
-                return
-            if tried.refusal:
-                self._failures += 1
-                if self._failures == _QUIET_TRIES + 1:
-                    self._guide.refuse(tried.refusal)
-            elif earlier := same_place(self._session.rig, tried.pose, self._session.poses):
-                self._done_at = rest.glimpses
-                self._guide.refuse(f"The board was here at {earlier}. Move it on, or tilt it another way.")
-            elif tried.pose.name.lower() not in map(str.lower, self._session.pose_names):  # as after an undo
-                self._done_at = rest.glimpses
-                self._session.keep(self._taker.record(tried, self._session.start_attempt), tried.pose)
-                self._guide.took(tried.pose)
+            # While it was decoded, the operator may have paused, or restored a pose of that name.
+            if not self._guide.walking or trial.pose.name.lower() in map(str.lower, self._session.pose_names):
+                self._taker.cutter.done_at = None
+            elif event.what is Happening.REFUSED:
+                self._guide.refuse(trial.refusal)
+            elif event.what is Happening.REPEATED:
+                self._guide.refuse(f"The board was here at {event.earlier}. Move it on, or tilt it another way.")
+            elif event.what is Happening.TAKEN:
+                try:
+                    self._session.keep(self._taker.record(trial, self._session.start_attempt), trial.pose)
+                    self._guide.took(trial.pose)
+                except EmbcalError as error:  # such as a full disk, which another trial here would not mend
+                    self._guide.refuse(str(error))
 
     def _say(self, state: int, text: str, progress: float = 0.0) -> None:
         with self._session.lock:

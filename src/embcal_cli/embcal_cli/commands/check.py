@@ -31,19 +31,19 @@ def run(args: argparse.Namespace) -> int:
     from embcal_cli.operator.client import open_rig
 
     with open_rig(args.rig, args.room, args.attach) as live:
-        rig, conductor = live.rig, live.conductor
+        rig, sequencer = live.rig, live.sequencer
         rig.require_board()
         heartbeats = Heartbeats(live.ros)
         names = [*rig.camera_names, *rig.driven_names]
-        places = {name: answer.sender.place for name, answer in conductor.roll_call(names).items()}
+        places = {name: answer.sender.place for name, answer in sequencer.roll_call(names).items()}
         for place in dict.fromkeys(places[name] for name in names if name in places):
             print(f"Answering on {place}: {name_some((name for name in names if places.get(name) == place), 32)}")
         absent = [name for name in names if name not in places]
         problems = [str(silent(rig, absent, rig.capture.timeout_s))] if absent else []
-        conductor.projectors = [name for name in rig.projector_names if name in places]
-        conductor.cameras = [name for name in rig.camera_names if name in places]
+        sequencer.projectors = [name for name in rig.projector_names if name in places]
+        sequencer.cameras = [name for name in rig.camera_names if name in places]
         showing = [name for name in rig.projector_names if name not in absent]  # some may play movies
-        if not (showing and conductor.cameras):
+        if not (showing and sequencer.cameras):
             raise EmbcalError(problems[0])
         try:
             pose = live.capture("check")

@@ -17,12 +17,13 @@ from pathlib import Path
 import numpy as np
 
 from embcal_calibration.bags.decoding import BAG_FOLDER, recorded_journal
-from embcal_calibration.results.files import CALIBRATION_FILE, remove_own
+from embcal_calibration.results.files import CALIBRATION_FILE
 from embcal_calibration.session.folder import earlier_work, lock
 from embcal_cli.commands.live_arguments import add_page
 from embcal_cli.processes.domains import private_domain
 from embcal_cli.processes.plan import Job, host_processes
 from embcal_core.errors import EmbcalError
+from embcal_core.files.writing import clear_away
 from embcal_core.formats.board_yaml import write_board
 from embcal_core.formats.calibration_yaml import read_calibration
 from embcal_core.formats.rig_yaml import parse_rig, read_rig
@@ -93,7 +94,7 @@ def _clear(out: Path) -> None:
             raise EmbcalError(f"{out}: holds a run that is no demo. Choose another --out.")
         os.close(lock(out))
         print(f"Replacing the earlier demo in {out}")
-    remove_own(earlier)
+    clear_away(earlier)
     for path in (*out.glob(f"{BAG_FOLDER}/{BAG_FOLDER}_[0-9]*.mcap"), *out.glob(f"{BAG_FOLDER}/metadata.yaml")):
         path.unlink()
 

@@ -26,23 +26,23 @@ def run(args: argparse.Namespace) -> int:
     from embcal_cli.operator.client import open_rig
 
     with open_rig(args.rig, args.room, args.attach, cameras=False) as live:
-        conductor, rig = live.conductor, live.rig
+        sequencer, rig = live.sequencer, live.rig
         with_nodes(rig, rig.projector_names)
-        answers = conductor.roll_call(rig.driven_names)
-        conductor.projectors = [name for name in rig.driven_names if name in answers]
+        answers = sequencer.roll_call(rig.driven_names)
+        sequencer.projectors = [name for name in rig.driven_names if name in answers]
         absent = [name for name in rig.driven_names if name not in answers]
-        if not conductor.projectors:
+        if not sequencer.projectors:
             raise silent(rig, absent, rig.capture.timeout_s)
         try:
             live.show(NAME)
-            print(f"Showing their names: {name_some(conductor.projectors, 32)}", flush=True)
+            print(f"Showing their names: {name_some(sequencer.projectors, 32)}", flush=True)
             if args.seconds is None:
                 with suppress(EOFError):
                     ask("Enter ends it > ")
             else:
-                conductor.pause(args.seconds)
+                sequencer.pause(args.seconds)
         finally:
-            conductor.release()
+            sequencer.release()
     if absent:
         raise silent(rig, absent, rig.capture.timeout_s)
     return 0

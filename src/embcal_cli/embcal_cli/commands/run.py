@@ -18,12 +18,12 @@ import os
 from pathlib import Path
 
 from embcal_calibration.failures import refuse_movies
-from embcal_calibration.results.files import set_aside
 from embcal_calibration.session.folder import earlier_work, lock
 from embcal_cli.commands.common import add_board, add_from, add_rig, load_calibration
 from embcal_cli.commands.live_arguments import add_live, add_page, new_folder
 from embcal_cli.processes.plan import Job, host_processes, is_calibrating_host
 from embcal_core.errors import EmbcalError
+from embcal_core.files.writing import set_aside
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.limits import MAX_POSES
 from embcal_core.solving.solve import METHODS
@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
             supervisor.wait()
     most = len(room.scene.poses) if room else MAX_POSES
     usual = min(most, _USUAL_POSES_FROM) if args.earlier else most if room else _USUAL_POSES
-    looped = rig.capture.scheme == "loop"
+    looped = rig.capture.free_running
     poses = args.poses if args.poses is not None else most if looped else usual
     if looped and args.interval is not None:
         raise EmbcalError("With the loop scheme a pose is taken whenever the board rests. Leave out --interval.")

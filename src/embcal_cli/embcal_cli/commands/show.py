@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
             live.show_image(name, warped, settle=False)
         print(f"Showing {args.image or 'the checkerboards'} on {name_some(homographies)}. Ctrl-C ends it.", flush=True)
         with suppress(KeyboardInterrupt):
-            live.wait() if args.seconds is None else live.conductor.pause(args.seconds)
+            live.wait() if args.seconds is None else live.sequencer.pause(args.seconds)
     return 0
 
 

@@ -16,8 +16,8 @@ from typing import Any
 from tqdm import tqdm
 
 from embcal_calibration.failures import refuse_movies, silent, with_nodes
-from embcal_calibration.handshake.conductor import Conductor
-from embcal_calibration.handshake.taking import PoseTaker
+from embcal_calibration.handshake.sequencer import Sequencer
+from embcal_calibration.handshake.taking import SteppedTaker
 from embcal_calibration.handshake.timing import Progress
 from embcal_calibration.loop.taking import LoopTaker
 from embcal_cli.processes.plan import Process, host_processes
@@ -40,11 +40,15 @@ _UNMEASURED_SETTLE_S = 0.4
 class LiveRig:
     def __init__(self, ros: Ros, rig: Rig, supervisor: Supervisor) -> None:
         self.ros, self.rig, self.supervisor = ros, rig, supervisor
-        self.conductor = Conductor(ros, rig, supervisor.check)
-        self._taker: LoopTaker | PoseTaker | None = None
+        self.sequencer = Sequencer(ros, rig, supervisor.check)
+        self._taker: LoopTaker | SteppedTaker | None = None
         self._node: Any = None
         self._prefix = ""
         self._images: dict[str, Any] = {}
+
+    @property
+    def conductor(self) -> Sequencer:
+        return self.sequencer
 
     def capture(self, name: str = "pose_00") -> DecodedPose:
         """Takes a pose, with retakes. Progress, the timing and any findings go to standard error."""
@@ -58,9 +62,9 @@ class LiveRig:
     def show(self, step: Step) -> None:
         """Shows a step on every projector, and returns when its light has settled."""
         with_nodes(self.rig, self.rig.projector_names)
-        self.conductor.forget()
-        self.conductor.begin(exclusive=False)
-        self.conductor.show(step)
+        self.sequencer.forget()
+        self.sequencer.begin(exclusive=False)
+        self.sequencer.show(step)
         self._settle()
 
     def show_image(self, projector: str, image: Array, settle: bool = True) -> None:
@@ -83,29 +87,29 @@ class LiveRig:
         while self._swaps(projector) == swaps:
             if time.monotonic() > deadline:
                 raise silent(self.rig, [projector], self.rig.capture.timeout_s)
-            self.conductor.pause(0.01)
+            self.sequencer.pause(0.01)
         if settle:
             self._settle()
 
     def wait(self) -> None:
         self.supervisor.wait()
 
-    def _new_taker(self) -> LoopTaker | PoseTaker:
-        if self.rig.capture.scheme != "loop":
-            return PoseTaker(self.conductor)
+    def _new_taker(self) -> LoopTaker | SteppedTaker:
+        if not self.rig.capture.free_running:
+            return SteppedTaker(self.sequencer)
         taker = LoopTaker(self.ros, self.rig, self.supervisor.check)
-        taker.feed.cameras = self.conductor.cameras
+        taker.feed.projectors, taker.feed.cameras = self.sequencer.projectors, self.sequencer.cameras
         return taker
 
     def _swaps(self, projector: str) -> int:
-        answers = self.conductor.roll_call([projector])
+        answers = self.sequencer.roll_call([projector])
         if projector not in answers:
             raise silent(self.rig, [projector], self.rig.capture.timeout_s)
         return answers[projector].swaps
 
     def _settle(self) -> None:
-        timing = self._taker.timing if isinstance(self._taker, PoseTaker) else None
-        self.conductor.pause(timing.settle_s if timing else _UNMEASURED_SETTLE_S)
+        timing = self._taker.timing if isinstance(self._taker, SteppedTaker) else None
+        self.sequencer.pause(timing.settle_s if timing else _UNMEASURED_SETTLE_S)
 
 
 @contextmanager
@@ -123,7 +127,7 @@ def start_rig(rig: Rig, processes: list[Process]) -> Iterator[LiveRig]:
     names = [name for process in processes for name in process.names if name in devices]
     with Ros() as ros, Supervisor(processes) as supervisor:
         live = LiveRig(ros, rig, supervisor)
-        if missing := set(names) - live.conductor.roll_call(names, START_S).keys():
+        if missing := set(names) - live.sequencer.roll_call(names, START_S).keys():
             raise silent(rig, missing, START_S)
         yield live
 

@@ -60,7 +60,7 @@ def person(live: LiveRig, wanted: int, sets_the_world: bool) -> Operator:
             run.comment()
             if run.all_good(poses):
                 return "finish"
-        live.conductor.release(NAME)  # its frames show where the light falls
+        live.sequencer.release(NAME)  # its frames show where the light falls
         lines.discard()
         print(question, end="", flush=True)
         try:
@@ -118,7 +118,7 @@ def operate(live: LiveRig, operator: Operator) -> int:
         finally:
             if operator.attended:
                 with suppress(EmbcalError):
-                    live.conductor.release()
+                    live.sequencer.release()
         return run.finish()
 
 

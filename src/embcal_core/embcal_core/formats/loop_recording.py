@@ -2,22 +2,26 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
 from pathlib import Path
 
 import numpy as np
 
-from embcal_core.decoding.loop.clips import Clip, cut_clips
-from embcal_core.decoding.loop.decoder import LOOPS_A_POSE
+from embcal_core.decoding.loop.clips import Clip, split_into_clips
+from embcal_core.decoding.loop.decoder import decode_loop
+from embcal_core.decoding.results import DecodedPose
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.files.folders import consecutive_images, image_count, videos_in
 from embcal_core.files.images import read_frames
 from embcal_core.files.videos import VIDEO_SUFFIXES, grey_frames
 from embcal_core.formats.sequence_yaml import SEQUENCE_FILE
 from embcal_core.geometry import Array
-from embcal_core.patterns.sequence import LEAST_LOOP_FPS, Sequence
-from embcal_core.rig import CameraSpec
+from embcal_core.patterns.sequence import LOOPS_A_POSE, Sequence
+from embcal_core.rig import CameraSpec, Rig
 
+KEPT_IN = "folder or video"
+MEMORY_WEIGHT = 10  # it holds two clips of whole frames
 MOST_LOOPS = 4  # later frames are not read, which bounds time and memory
 _SPARE_FRAMES = 2  # a recorder may round its length down
 _RATE_FRAMES = 12
@@ -26,11 +30,15 @@ _RATES_AGREE = 1.3  # beyond that ratio, a video's times may be a converter's de
 Frames = Iterator[tuple[Path, float, Array]]  # each with its file and its time
 
 
+def usable_places(places: list[Path], sequence: Sequence) -> list[Path]:
+    return places
+
+
 def find_recording(places: list[Path], camera: CameraSpec, sequence: Sequence) -> list[Path]:
     """Its images in order, or its one video. Images come first, unless they are a few stills beside a video."""
     folder = places[0] if places[0].is_dir() else None
     videos = [place for place in places if place.is_file()] + (videos_in(folder) if folder else [])
-    needed = math.ceil(LOOPS_A_POSE * sequence.loop_s * camera.fps)
+    needed = math.ceil(sequence.pose_s * camera.fps)
     if folder and (not videos or image_count(folder) >= needed - _SPARE_FRAMES):
         files, count = consecutive_images(folder, needed - _SPARE_FRAMES)
         if count < needed - _SPARE_FRAMES:
@@ -45,17 +53,24 @@ def find_recording(places: list[Path], camera: CameraSpec, sequence: Sequence) -
     return videos
 
 
+def start_decoding(
+    pool: Executor, rig: Rig, sequence: Sequence, pose: str, files: dict[str, list[Path]]
+) -> Callable[[], DecodedPose]:
+    clips = {name: pool.submit(read_clips, own, rig.camera(name), sequence) for name, own in files.items()}
+    return lambda: decode_loop(pose, rig, sequence, {name: own.result() for name, own in clips.items()})
+
+
 def read_clips(files: list[Path], camera: CameraSpec, sequence: Sequence) -> list[Clip]:
     if files[0].suffix.lower() in VIDEO_SUFFIXES:
         fps, frames = _video(files[0], camera, sequence)
     else:
         fps, frames = camera.fps, ((file, n / camera.fps, frame) for n, (file, frame) in enumerate(read_frames(files)))
-    if round(fps) < LEAST_LOOP_FPS:
+    if round(fps) < sequence.least_fps:
         raise EmbcalError(
-            f"{files[0]}: {fps:.0f} frames a second are too few for the loop, which needs {LEAST_LOOP_FPS}. "
+            f"{files[0]}: {fps:.0f} frames a second are too few for the loop, which needs {sequence.least_fps:g}. "
             "Record faster, as at a lower resolution, or use a stepped scheme."
         )
-    return list(cut_clips(_checked(frames, camera, sequence), fps, len(sequence.projectors)))
+    return list(split_into_clips(_checked(frames, camera, sequence), fps, sequence))
 
 
 def _video(path: Path, camera: CameraSpec, sequence: Sequence) -> tuple[float, Frames]:
@@ -83,7 +98,7 @@ def _from_zero(path: Path, frames: Iterable[tuple[float, Array]], fps: float, se
         if time_s > last_s:
             first_s, last_s = min(first_s, time_s), time_s
             yield path, time_s - first_s, frame
-    length_s, needed_s = max(0, last_s - first_s + 1 / fps), LOOPS_A_POSE * sequence.loop_s
+    length_s, needed_s = max(0, last_s - first_s + 1 / fps), sequence.pose_s
     if length_s < needed_s - (_SPARE_FRAMES + 0.5) / fps:
         raise EmbcalError(
             f"{path}: ends after {length_s:.2f} s, but {LOOPS_A_POSE} loops take {needed_s:.2f} s. "

@@ -11,11 +11,11 @@ from typing import Any
 from embcal_core.errors import suggest
 from embcal_core.files.documents import Entry, dump_document, parse_document, read_document
 from embcal_core.files.text import within
+from embcal_core.lenses import LENS_MODELS
 from embcal_core.limits import MAX_BOARD_MM, MAX_CAMERAS, MAX_NAME_LENGTH, MAX_PROJECTORS, MAX_SIDE_PX
 from embcal_core.rig import (
     CAMERA_BACKENDS,
     FRAME_MODES,
-    LENSES,
     SCHEMES,
     CameraSpec,
     CaptureSettings,
@@ -51,7 +51,7 @@ def dump_rig(rig: Rig) -> str:
 
 def _least_version(rig: Rig) -> int:
     """So that an earlier release opens every rig that it can."""
-    if rig.capture.scheme == "loop" or any("fps" in _set_keys(camera) for camera in rig.cameras):
+    if rig.capture.free_running or any("fps" in _set_keys(camera) for camera in rig.cameras):
         return 3
     return 2 if any(_set_keys(spec).keys() & {"pixel_aspect", "lens", "region"} for spec in rig.projectors) else 1
 
@@ -127,8 +127,8 @@ _READERS: dict[str, Callable[[Entry], Any]] = {
     "refresh_hz": lambda entry: entry.number(10, 1000),
     "lag_ms": lambda entry: entry.number(0, 10_000),
     "pixel_aspect": lambda entry: entry.number(0.2, 5),
-    "lens": lambda entry: entry.choice(LENSES),
-    "scheme": lambda entry: entry.choice(SCHEMES),
+    "lens": lambda entry: entry.choice(tuple(LENS_MODELS)),
+    "scheme": lambda entry: entry.choice(tuple(SCHEMES)),
     "frames": lambda entry: entry.choice(FRAME_MODES),
     "timeout_s": lambda entry: entry.number(0.1, 3600),
 }

@@ -46,11 +46,11 @@ def _sequence(root: Entry) -> Sequence:
             f"{len(steps)} patterns, over the limit of {MAX_STEPS}. Use the file as it was written."
         )
     coded_axes = {step.axis for step in steps if step.kind == "gray"}
-    scheme = found["scheme"].choice(SCHEMES)
+    scheme = found["scheme"].choice(tuple(SCHEMES))
     step_ms = found["step_ms"].number(1, 10_000) if "step_ms" in found else None
     opening, closing = (LOOP_OPENING, LOOP_CLOSING) if step_ms else ((BLACK, WHITE), ())
     framed = steps[: len(opening)] == opening and steps[len(steps) - len(closing) :] == closing
-    if not framed or len(coded_axes) < 2 or (scheme == "loop") != bool(step_ms):
+    if not framed or len(coded_axes) < 2 or SCHEMES[scheme].free_running != bool(step_ms):
         raise root.error("this is not a whole sequence. Use the file that 'embcal patterns' wrote.")
     return Sequence(scheme, projectors, steps, step_ms)
 

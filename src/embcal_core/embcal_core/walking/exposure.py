@@ -15,7 +15,7 @@ _WHOLE = 0.02  # of a refresh period
 
 
 def loop_exposure_s(rig: Rig, camera: CameraSpec, halvings: int = 0) -> float:
-    """As many whole refresh periods as fit in a frame, and at least one. Clipped spots call for `halvings`."""
+    """As many whole refresh periods as fit in a frame, and at least one. Saturated spots call for `halvings`."""
     if camera.exposure_ms:
         return camera.exposure_ms / 1e3
     rates_hz = [spec.refresh_hz for spec in rig.projectors]
@@ -25,8 +25,8 @@ def loop_exposure_s(rig: Rig, camera: CameraSpec, halvings: int = 0) -> float:
     return min(max(periods >> halvings, 1) * period_s, LONGEST_S)
 
 
-def doubts(rig: Rig, camera: str, exposure_s: float, clip: Clip) -> dict[str, str]:
-    """What is amiss with the way that a camera runs, by a word for each."""
+def camera_warnings(rig: Rig, camera: str, exposure_s: float, clip: Clip) -> dict[str, str]:
+    """What is wrong with a camera's exposure or frame rate, by the kind of fault."""
     found = {}
     if exposure_s > 1.05 * LONGEST_S:
         found["long"] = (
@@ -35,8 +35,8 @@ def doubts(rig: Rig, camera: str, exposure_s: float, clip: Clip) -> dict[str, st
         )
     if names := _flickering(rig, exposure_s):
         found["flicker"] = (
-            f"{camera} exposes for {1e3 * exposure_s:.1f} ms, which is not whole refreshes of {name_some(names)}. "
-            "A DLP projector may flicker. Run all at one rate, of 50 Hz or more."
+            f"{camera} exposes for {1e3 * exposure_s:.1f} ms, which is not a whole number of refreshes of "
+            f"{name_some(names)}. A DLP projector may flicker. Run all at one rate, of 50 Hz or more."
         )
     gaps_s = np.diff(clip.times_s)
     if len(gaps_s) and (share := 1 - np.median(gaps_s) / gaps_s.mean()) > _MOST_DROPPED:

@@ -11,7 +11,7 @@ from embcal_core.geometry import Array
 from embcal_core.mapping.warp import Warp
 from embcal_sim.faults import Fault
 from embcal_sim.live.screen_log import ScreenLog
-from embcal_sim.live.walk import Walk
+from embcal_sim.live.walk import RoomWalk
 from embcal_sim.rendering.beams import USUAL_EXPOSURE_S
 from embcal_sim.rendering.renderer import Renderer
 from embcal_sim.rendering.screens import BLANK, Shown, screen_of
@@ -75,7 +75,7 @@ class RoomCamera:
         screens: ScreenLog | Callable[[], Mapping[str, Array]],
         grabs: GrabLog,
         state: Callable[[str, int], tuple[int, list[Fault]]],
-        walk: Callable[[], Walk],
+        walk: Callable[[], RoomWalk],
     ) -> None:
         self._walk = walk
         self._name, self._screens, self._grabs, self._state = name, screens, grabs, state

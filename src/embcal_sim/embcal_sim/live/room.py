@@ -16,7 +16,7 @@ from embcal_sim.faults import Fault
 from embcal_sim.live.devices import GrabLog, RoomCamera, RoomDisplays
 from embcal_sim.live.scene_file import dump_scene, parse_scene
 from embcal_sim.live.screen_log import ScreenLog
-from embcal_sim.live.walk import Walk
+from embcal_sim.live.walk import RoomWalk
 from embcal_sim.loop.players import Player
 from embcal_sim.scene import Scene
 
@@ -37,15 +37,15 @@ class Room:
     def pose_index(self) -> int:
         return json.loads((self.folder / "board.json").read_text())["pose"]
 
-    def walk(self) -> Walk:
-        return Walk(self.folder, self.scene, self._screens)
+    def walk(self) -> RoomWalk:
+        return RoomWalk(self.folder, self.scene, self._screens)
 
     def move_board(self, index: int) -> None:
         """To one of the scene's poses. That also undoes any knock."""
         if not 0 <= index < len(self.scene.poses):
             raise EmbcalError(f"{self.folder}: no pose {index}. Choose from 0 to {len(self.scene.poses) - 1}.")
         write_file(self.folder / "board.json", json.dumps({"pose": index, "grabs": self._grab_counts()}))
-        if self.scene.rig.capture.scheme == "loop":
+        if self.scene.rig.capture.free_running:
             self.walk().move_board(index)
 
     def inject(self, fault: Fault) -> None:
@@ -103,7 +103,7 @@ def create_room(
     write_file(folder / "scene.json", dump_scene(scene))
     write_file(folder / "rig.yaml", dump_rig(scene.rig))
     ScreenLog.create(folder, scene.rig)
-    Walk.create(folder, scene, handheld, players or {})
+    RoomWalk.create(folder, scene, handheld, players or {})
     for fault in folder.glob(f"faults/{'[0-9a-f]' * 32}.json"):
         fault.unlink()
     for name in scene.cameras:

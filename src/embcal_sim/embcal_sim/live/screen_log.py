@@ -14,6 +14,7 @@ import numpy as np
 from embcal_core.rig import Rig
 from embcal_sim.rendering.screens import BLANK, Screen, Shown
 
+_LATELY_NS = 5 * 10**9  # a busy machine may hold a projector's process up for seconds
 _SLOTS = 8  # a ring for each projector; one slot is kept free for the screen being written
 
 
@@ -54,8 +55,8 @@ class ScreenLog:
             return [self._shown(m, start, start + length_ns) for m, start in enumerate(starts_ns)]
 
     def is_swapping(self, m: int) -> bool:
-        """Whether that projector has had several screens in the last two seconds."""
-        return np.count_nonzero(self._time_ns[m] > time.monotonic_ns() - 2 * 10**9) >= _SLOTS // 2
+        """Whether that projector has lately had more than one screen."""
+        return np.count_nonzero(self._time_ns[m] > time.monotonic_ns() - _LATELY_NS) > 1
 
     def _shown(self, m: int, start: int, end: int) -> Shown:
         count, until, shown = int(self._count[m]), end, []

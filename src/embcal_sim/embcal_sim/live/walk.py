@@ -31,7 +31,7 @@ _DARK = Player(playing_s=(0, 0))
 _WALK_FILE, _CLOCK_FILE = "walk.json", "clock.npy"
 
 
-class Walk:
+class RoomWalk:
     @staticmethod
     def create(folder: Path, scene: Scene, handheld: float, players: Mapping[str, Player]) -> None:
         content = {"handheld": handheld, "players": {name: asdict(each) for name, each in players.items()}, "moves": []}
@@ -41,6 +41,7 @@ class Walk:
 
     def __init__(self, folder: Path, scene: Scene, screens: ScreenLog) -> None:
         self._path, self._scene, self._screens = folder / _WALK_FILE, scene, screens
+        self._driven = {name: scene.rig.projector_names.index(name) for name in scene.rig.driven_names}
         self._moves: list[tuple[float, int]] = []  # when each began, and to which pose
         # For each camera: the room's time at its last frame, and the wall's.
         self._reached_s, self._alive_at = np.asarray(np.load(folder / _CLOCK_FILE, mmap_mode="r+"))
@@ -66,42 +67,44 @@ class Walk:
     def frames(self, camera: str, exposure_s: float) -> Generator[tuple[float, Array], None, None]:
         number = list(self._scene.cameras).index(camera)
         period_s = max(1 / self._scene.rig.camera(camera).fps, exposure_s)
-        stage, driven = self._stage()
+        stage, players = self._stage()
         time_s, due = self.now_s + period_s * number / len(self._scene.cameras), time.monotonic()
+        was_dark: list[str] = []
         try:
             while True:
                 if time_s < self.now_s - _BATCH_S:  # it was held up, and has dropped those frames
                     time_s = self.now_s
                 times_s = time_s + period_s * np.arange(1, max(_BATCH_S // period_s, 1) + 1)
-                self._follow(stage, driven)
+                self._follow_board(stage)
+                if (dark := self._dark()) != was_dark:
+                    stage.play({name: _DARK if name in dark else players[name] for name in self._driven})
+                was_dark = dark
                 for time_s, frame in zip(times_s.tolist(), stage.frames(camera, times_s, exposure_s), strict=True):
                     due = max(due + period_s, time.monotonic() - _IN_STEP_S)
                     self._wait(number, time_s, due)
                     yield time_s + number * _CLOCK_ERROR_S, frame
+                    if self._dark() != dark:  # all cameras must see that at once, so the rest is rendered again
+                        break
         finally:
             self._alive_at[number] = 0
 
-    def _stage(self) -> tuple[Stage, dict[str, tuple[Player, Player | None]]]:
-        """Also the projectors that have a node: each one's player, and what the stage now has for it."""
+    def _stage(self) -> tuple[Stage, dict[str, Player]]:
         scene, given = self._scene, json.loads(self._path.read_text())["players"]
         players = usual_players(scene, make_sequence(scene.rig, "loop"), np.random.default_rng([18, scene.seed]))
         players |= {name: Player(**fields) for name, fields in given.items()}
-        stage = Stage(scene, through([0, 1], scene.poses[:1] * 2), players, self._pose_index)
-        return stage, {name: (players[name], None) for name in scene.rig.driven_names}
+        return Stage(scene, through([0, 1], scene.poses[:1] * 2), players, self._pose_index), players
 
-    def _follow(self, stage: Stage, driven: dict[str, tuple[Player, Player | None]]) -> None:
-        """A node keeps the wall's time, not the room's. So while it swaps, the room plays the loop for it."""
+    def _dark(self) -> list[str]:
+        """A node keeps the wall's time, not the room's. So the room plays the loop for it, unless it is idle."""
+        return [name for name, number in self._driven.items() if not self._screens.is_swapping(number)]
+
+    def _follow_board(self, stage: Stage) -> None:
         scene, content = self._scene, json.loads(self._path.read_text())
         self._moves = [(-2 * MOVE_S, 0), *content["moves"]]
         times_s = [start_s + lasted_s for start_s, _ in self._moves for lasted_s in (0, MOVE_S)]
         poses = [scene.poses[index] for _, index in self._moves for _ in range(2)]
         sway = Sway().times(content["handheld"])
         stage.motion = swaying(through(times_s, [poses[0], *poses[:-1]]), sway, np.random.default_rng([19, scene.seed]))
-        for name, (player, before) in driven.items():
-            now = player if self._screens.is_swapping(scene.rig.projector_names.index(name)) else _DARK
-            if now is not before:
-                stage.play({name: now})
-                driven[name] = player, now
 
     def _pose_index(self, time_s: float) -> int:
         return next(index for start_s, index in reversed(self._moves) if start_s <= time_s)

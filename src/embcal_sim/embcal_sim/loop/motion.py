@@ -44,7 +44,8 @@ def through(times_s: Sequence[float], poses: Sequence[Transform]) -> Motion:
 
     def motion(at_s: Array) -> Array:
         leg, share = np.divmod(np.interp(at_s, times_s, numbers), 1)
-        along = leg + share**3 * (10 - 15 * share + 6 * share**2)  # the least jerk, as an arm moves
+        eased = share**3 * (10 - 15 * share + 6 * share**2)  # the least jerk, as an arm moves
+        along = leg + np.minimum(eased, 1)  # rounding may take it past the last pose
         return _matrices(turning(along), np.column_stack([np.interp(along, numbers, axis) for axis in places.T]))
 
     return motion

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from embcal_core.decoding.loop.clips import Clip, cut_clips
-from embcal_core.decoding.loop.decoder import LOOPS_A_POSE, decode_loop
+from embcal_core.decoding.loop.clips import Clip, split_into_clips
+from embcal_core.decoding.loop.decoder import decode_loop
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.geometry import Array
-from embcal_core.patterns.sequence import Sequence, make_sequence
+from embcal_core.patterns.sequence import LOOPS_A_POSE, Sequence, make_sequence
 from embcal_sim.loop.motion import Motion, Sway, still, swaying
 from embcal_sim.loop.players import Player, usual_players
 from embcal_sim.loop.stage import USUAL_READOUT_S, Shadow, Stage
@@ -38,7 +38,7 @@ class Take:
         rig, clips = self.stage.scene.rig, {}
         for name, times_s in self.times_s.items():
             timed = zip((times_s - times_s[0]).tolist(), self.frames(name), strict=True)
-            clips[name] = list(cut_clips(timed, rig.camera(name).fps, len(rig.projectors)))
+            clips[name] = list(split_into_clips(timed, rig.camera(name).fps, self.stage.sequence))
         return clips
 
     def decode(self) -> DecodedPose:

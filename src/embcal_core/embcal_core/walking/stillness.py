@@ -1,4 +1,4 @@
-"""Tells from the cameras' clips how long the board has rested, and which clips make a pose."""
+"""Tells from the cameras' clips how long the board has been still, and which clips make a pose."""
 
 import math
 from collections import deque
@@ -8,19 +8,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from embcal_core.decoding.loop.clips import CLIP_S, Clip
+from embcal_core.decoding.loop.clips import Clip
 from embcal_core.geometry import Array
+from embcal_core.patterns.sequence import MOST_LOOPS_A_POSE, Sequence
 from embcal_core.rig import CameraSpec
 
-RESTING_DEG = 1.0  # from one clip to the next: well above a hand's sway, and well below a move
-_FAINT = 0.05  # of the brightest spot
-_MOST = 0.6  # of the spots
-_CROWD = 30  # spots
+STILL_DEG = 1.0  # from one clip to the next: well above a hand's sway, and well below a move
+_FAINT = 0.05  # of the brightest spot: a fainter one is ignored
+_QUANTILE = 0.6  # of the spots' shifts, which counts as the camera's
+_CROWD = 30  # with more spots, their spacing matters
+_SPARE_CLIPS = 3  # for cameras whose clips end at different times, or come late
 _SLACK_S = 0.1  # cameras that started together end their clips this close
 
 
 @dataclass(frozen=True, eq=False)
-class Glimpse:
+class CoarseSpots:
     """The spots of one clip, to the nearest pixel."""
 
     centres_px: Array
@@ -28,7 +30,7 @@ class Glimpse:
     peaks: Array  # each one's middle at its brightest, likewise
 
 
-def glimpse(clip: Clip) -> Glimpse:
+def coarse_spots(clip: Clip) -> CoarseSpots:
     """Hot pixels and the sun get windows too, for their flicker. But unlike a projector, they never go half dark."""
     _, count, side, _ = clip.pixels.shape
     top, light = np.iinfo(clip.pixels.dtype).max, clip.pixels.mean(axis=(2, 3))  # a clipped middle would not blink
@@ -36,68 +38,69 @@ def glimpse(clip: Clip) -> Glimpse:
     contrasts, lasting = np.ptp(light, axis=0), light.min(axis=0) - np.median(darkest, axis=1)
     blinks = contrasts > np.maximum(lasting, _FAINT * contrasts[contrasts > lasting].max(initial=0))
     peaks = clip.pixels[:, :, side // 2, side // 2].max(axis=0)
-    return Glimpse(clip.corners[blinks] + side // 2, contrasts[blinks] / top, peaks[blinks] / top)
+    return CoarseSpots(clip.corners[blinks] + side // 2, contrasts[blinks] / top, peaks[blinks] / top)
 
 
-def shift_deg(camera: CameraSpec, before: Glimpse, after: Glimpse) -> float:
-    """How far the spots of each lie from the other's. So the streaks of a move match no rest, even at its end."""
+def shift_deg(camera: CameraSpec, before: CoarseSpots, after: CoarseSpots) -> float:
+    """How far the spots of each lie from the other's. Both ways, so that a move's streak never matches its own end."""
     if not (len(before.centres_px) and len(after.centres_px)):
         return math.inf
     gap_px = max(_usual_gap_px(before, after), _usual_gap_px(after, before))
     return math.degrees(max(gap_px - 1, 0) / camera.focal_px)  # a pixel of it may be rounding
 
 
-def has_moved(camera: CameraSpec, before: Glimpse, after: Glimpse) -> bool:
+def has_moved(camera: CameraSpec, before: CoarseSpots, after: CoarseSpots) -> bool:
     """Among crowded spots each has a near match wherever the board points, so a smaller shift must count."""
     spacing_deg = math.inf
     if len(after.centres_px) > _CROWD:
         spacing_deg = math.degrees(
             np.median(cKDTree(after.centres_px).query(after.centres_px, [5])[0]) / camera.focal_px
         )
-    return shift_deg(camera, before, after) > np.clip(spacing_deg / 5, RESTING_DEG / 3, RESTING_DEG)
+    return shift_deg(camera, before, after) > np.clip(spacing_deg / 5, STILL_DEG / 3, STILL_DEG)
 
 
-def _usual_gap_px(own: Glimpse, other: Glimpse) -> float:
+def _usual_gap_px(own: CoarseSpots, other: CoarseSpots) -> float:
     """Bright spots count for most, since faint ones come and go."""
     gaps_px = cKDTree(other.centres_px).query(own.centres_px)[0]
     order = np.argsort(gaps_px)
     weights = np.cumsum(own.contrasts[order] ** 2)
-    return float(gaps_px[order][np.searchsorted(weights, _MOST * weights[-1])])
+    return float(gaps_px[order][np.searchsorted(weights, _QUANTILE * weights[-1])])
 
 
-class Watch:
+class CameraWatch:
     """One camera's latest clips."""
 
-    def __init__(self, camera: CameraSpec, kept_s: float) -> None:
-        self.camera = camera
-        self.clips: deque[Clip] = deque(maxlen=math.ceil(kept_s / CLIP_S))
-        self.glimpse = Glimpse(np.zeros((0, 2)), np.zeros(0), np.zeros(0))
-        self.resting_since_s = math.inf
+    def __init__(self, camera: CameraSpec, sequence: Sequence) -> None:
+        self.camera, self._clip_s = camera, sequence.clip_s
+        longest_pose = math.ceil(MOST_LOOPS_A_POSE * sequence.loop_s / sequence.clip_s)
+        self.clips: deque[Clip] = deque(maxlen=longest_pose + _SPARE_CLIPS)
+        self.spots = CoarseSpots(np.zeros((0, 2)), np.zeros(0), np.zeros(0))
+        self.still_since_s = math.inf
 
     @property
     def is_lit(self) -> bool:
-        return bool(len(self.glimpse.centres_px))
+        return bool(len(self.spots.centres_px))
 
     def add(self, clip: Clip) -> None:
-        if self.clips and not 0 < clip.times_s[0] - self.clips[-1].times_s[-1] < CLIP_S / 2:
+        if self.clips and not 0 < clip.times_s[0] - self.clips[-1].times_s[-1] < self._clip_s / 2:
             self.clips.clear()  # some were lost
-        before, self.glimpse = self.glimpse, glimpse(clip)
-        if not self.clips or has_moved(self.camera, before, self.glimpse):
-            self.resting_since_s = clip.times_s[0]
+        before, self.spots = self.spots, coarse_spots(clip)
+        if not self.clips or has_moved(self.camera, before, self.spots):
+            self.still_since_s = clip.times_s[0]
         self.clips.append(clip)
 
 
 @dataclass(frozen=True, eq=False)
-class Rest:
-    """Of the whole board, at the last moment that every camera has told of."""
+class Stillness:
+    """Of the whole board, up to the last moment that all cameras' clips reach."""
 
     lasted_s: float  # as far back as clips are kept
-    glimpses: dict[str, Glimpse]  # of the cameras that see any spot
+    spots: dict[str, CoarseSpots]  # of the cameras that see any spot
     clips: dict[str, list[Clip]]  # each on its own camera's clock
     offsets_s: dict[str, float]  # from those clocks to one on which the moment is 0
 
     def last_clips(self, span_s: float) -> dict[str, list[Clip]]:
-        """The fewest that are so long, and that cover so much of the time before the moment."""
+        """For each camera, the fewest clips that cover `span_s` before the moment."""
         chosen = {}
         for camera, own in self.clips.items():
             moment_s = -self.offsets_s[camera]
@@ -107,18 +110,18 @@ class Rest:
         return chosen
 
 
-def board_rest(watches: Mapping[str, Watch], offsets_s: Mapping[str, float]) -> Rest:
+def board_stillness(watches: Mapping[str, CameraWatch], offsets_s: Mapping[str, float]) -> Stillness:
     """Each watch has a clip, and the offsets put their times on one clock.
 
-    The board is rigid, so it rests if most cameras say so. A hand over one, or a flickering lamp, holds nothing up.
+    The board is rigid, so it is still if most cameras say so. A hand over one, or a flickering lamp, holds nothing up.
     """
     now_s = min(_end_s(watch.clips[-1]) + offsets_s[name] for name, watch in watches.items())
     lit = {name: watch for name, watch in watches.items() if watch.is_lit}
-    starts_s = sorted(watch.resting_since_s + offsets_s[name] for name, watch in lit.items()) or [now_s]
+    starts_s = sorted(watch.still_since_s + offsets_s[name] for name, watch in lit.items()) or [now_s]
     kept_from_s = max(watch.clips[0].times_s[0] + offsets_s[name] for name, watch in watches.items())
-    return Rest(
+    return Stillness(
         max(now_s - max(starts_s[len(starts_s) // 2], kept_from_s), 0),
-        {name: watch.glimpse for name, watch in lit.items()},
+        {name: watch.spots for name, watch in lit.items()},
         {name: list(watch.clips) for name, watch in watches.items()},
         {name: offset_s - now_s for name, offset_s in offsets_s.items()},
     )

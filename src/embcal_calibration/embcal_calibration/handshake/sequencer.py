@@ -30,13 +30,13 @@ _SPIN_S = 0.02
 _RELEASE_S = 0.5
 
 
-class Shot(NamedTuple):
+class Grabbed(NamedTuple):
     payload: Array | Windows
     exposure_s: float  # as near to the one asked for as the sensor could
     data: bytes  # the Frame message, as it came
 
 
-class Conductor:
+class Sequencer:
     """It spins its own node on the caller's thread. `interrupt` is called during waits, and may raise."""
 
     def __init__(self, ros: Ros, rig: Rig, interrupt: Callable[[], None] = lambda: None) -> None:
@@ -44,7 +44,7 @@ class Conductor:
         self.projectors, self.cameras = rig.driven_names, rig.camera_names  # those that it waits for
         self.interrupt = interrupt
         self._run, self._digest = new_id(), rig_digest(rig)
-        self._node = ros.node(f"conductor_{self._run}", hidden=True)
+        self._node = ros.node(f"sequencer_{self._run}", hidden=True)
         self._executor = ros.executor(self._node)
         self._patterns, self._triggers = PATTERN.publisher(self._node), TRIGGER.publisher(self._node)
         self._roll_calls = ROLL_CALL.publisher(self._node)
@@ -54,7 +54,7 @@ class Conductor:
         self._exclusive = False
         self._awaited: set[str] = set()
         self._answers: dict[str, msg.Answer] = {}
-        self._shots: dict[str, Shot] = {}
+        self._shots: dict[str, Grabbed] = {}
         self.forget()
 
     def forget(self) -> None:
@@ -89,7 +89,7 @@ class Conductor:
         with suppress(Fault):
             self._show(step, _RELEASE_S)
 
-    def grab(self, delay_s: float, exposures_s: Mapping[str, float], whole: bool = False) -> dict[str, Shot]:
+    def grab(self, delay_s: float, exposures_s: Mapping[str, float], whole: bool = False) -> dict[str, Grabbed]:
         """One frame from each camera, exposed no sooner than `delay_s` from now. Call it once after `show`."""
         self.listen_to_cameras()
         trigger = msg.Trigger(tag=self._tag, step=self._step, delay_s=float(delay_s), whole=whole)
@@ -160,5 +160,5 @@ class Conductor:
             if frame.tag == self._tag and frame.camera in self._awaited:
                 if frame.error:
                     raise Fault("DEVICE", f"{frame.camera} on {frame.sender.place}: {frame.error}")
-                self._shots[frame.camera] = Shot(read_payload(frame, image_array), frame.exposure_s, data)
+                self._shots[frame.camera] = Grabbed(read_payload(frame, image_array), frame.exposure_s, data)
                 self._awaited.remove(frame.camera)

@@ -1,0 +1,127 @@
+"""Rendered clips of a board that is carried, held in the hands, carried on, and held again."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+from support.live import walking_scene
+
+from embcal_core.decoding.loop.clips import split_into_clips
+from embcal_core.geometry import Transform
+from embcal_core.patterns.sequence import make_sequence
+from embcal_core.walking.cutting import Happening, cut_walk
+from embcal_core.walking.stillness import (
+    STILL_DEG,
+    CameraWatch,
+    CoarseSpots,
+    board_stillness,
+    clock_offsets,
+    coarse_spots,
+    has_moved,
+    shift_deg,
+)
+from embcal_sim.faults import imperfect
+from embcal_sim.loop.motion import Sway, swaying, through
+from embcal_sim.loop.stage import Shadow, Stage
+from embcal_sim.scenes import in_sun, make_scene
+
+SCENE = walking_scene(poses=3)
+SEQUENCE = make_sequence(SCENE.rig)
+CLIP_S = SEQUENCE.clip_s
+ARRIVES_S, LEAVES_S, ARRIVES_AGAIN_S, ENDS_S = 1.6, 6.2, 8.5, 12.6
+CLOCKS_S = {"cam0": 0.0, "cam1": 1.7e9, "cam2": -40.0, "cam3": 0.4}
+STARTS_S = {"cam0": 0.0, "cam1": 0.01, "cam2": 0.2, "cam3": 0.45}  # so their clips end at different times
+
+
+@pytest.fixture(scope="module")
+def stage():
+    first, second, third = SCENE.poses
+    carried = through([-0.5, ARRIVES_S, LEAVES_S, ARRIVES_AGAIN_S], [first, second, second, third])
+    motion = swaying(carried, Sway().times(1.5), np.random.default_rng(0))
+    return Stage(SCENE, motion, pose_index=1, shadows=[Shadow(2.5, 4.0, camera="cam3")])
+
+
+@pytest.fixture(scope="module")
+def clips(stage):
+    """Each with its camera, on the true clock, in the order in which they end."""
+    found = []
+    for name, start_s in STARTS_S.items():
+        times_s = np.arange(start_s, ENDS_S, 1 / 56)
+        timed = zip(times_s, stage.frames(name, times_s), strict=True)
+        found += [(name, clip) for clip in split_into_clips(timed, 56, SEQUENCE)]
+    return sorted(found, key=lambda each: each[1].times_s[-1])
+
+
+def test_stillness_lasts_from_arriving_to_leaving_though_one_camera_is_covered_and_the_clocks_differ(clips):
+    watches, lasted_s = {spec.name: CameraWatch(spec, SEQUENCE) for spec in SCENE.rig.cameras}, {}
+    for name, clip in clips:
+        watches[name].add(clip.shifted(CLOCKS_S[name]))
+        if all(watch.clips for watch in watches.values()):
+            still = board_stillness(watches, {name: -clock_s for name, clock_s in CLOCKS_S.items()})
+            lasted_s[-still.offsets_s["cam0"]] = still.lasted_s
+    moving = [span for now_s, span in lasted_s.items() if now_s < ARRIVES_S or 2 * CLIP_S < now_s - LEAVES_S < 2]
+    held_since_s = [now_s - span for now_s, span in lasted_s.items() if ARRIVES_S + 2 * CLIP_S < now_s < LEAVES_S]
+    assert max(moving) < 2 * CLIP_S
+    assert [min(held_since_s), max(held_since_s)] == pytest.approx([ARRIVES_S] * 2, abs=1.1 * CLIP_S)
+
+
+def test_a_walk_gives_one_true_pose_for_each_place_and_none_when_it_goes_round_again(stage, clips):
+    again = [(name, clip.shifted(ENDS_S + 1)) for name, clip in clips if clip.times_s[-1] < LEAVES_S]
+    events = list(cut_walk(SCENE.rig, SEQUENCE, clips + again))
+    taken = [event.trial for event in events if event.what is Happening.TAKEN]
+    assert [trial.pose.name for trial in taken] == ["pose_00", "pose_01"]
+    assert [event.earlier for event in events if event.what is Happening.REPEATED] == ["pose_00"]
+    assert events[0].what is Happening.MOVING
+    for trial, (from_s, to_s) in zip(taken, [(ARRIVES_S, LEAVES_S), (ARRIVES_AGAIN_S, ENDS_S)], strict=True):
+        now_s = -trial.offsets_s["cam0"]
+        assert from_s + SEQUENCE.pose_s - CLIP_S < now_s < to_s
+        for own in trial.clips.values():
+            assert SEQUENCE.pose_s - 0.02 <= own[-1].times_s[-1] - own[0].times_s[0] < SEQUENCE.pose_s + 2 * CLIP_S
+        true = stage.truth(np.linspace(now_s - SEQUENCE.pose_s, now_s))
+        truth = {(seen.camera, seen.projector): seen.projector_px for seen in true}
+        assert len(trial.pose.observations) >= 6
+        for seen in trial.pose.observations:
+            assert seen.projector_px == pytest.approx(truth[seen.camera, seen.projector], abs=0.5)
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [in_sun(SCENE).with_light(level=0.03), SCENE.with_light(level=40.0), imperfect(SCENE, "gamma")],
+    ids=["dim, with the sun and hot pixels", "clipped", "gamma"],
+)
+def test_a_rest_and_a_turn_are_told_apart_in_any_light(scene):
+    """Hot pixels never move, and the sun's rim never rests."""
+    turned = Transform(Rotation.from_rotvec([0, 3, 0], degrees=True).as_matrix())
+    motion = swaying(through([2.0, 2.01], [Transform(), turned]), Sway(), np.random.default_rng(0))
+    times_s = np.r_[0:111, 115:152] / 56
+    clips = split_into_clips(zip(times_s, Stage(scene, motion).frames("cam0", times_s), strict=True), 56, SEQUENCE)
+    *resting, turn = (shift_deg(scene.rig.cameras[0], *pair) for pair in pairwise(map(coarse_spots, clips)))
+    assert len(resting) == 2 and max(resting) < STILL_DEG < turn < 4
+
+
+def test_a_move_shows_among_250_spots_that_are_2_degrees_apart():
+    rng, camera = np.random.default_rng(0), make_scene("trio", poses=1).rig.cameras[0]
+    lattice = np.mgrid[0:16, 0:16].reshape(2, -1).T * 15.0 + rng.normal(0, 0.5, (256, 2))
+
+    def moved_by(shift_px):
+        return has_moved(camera, *(CoarseSpots(at.round(), np.ones(256), None) for at in (lattice, lattice + shift_px)))
+
+    assert not any(map(moved_by, rng.normal(0, 1, (20, 2))))  # a hand's sway
+    assert np.mean([*map(moved_by, rng.uniform(10, 60, (100, 2)))]) > 0.7
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_beats_put_clocks_together_though_some_are_lost_or_late(seed):
+    rng = np.random.default_rng(seed)
+    sent_s = np.cumsum(rng.uniform(0.05, 0.2, 30))  # at any pace
+    heard_s = {
+        name: {
+            beat: at_s + clock_s + rng.uniform(0, 0.02) + rng.choice([0, 2], p=[0.9, 0.1])
+            for beat, at_s in enumerate(sent_s)
+            if rng.random() > 0.2
+        }
+        for name, clock_s in CLOCKS_S.items()
+    }
+    assert clock_offsets(heard_s) == pytest.approx({name: -clock_s for name, clock_s in CLOCKS_S.items()}, abs=0.02)
+    assert clock_offsets(heard_s | {"cam2": {99: 0.0}}) is None
