@@ -22,7 +22,7 @@ from embcal_core.walking.stillness import (
     shift_deg,
 )
 from embcal_sim.faults import imperfect
-from embcal_sim.loop.motion import Sway, swaying, through
+from embcal_sim.loop.motion import Sway, still, swaying, through
 from embcal_sim.loop.stage import Shadow, Stage
 from embcal_sim.scenes import in_sun, make_scene
 
@@ -58,8 +58,8 @@ def test_stillness_lasts_from_arriving_to_leaving_though_one_camera_is_covered_a
     for name, clip in clips:
         watches[name].add(clip.shifted(CLOCKS_S[name]))
         if all(watch.clips for watch in watches.values()):
-            still = board_stillness(watches, {name: -clock_s for name, clock_s in CLOCKS_S.items()})
-            lasted_s[-still.offsets_s["cam0"]] = still.lasted_s
+            board = board_stillness(watches, {name: -clock_s for name, clock_s in CLOCKS_S.items()})
+            lasted_s[-board.offsets_s["cam0"]] = board.lasted_s
     moving = [span for now_s, span in lasted_s.items() if now_s < ARRIVES_S or 2 * CLIP_S < now_s - LEAVES_S < 2]
     held_since_s = [now_s - span for now_s, span in lasted_s.items() if ARRIVES_S + 2 * CLIP_S < now_s < LEAVES_S]
     assert max(moving) < 2 * CLIP_S
@@ -83,6 +83,17 @@ def test_a_walk_gives_one_true_pose_for_each_place_and_none_when_it_goes_round_a
         assert len(trial.pose.observations) >= 6
         for seen in trial.pose.observations:
             assert seen.projector_px == pytest.approx(truth[seen.camera, seen.projector], abs=0.5)
+
+
+def test_a_spot_that_is_lost_in_the_first_still_clip_is_read_one_clip_later():
+    """The shadow stands for the end of a move, which spoils a camera's steps only at some phases of the loop."""
+    stage = Stage(SCENE, still(SCENE.poses[0]), shadows=[Shadow(0, 0.6, camera="cam1", projector="left")])
+    times_s = np.arange(0, SEQUENCE.pose_s + 2 * CLIP_S, 1 / 56)
+    timed = {name: zip(times_s, stage.frames(name, times_s), strict=True) for name in SCENE.cameras}
+    clips = [(name, clip) for name in timed for clip in split_into_clips(timed[name], 56, SEQUENCE)]
+    events = cut_walk(SCENE.rig, SEQUENCE, sorted(clips, key=lambda each: each[1].times_s[-1]))
+    trials = [(event.what, len(event.trial.pose.observations)) for event in events if event.trial]
+    assert trials == [(Happening.FAILED, 7), (Happening.TAKEN, 8)]
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,12 @@ class Trial:
         return bool(linked_projectors(self.pose)) and not self.pose.needs_retake
 
     @property
+    def lost_a_spot(self) -> bool:
+        """Whether a camera failed to read a projector that others read."""
+        linked, spots = linked_projectors(self.pose), (spot for view in self.pose.views for spot in view.spots)
+        return any(spot.projector in linked and spot.status in ("unread", "swayed") for spot in spots)
+
+    @property
     def refusal(self) -> str:
         """The likeliest reason that it is no pose."""
         causes = sorted(self.pose.causes, key=lambda cause: cause.spoils_little)
@@ -43,8 +49,8 @@ class Happening(Enum):
     NO_LIGHT = auto()
     MOVING = auto()
     HOLDING = auto()
-    FAILED = auto()  # a trial was no pose. The next begins one clip later.
-    REFUSED = auto()  # the same, and now it is worth telling the operator
+    FAILED = auto()  # a trial was no pose, or the next may be better. That begins one clip later.
+    REFUSED = auto()  # trials keep failing, which is worth telling the operator
     REPEATED = auto()
     TAKEN = auto()
 
@@ -87,8 +93,11 @@ class PoseCutter:
             yield WalkEvent(Happening.HOLDING, min(share, 1))
         if share < 1 or not self.has_new_clips(still):
             return
+        may_hold_the_move = still.lasted_s < self.needed_s + self.sequence.clip_s
         trial = self.decode(name, still)
-        if trial.is_pose:
+        if trial.is_pose and may_hold_the_move and trial.lost_a_spot:
+            yield WalkEvent(Happening.FAILED, 1, trial)
+        elif trial.is_pose:
             self.done_at, earlier = still.spots, same_place(self.rig, trial.pose, kept())
             yield WalkEvent(Happening.REPEATED if earlier else Happening.TAKEN, 1, trial, earlier)
         else:
