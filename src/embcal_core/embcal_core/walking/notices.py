@@ -4,16 +4,11 @@ from collections import deque
 from collections.abc import Collection
 
 from embcal_core.causes.findings import FindingCause
-from embcal_core.decoding.results import DecodedPose, Finding
+from embcal_core.decoding.results import DecodedPose
 from embcal_core.walking.places import linked_projectors
 
-UNREAD = frozenset({"unread", "untimed"})
 _REMEMBERED = 3  # decodings; a notice goes when it was in none of them
 Subject = tuple[str, str]  # the kind of a finding, and the projector that it names, if any
-
-
-def without_pose(finding: Finding) -> str:
-    return finding.cause.message() if finding.cause else finding.message
 
 
 class Notices:
@@ -23,10 +18,6 @@ class Notices:
         self._projectors = set(projectors)
         self._found: deque[set[tuple[str, Subject]]] = deque([set()], maxlen=_REMEMBERED)  # each with its camera
         self._causes: dict[Subject, FindingCause] = {}  # as first given, so that their words do not change
-
-    @property
-    def kinds(self) -> set[str]:
-        return {cause.word for cause in self.causes}
 
     @property
     def causes(self) -> list[FindingCause]:

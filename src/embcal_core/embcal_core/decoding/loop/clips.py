@@ -9,9 +9,7 @@ import numpy as np
 
 from embcal_core.decoding.spots.windows import place_windows
 from embcal_core.geometry import Array
-from embcal_core.patterns.sequence import BLINK_STEPS, LOOP_STEP_MS, Sequence
-
-CLIP_S = BLINK_STEPS * LOOP_STEP_MS / 1000
+from embcal_core.patterns.sequence import Sequence
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,20 +30,12 @@ class Clip:
         return replace(self, times_s=self.times_s + offset_s)
 
 
-def clip_frames(fps: float) -> int:
-    return math.ceil(CLIP_S * fps)
-
-
 def cut_clip(times_s: list[float], frames: list[Array], projector_count: int) -> Clip:
     """The frames are of one size and depth."""
     darkest, brightest = reduce(np.minimum, frames), reduce(np.maximum, frames)
     corners, index, preview = place_windows(darkest, brightest, projector_count)
     pixels = np.array([frame[index] for frame in frames])
     return Clip((darkest.shape[1], darkest.shape[0]), np.array(times_s, float), corners, pixels, preview)
-
-
-def cut_clips(timed_frames: Iterable[tuple[float, Array]], fps: float, projector_count: int) -> Iterator[Clip]:
-    return split_into_clips(timed_frames, fps, Sequence("loop", (None,) * projector_count, (), 50))  # type: ignore
 
 
 def split_into_clips(timed_frames: Iterable[tuple[float, Array]], fps: float, sequence: Sequence) -> Iterator[Clip]:

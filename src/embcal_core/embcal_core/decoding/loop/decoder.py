@@ -16,7 +16,7 @@ from embcal_core.decoding.results import DecodedPose
 from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.decoding.traces.readings import DISPLAY_GAMMA
 from embcal_core.errors import EmbcalError
-from embcal_core.patterns.sequence import LOOPS_A_POSE, MOST_LOOPS_A_POSE, Sequence  # noqa: F401
+from embcal_core.patterns.sequence import MOST_LOOPS_A_POSE, Sequence
 from embcal_core.resources import one_blas_thread
 from embcal_core.rig import CameraSpec, Rig
 
