@@ -2,7 +2,7 @@
 
 python benchmarks/mapping.py
 python benchmarks/mapping.py array100 --surface plane
-python benchmarks/mapping.py array25 --surface relief --against 6d70864
+python benchmarks/mapping.py array25 --surface relief --against 3f203fd
 """
 
 import argparse
@@ -17,28 +17,40 @@ from pathlib import Path
 
 import cv2
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from embcal_core.geometry import Array
-from embcal_core.mapping.casting import dr
-from embcal_core.mapping.rendering import Placed, light, render_images
-from embcal_core.mapping.surface import Surface, line_grid, plane
+from embcal_core.geometry import Array, Transform
+from embcal_core.mapping.beam import Beam
+from embcal_core.mapping.rendering import Placed, blend, cast
+from embcal_core.mapping.screens.mesh import Mesh
+from embcal_core.mapping.screens.plane import Plane
+from embcal_core.mapping.surface import Surface, line_grid
+from embcal_core.mapping.warp import GAMMA
+from embcal_core.show import Show
 from embcal_sim.scenes import make_scene
 
+SIZE = (1.6, 0.9)
+# For the releases that have `render_images`. The first call loads their libraries, and is not timed.
 EARLIER = """
 import cv2, pickle, sys, time
+from embcal_core.geometry import Lens, Transform
 from embcal_core.mapping.rendering import render_images
+from embcal_core.mapping.surface import Surface
 cv2.setNumThreads(1)
-given, start = pickle.load(sys.stdin.buffer), time.process_time()
+surface, projectors = pickle.load(sys.stdin.buffer)
+given = Surface(**surface), {name: (Lens(*lens), Transform(**pose)) for name, (lens, pose) in projectors.items()}
+next(render_images(given[0], dict([given[1].copy().popitem()])))
+start = time.process_time()
 images = dict(render_images(*given))
 pickle.dump((time.process_time() - start, images), sys.stdout.buffer)
 """
 
 
-def relief(cells: int = 224) -> Surface:
-    """A wavy wall of about 100,000 triangles."""
+def wall(cells: int, waves_m: float) -> Surface:
+    """Two triangles for each of cells × cells."""
     corners = np.stack(np.meshgrid(range(cells), range(cells)), axis=-1).reshape(-1, 1, 1, 2)
-    uv = ((corners + plane((1, 1), line_grid()).uv) / cells).reshape(-1, 3, 2)
-    points = np.dstack([(uv - 0.5) * (1.6, -0.9), 0.1 * np.sin(20 * uv).prod(axis=-1)])
+    uv = ((corners + np.array([[[0, 0], [0, 1], [1, 1]], [[0, 0], [1, 1], [1, 0]]])) / cells).reshape(-1, 3, 2)
+    points = np.dstack([(uv - 0.5) * SIZE * (1, -1), waves_m * np.sin(20 * uv).prod(axis=-1)])
     return Surface(points, uv, np.zeros(len(uv), int), (line_grid(),))
 
 
@@ -48,37 +60,38 @@ def render_with(commit: str, surface: Surface, projectors: Placed) -> tuple[floa
         archive = subprocess.check_output(["git", "archive", commit, "src/embcal_core"], cwd=Path(__file__).parents[1])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         environment = os.environ | {"PYTHONPATH": f"{folder}/src/embcal_core"}
-        given = pickle.dumps((surface, projectors))
+        plain = {name: ((lens.resolution, lens.K, lens.D), vars(pose)) for name, (lens, pose) in projectors.items()}
+        given = pickle.dumps((vars(surface), plain))
         return pickle.loads(subprocess.check_output([sys.executable, "-c", EARLIER], input=given, env=environment))
 
 
-def worst_px(surface: Surface, projectors: Placed) -> float:
+def worst_px(show: Show, projectors: Placed) -> float:
     """How far from its pixel the first projector's point of the surface truly lies."""
-    name, (lens, pose) = next(iter(projectors.items()))
-    points = next(light(surface, {name: (lens, pose)})).beam.points()
+    lens, pose = next(iter(projectors.values()))
+    points = Beam(show, lens, pose).points()
     pixels = np.dstack(np.meshgrid(*map(np.arange, lens.resolution)))
     return float(np.nanmax(np.linalg.norm(lens.project(pose.inverse().apply(points)) - pixels, axis=-1)))
 
 
 def main() -> None:
-    surfaces = {"plane": plane((1.6, 0.9), line_grid()), "relief": relief()}
+    surfaces = {"plane": wall(1, 0), "relief": wall(224, 0.1)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenes", nargs="*", default=["trio", "array25"])
     parser.add_argument("--surface", nargs="+", choices=surfaces, default=list(surfaces))
     parser.add_argument("--against", metavar="COMMIT", help="also time that commit, and compare the images")
     args = parser.parse_args()
     cv2.setNumThreads(1)
-    dr.set_thread_count(1)
+    threadpool_limits(1)
     for scene in args.scenes:
         projectors = {name: (p.lens, p.world_from_projector) for name, p in make_scene(scene).projectors.items()}
         for name in args.surface:
-            landing = worst_px(surfaces[name], projectors)  # first, so that loading the libraries is not timed
             start = time.process_time()
-            images = dict(render_images(surfaces[name], projectors))
+            show = Show(Plane(*SIZE) if name == "plane" else Mesh(surfaces[name]), Transform(), (line_grid(),), GAMMA)
+            images = {lit.name: lit.image() for lit in blend(cast(show, projectors))}
             seconds, peak_mb = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
             pixels = sum(image.size // 3 for image in images.values())
             print(f"{scene}, {name}: {pixels / 1e6:.0f} megapixels in {seconds:.1f} s; peak so far {peak_mb} MB")
-            print(f"  pixels land within {landing:.4f} px")
+            print(f"  pixels land within {worst_px(show, projectors):.4f} px")
             if args.against:
                 before, theirs = render_with(args.against, surfaces[name], projectors)
                 unlike = sum((cv2.absdiff(images[key], theirs[key]).max(axis=2) > 2).sum() for key in images) / pixels

@@ -9,8 +9,9 @@ from support.live import embcal
 
 from embcal_cli.main import main
 from embcal_core.calibration import Verdict
-from embcal_core.exports.formats import CAMERA_FORMATS, SURFACE_FORMATS
+from embcal_core.exports.formats import FORMATS
 from embcal_core.formats.calibration_yaml import write_calibration
+from embcal_core.mapping.screens.plane import Plane
 
 CALIBRATION = awkward_calibration()
 TABLE = CALIBRATION.projectors["table"]
@@ -31,7 +32,7 @@ def test_writes_every_format_and_says_what_each_loses(export, tmp_path):
     verdicts = CALIBRATION.verdicts | {"table": Verdict("weak"), "broken": Verdict("failed")}
     code, text = export("--plane", "1,6x0.9", calibration=replace(CALIBRATION, verdicts=verdicts))
     assert code == 0
-    assert {path.parent.name for path in tmp_path.glob("out/*/*")} == {*CAMERA_FORMATS, *SURFACE_FORMATS} - {"images"}
+    assert {path.parent.name for path in tmp_path.glob("out/*/*")} == set(FORMATS) - {"images"}
     assert "unity: drops distortion (up to " in text and "ros: keeps distortion and lens shift" in text
     assert "failed: broken." in text and "weak (see report.html): table." in text
 
@@ -47,15 +48,26 @@ def test_places_a_mesh(export, tmp_path):
     assert warp[v, u, ::-1] == pytest.approx([0.75, 0.5, 1], abs=0.03)
 
 
-def test_only_a_surface_needs_llvm_and_nothing_needs_a_display(tmp_path):
+def test_a_mesh_needs_no_display(tmp_path):
     write_calibration(tmp_path / "calibration.yaml", CALIBRATION)
+    (mesh := tmp_path / "wall.obj").write_text("v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3")
     headless = {key: value for key, value in os.environ.items() if "DISPLAY" not in key}
-    bare, maps = headless | {"DRJIT_LIBLLVM_PATH": str(tmp_path / "none")}, ("--format", "maps", "--plane", "1x1")
-    assert embcal("export", tmp_path, "--out", tmp_path / "cameras", env=bare).returncode == 0
-    refused = embcal("export", tmp_path, *maps, "--out", tmp_path / "out", env=bare)
-    assert refused.returncode == 1 and "apt install" in refused.stderr and "Traceback" not in refused.stderr
-    done = embcal("export", tmp_path, *maps, "--out", tmp_path / "out", env=headless)
-    assert done.returncode == 0 and "jit" not in done.stderr and (tmp_path / "out/maps/table_warp.pfm").exists()
+    done = embcal("export", tmp_path, "--format", "maps", "--mesh", mesh, "--out", tmp_path / "out", env=headless)
+    assert done.returncode == 0 and (tmp_path / "out/maps/table_warp.pfm").exists()
+
+
+def test_the_help_lists_every_format(capsys):
+    with pytest.raises(SystemExit):
+        main(["export", "--help"])
+    lines = [line.split(maxsplit=1) for line in capsys.readouterr().out.splitlines()]
+    assert all([name, each.help] in lines for name, each in FORMATS.items())
+
+
+def test_rays_are_cast_once_for_all_formats(export, monkeypatch):
+    cast, first_faces = [], Plane.first_faces
+    monkeypatch.setattr(Plane, "first_faces", lambda *given: cast.append(given[1].resolution) or first_faces(*given))
+    assert export("--plane", "1.6x0.9", "--format", *FORMATS)[0] == 0
+    assert cast.count(TABLE.lens.resolution) == 1
 
 
 def test_overwrites_only_when_asked_and_only_its_own_formats(export, tmp_path):
@@ -74,7 +86,7 @@ def test_overwrites_only_when_asked_and_only_its_own_formats(export, tmp_path):
         (
             ("--plane", "1x1"),
             {"projectors": CALIBRATION.projectors | {"table": FOLDED}},
-            "table: the distortion is too",
+            "table: the calibrated distortion is not valid",
         ),
         (("--plane", "1600x900", "--unit", "mm"), {}, "--unit is for a mesh"),
         ((), {"projectors": {}, "verdicts": {"table": Verdict("failed")}}, "no projector is calibrated"),
@@ -90,7 +102,7 @@ def test_refusals_leave_nothing_behind(export, tmp_path, options, changes, messa
 def test_a_folded_lens_gets_no_figure_for_its_distortion(export):
     folded = replace(CALIBRATION, projectors=CALIBRATION.projectors | {"table": FOLDED})
     code, text = export("--format", "unity", calibration=folded)
-    assert code == 0 and "drops distortion (too wild to measure in table's corners)" in text
+    assert code == 0 and "drops distortion (not measurable in table's corners)" in text
 
 
 def test_an_image_is_exported_as_each_projector_must_show_it(export, tmp_path):

@@ -118,7 +118,7 @@ def test_follows_tf_and_new_calibrations_and_blanks_what_it_cannot_place(tmp_pat
 
         folded = replace(left, lens=replace(left.lens, D=np.array([-5.0, 0, 0, 0, 0])))
         results.publish(replace(truth, projectors={"left": folded, "right": right}))
-        program.expect("Leaving out left: its CameraInfo has distortion that is too wild")
+        program.expect("Leaving out left: its CameraInfo has distortion that is not valid")
 
         results.publish(truth)
         program.wait_until(lambda: lands() and markers and len(markers[-1]) == 1 + 2 * (2 + 4))

@@ -137,7 +137,7 @@ def test_simulate_calibrates_its_room(tmp_path):
         ("calibrate", {"rig": "room/rig.yaml", "room": "room", "from": "absent"}, "absent: cannot be read"),
         ("calibrate", {"rig": "room/rig.yaml", "parent_xyz": "1 2"}, "parent_xyz:=1 2 is not three numbers"),
         ("mapping", {}, "Give one surface"),
-        ("mapping", {"plane": "wide"}, "'wide' is no size"),
+        ("mapping", {"plane": "wide"}, "'wide' is not a size"),
         pytest.param(
             "mapping",
             {"plane": "1x1", "rviz": "true"},

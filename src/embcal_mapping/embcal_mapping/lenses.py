@@ -7,13 +7,13 @@ import numpy as np
 from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo
 
-from embcal_core.geometry import Lens
+from embcal_core.lenses import LENS_MODELS, Lens
 from embcal_core.limits import MAX_SIDE_PX
 from embcal_core.mapping.grid import has_a_ray_for_every_pixel
 from embcal_ros.topics import CAMERA_INFO, FRAME
 
 _SEARCH_PERIOD_S = 0.5
-_MODELS = ("plumb_bob", "rational_polynomial", "equidistant")
+_BY_ROS_NAME = {name: model for model in LENS_MODELS.values() for name in model.ros_models}
 
 
 class FramedLens(NamedTuple):
@@ -42,9 +42,9 @@ class Lenses:
 
     def _follow(self, name: str) -> None:
         def on_info(info: CameraInfo) -> None:
-            fisheye = info.distortion_model == "equidistant"
-            D = np.r_[info.d, np.zeros(5)][: 4 if fisheye else 5]
-            lens = Lens((info.width, info.height), np.reshape(info.k, (3, 3)), D, fisheye)
+            model = _BY_ROS_NAME.get(info.distortion_model, _BY_ROS_NAME["plumb_bob"])
+            D = np.pad(info.d, (0, len(model.coefficients)))[: len(model.coefficients)]
+            lens = Lens.of(model, (info.width, info.height), np.reshape(info.k, (3, 3)), D)
             fault = _fault(info, lens)
             if fault and lens.K.any():  # a K of zeros just means "not calibrated"
                 self._node.get_logger().error(f"Leaving out {name}: its CameraInfo {fault}.")
@@ -57,8 +57,9 @@ class Lenses:
 def _fault(info: CameraInfo, lens: Lens) -> str:
     if not (all(0 < side <= MAX_SIDE_PX for side in lens.resolution) and (lens.K.diagonal() > 0).all()):
         return f"needs focal lengths over 0, and sides from 1 to {MAX_SIDE_PX} pixels"
-    if any(info.d[len(lens.D) :]) or (any(info.d) and info.distortion_model not in _MODELS):
-        return f"has '{info.distortion_model}' distortion. Publish plumb_bob or equidistant"
+    if any(info.d[len(lens.D) :]) or (any(info.d) and info.distortion_model not in _BY_ROS_NAME):
+        known = " or ".join(model.ros_models[0] for model in LENS_MODELS.values())
+        return f"has '{info.distortion_model}' distortion. Publish {known}"
     if not has_a_ray_for_every_pixel(lens):
-        return "has distortion that is too wild at the image's edge. Add poses near the image's corners"
+        return "has distortion that is not valid at the image's edge. Add poses near the image's corners"
     return ""

@@ -1,7 +1,6 @@
 """Gives each calibrated projector its image or its warp of a surface, and renews it when TF or a lens changes."""
 
 import argparse
-import importlib
 import sys
 import time
 from collections.abc import Callable, Iterable
@@ -12,14 +11,15 @@ from visualization_msgs.msg import MarkerArray
 
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.formats.calibration_yaml import parse_calibration
-from embcal_core.geometry import Array, Lens, Transform
-from embcal_core.mapping.accuracy import describe_errors, surface_errors
-from embcal_core.mapping.rendering import Placed, light
-from embcal_core.mapping.surface import Surface
+from embcal_core.geometry import Array, Transform
+from embcal_core.lenses import Lens
+from embcal_core.mapping.accuracy import describe_errors, screen_errors
+from embcal_core.mapping.rendering import Placed, blend, cast
+from embcal_core.show import Show
 from embcal_mapping.frames import listen_to_tf
 from embcal_mapping.lenses import FramedLens, Lenses
 from embcal_mapping.markers import rig_markers
-from embcal_mapping.options import add_content, load_content
+from embcal_mapping.options import LiveShow, add_live_show, load_live_show
 from embcal_mapping.outlets import Outlets
 from embcal_mapping.video import VideoPlayer
 from embcal_msgs.msg import Calibration
@@ -34,13 +34,12 @@ _PATIENCE_S = 3.0  # for discovery, before saying what is missing
 _PROGRESS_S = 5.0
 
 
-def serve(ros: Ros, surface: Surface, args: argparse.Namespace, check: Callable[[], None] = lambda: None) -> None:
+def serve(ros: Ros, live: LiveShow, check: Callable[[], None] = lambda: None) -> None:
     """Runs until the process is stopped, and then blanks the projectors. `check` is called often."""
-    importlib.import_module("embcal_core.mapping.casting")  # if it is missing, say so before waiting for anything
     node = ros.node("mapping")
-    player = VideoPlayer(node, args.video) if args.video else None
-    pictures = node.resolve_topic_name(topic) if (topic := VIDEO.name if player else args.topic) else ""
-    mapper = _Mapper(node, surface, args.frame.lstrip("/"), args.gamma, pictures)
+    player = VideoPlayer(node, live.video) if live.video else None
+    pictures = node.resolve_topic_name(topic) if (topic := VIDEO.name if player else live.topic) else ""
+    mapper = _Mapper(node, live.show, live.frame, pictures)
     ros.spin_in_background(node)  # so that TF keeps arriving while this thread renders
     try:
         while ros.running():
@@ -56,9 +55,9 @@ def serve(ros: Ros, surface: Surface, args: argparse.Namespace, check: Callable[
 
 
 class _Mapper:
-    def __init__(self, node: Node, surface: Surface, frame: str, gamma: float, pictures: str) -> None:
-        """With no `frame`, the surface is in the calibration's root. With no topic of `pictures`, it has its own."""
-        self._node, self._surface, self._frame, self._gamma = node, surface, frame, gamma
+    def __init__(self, node: Node, show: Show, frame: str, pictures: str) -> None:
+        """With no `frame`, the show is in the calibration's root. With no topic of `pictures`, it shows its own."""
+        self._node, self._show, self._frame = node, show, frame
         self._pictures, self._outlets = pictures, Outlets(node, pictures)
         self._lookup, self._lenses = listen_to_tf(node), Lenses(node)
         self._markers = MARKERS.publisher(node)
@@ -115,7 +114,7 @@ class _Mapper:
         self._blank(self._shown.keys() - placed.keys())
         self._shown, self._finished, self._assessed_text, dark = placed, True, "", []
         told_at = time.monotonic()
-        for done, lit in enumerate(light(self._surface, placed, self._gamma), 1):
+        for done, lit in enumerate(blend(cast(self._show, placed)), 1):
             if not still_wanted():
                 self._finished = False
                 return
@@ -125,7 +124,7 @@ class _Mapper:
                 told_at = time.monotonic()
                 self._say(f"Rendered {done} of {len(placed)} projectors.")
         if placed:
-            missing = f" Nothing lands in {name_some(dark)}: check the surface's place and unit." if dark else ""
+            missing = f" The surface gets no light from {name_some(dark)}: check its place and unit." if dark else ""
             self._outcome = f"Mapping with {name_some(placed)}.{missing}", WARN if dark else OK
             self._say(*self._outcome)
 
@@ -142,7 +141,7 @@ class _Mapper:
             for name, (lens, pose) in self._shown.items()
             if name in known and np.allclose(known[name].lens.K, lens.K)
         }
-        expected, warning = describe_errors(calibration, surface_errors(calibration, self._surface, poses))
+        expected, warning = describe_errors(calibration, screen_errors(calibration, self._show, poses))
         if expected and (expected, warning) != self._stated:
             self._stated = expected, warning
             self._node.get_logger().info(expected)
@@ -168,8 +167,8 @@ def _alike(a: Placed, b: Placed) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    add_content(parser)
-    return run_nodes(parser, lambda ros, args: serve(ros, load_content(args), args))
+    add_live_show(parser)
+    return run_nodes(parser, lambda ros, args: serve(ros, load_live_show(args)))
 
 
 if __name__ == "__main__":

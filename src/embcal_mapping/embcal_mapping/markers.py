@@ -13,7 +13,7 @@ from embcal_mapping.lenses import FramedLens
 from embcal_msgs.msg import Calibration
 
 _FRUSTUM_DEPTH_M = 0.4
-# In shares of the image: four corners clockwise from the top left, and a tip above the top edge.
+# In fractions of the image: four corners clockwise from the top left, and a tip above the top edge.
 _OUTLINE = np.array([[0, 0], [1, 0], [1, 1], [0, 1], [0.5, -0.2]])
 _FRUSTUM_EDGES = [0, 1, 1, 2, 2, 3, 3, 0, 0, 4, 4, 1, 5, 0, 5, 1, 5, 2, 5, 3]  # 5 is the lens
 # No topic carries the board's size, so a pose is a plate of one size, with a stalk out of its front.

@@ -1,8 +1,9 @@
-"""The arguments that describe a surface, for the node and for `embcal export`. With no ROS import."""
+"""The arguments that describe a show, for the node and for `embcal export`. With no ROS import."""
 
 import argparse
 import re
 from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +14,26 @@ from embcal_core.files.images import read_texture
 from embcal_core.files.playback import timed_frames
 from embcal_core.files.text import parse_number
 from embcal_core.formats.meshes import read_mesh
-from embcal_core.geometry import METRES_IN, Array, Transform
+from embcal_core.geometry import METRES_IN, Transform
 from embcal_core.limits import MAX_COORDINATE
-from embcal_core.mapping.surface import Surface, line_grid, plane
+from embcal_core.mapping.screens.mesh import Mesh
+from embcal_core.mapping.screens.plane import Plane
+from embcal_core.mapping.surface import line_grid
 from embcal_core.mapping.warp import GAMMA
+from embcal_core.show import Screen, Show
 
 _LONGEST_TOPIC = 200  # DDS takes 255 characters, with the namespace
 
 
-def add_surface(parser: argparse.ArgumentParser, required: bool) -> None:
+@dataclass(frozen=True)
+class LiveShow:
+    show: Show
+    frame: str  # the TF frame that is the show's world; empty for the calibration's root
+    video: Path | None  # this, or else `topic`, takes the place of the show's own pictures
+    topic: str | None
+
+
+def add_show(parser: argparse.ArgumentParser, required: bool) -> None:
     group = parser.add_argument_group("the surface")
     shape = group.add_mutually_exclusive_group(required=required)
     shape.add_argument("--plane", type=_size, metavar="WxH", help="a rectangle in metres, lying as the board did")
@@ -36,40 +48,40 @@ def add_surface(parser: argparse.ArgumentParser, required: bool) -> None:
     group.add_argument("--gamma", type=_positive, default=GAMMA, help=f"of the projectors (default: {GAMMA})")
 
 
-def add_content(parser: argparse.ArgumentParser) -> None:
-    add_surface(parser, required=True)
+def add_live_show(parser: argparse.ArgumentParser) -> None:
+    add_show(parser, required=True)
     parser.add_argument(
         "--frame", default="", help="the TF frame that holds the surface (default: the calibration's root)"
     )
     moving = parser.add_argument_group("moving pictures, in place of --image").add_mutually_exclusive_group()
-    moving.add_argument("--video", type=Path, metavar="FILE", help="play this file, round and round")
+    moving.add_argument("--video", type=Path, metavar="FILE", help="play this file, in a loop")
     moving.add_argument("--topic", type=_topic, metavar="NAME", help="show this Image or CompressedImage topic")
 
 
-def load_content(args: argparse.Namespace) -> Surface:
-    if not (args.video or args.topic):
-        return load_pictured(args)
-    if args.image:
+def load_live_show(args: argparse.Namespace) -> LiveShow:
+    moving = args.video or args.topic
+    if moving and args.image:
         raise EmbcalError("--image is a still picture. Leave it out, or leave out --video and --topic.")
     if args.video:
         with closing(timed_frames(args.video)) as frames:
             next(frames)  # so that a bad file is refused before anything starts
-    return load_surface(args, line_grid())
+    return LiveShow(load_show(args, own_pictures=not moving), args.frame.lstrip("/"), args.video, args.topic)
 
 
-def load_pictured(args: argparse.Namespace) -> Surface:
-    return load_surface(args, read_texture(args.image, upright=not args.mesh) if args.image else None)
-
-
-def load_surface(args: argparse.Namespace, texture: Array | None) -> Surface:
+def load_show(args: argparse.Namespace, own_pictures: bool) -> Show:
+    """Without `own_pictures` a mesh's materials are not read, and so their files may be missing."""
+    picture = read_texture(args.image, upright=not args.mesh) if args.image else None
     if args.mesh:
-        surface = read_mesh(args.mesh, texture, METRES_IN[args.unit])
+        surface = read_mesh(args.mesh, picture if args.image or own_pictures else line_grid(), METRES_IN[args.unit])
+        screen: Screen = Mesh(surface)
+        pictures = surface.textures
     elif args.unit != "m":
         raise EmbcalError("--unit is for a mesh. Give the size of --plane in metres.")
     else:
-        surface = plane(args.plane, line_grid(args.plane[0] / args.plane[1]) if texture is None else texture)
+        width, height = args.plane
+        screen, pictures = Plane(width, height), (line_grid(width / height) if picture is None else picture,)
     rotation = Rotation.from_euler("xyz", args.rotation, degrees=True)
-    return surface.moved(Transform(rotation.as_matrix(), np.array(args.position, float)))
+    return Show(screen, Transform(rotation.as_matrix(), np.array(args.position, float)), pictures, args.gamma)
 
 
 def _number(text: str) -> float:
@@ -88,12 +100,15 @@ def _positive(text: str) -> float:
 
 def _topic(text: str) -> str:
     if not re.fullmatch(r"/?[^\W\d]\w*(/[^\W\d]\w*)*", text, re.ASCII) or len(text) > _LONGEST_TOPIC:
-        raise argparse.ArgumentTypeError(f"'{text}' is no name of a topic. Write one such as /camera/image_raw")
+        raise argparse.ArgumentTypeError(f"'{text}' is not a topic name. Write one such as /camera/image_raw")
     return text
 
 
 def _size(text: str) -> tuple[float, float]:
     sides = re.split("[xX×*]", text)
     if len(sides) != 2:
-        raise argparse.ArgumentTypeError(f"'{text}' is no size. Write width and height in metres, as in 1.6x0.9")
+        raise argparse.ArgumentTypeError(f"'{text}' is not a size. Write width and height in metres, as in 1.6x0.9")
     return _positive(sides[0]), _positive(sides[1])
+
+
+add_content, load_content = add_live_show, load_live_show

@@ -7,7 +7,7 @@ import numpy as np
 from rclpy.duration import Duration
 from rclpy.node import Node
 
-from embcal_core.geometry import Lens
+from embcal_core.lenses import Lens
 from embcal_core.mapping.rendering import Lit
 from embcal_msgs import msg
 from embcal_ros.images import image_message

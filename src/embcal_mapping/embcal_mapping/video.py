@@ -1,4 +1,4 @@
-"""Plays a video file onto a topic, round and round."""
+"""Plays a video file onto a topic, in a loop."""
 
 import threading
 import time

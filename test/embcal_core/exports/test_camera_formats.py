@@ -15,7 +15,8 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 from support.awkward_rig import awkward_calibration, opencv_pixels, points_in_view
 
-from embcal_core.exports.formats import CAMERA_FORMATS, describe_losses
+from embcal_core.exports.format import CameraFormat
+from embcal_core.exports.formats import FORMATS, write_formats
 from embcal_core.geometry import Transform
 
 CALIBRATION = awkward_calibration()
@@ -26,8 +27,7 @@ each_projector = pytest.mark.parametrize("name", CALIBRATION.projectors)
 @pytest.fixture(scope="module")
 def exported(tmp_path_factory):
     folder = tmp_path_factory.mktemp("exported")
-    for name, write in CAMERA_FORMATS.items():
-        write(folder / name, CALIBRATION)
+    write_formats(folder, [each for each in FORMATS.values() if isinstance(each, CameraFormat)], CALIBRATION)
     return folder
 
 
@@ -119,7 +119,7 @@ def test_gltf_is_off_by_just_the_lens_shift_that_we_state(exported):
         offsets = pixels - from_device(device, extras["resolution"])
         assert np.ptp(offsets, axis=0).max() < 1e-6
         shifts[name] = np.linalg.norm(offsets[0])
-    assert f"lens shift (up to {max(shifts.values()):.2f} px, in table)" in describe_losses(CALIBRATION)["gltf"]
+    assert f"lens shift (up to {max(shifts.values()):.2f} px, in table)" in FORMATS["gltf"].loses(CALIBRATION)
 
 
 @each_projector
@@ -162,7 +162,7 @@ def test_unity(exported, name):
 def test_unity_with_a_projector_that_points_straight_down(tmp_path):
     down = Transform(Rotation.from_euler("xy", [90, 25], degrees=True).as_matrix(), np.array([0.0, 3, 0]))
     projector = replace(CALIBRATION.projectors["table"], world_from_projector=down)
-    CAMERA_FORMATS["unity"](tmp_path, replace(CALIBRATION, projectors={"table": projector}))
+    FORMATS["unity"].write(tmp_path, replace(CALIBRATION, projectors={"table": projector}))
     entry, points = json.loads((tmp_path / "projectors.json").read_text())["projectors"][0], points_in_view(projector)
     assert_allclose(through_unity(entry, points), opencv_pixels(projector, points, distorted=False), atol=1e-6)
 
@@ -210,4 +210,4 @@ def test_the_stated_distortion_is_what_a_pinhole_loses():
         points = projector.world_from_projector.apply(projector.lens.unproject(corners))
         worst[np.linalg.norm(opencv_pixels(projector, points, distorted=False) - corners, axis=1).max()] = name
     stated = f"drops distortion (up to {max(worst):.2f} px, in {worst[max(worst)]})"
-    assert all(stated in describe_losses(CALIBRATION)[name] for name in ("opengl", "gltf", "blender", "unity"))
+    assert all(stated in FORMATS[name].loses(CALIBRATION) for name in ("opengl", "gltf", "blender", "unity"))

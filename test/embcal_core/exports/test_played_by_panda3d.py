@@ -12,10 +12,9 @@ import pytest
 from scipy.ndimage import map_coordinates
 from support.awkward_rig import awkward_calibration, opencv_pixels
 from support.content import DOTS, GREY, SIZE, dot_centre, write_dots
+from support.shows import on_plane
 
-from embcal_core.exports.formats import SURFACE_FORMATS
-from embcal_core.exports.maps import light_surface
-from embcal_core.mapping.surface import line_grid, plane
+from embcal_core.exports.formats import FORMATS, write_formats
 
 pytest.importorskip("panda3d")
 pytestmark = pytest.mark.skipif(not find_library("EGL"), reason="needs libegl1 and libegl-mesa0")
@@ -29,7 +28,8 @@ PLAYER = Path(__file__).parents[2] / "support/panda_player.py"
 )
 def played(request, tmp_path_factory):
     (kind, blend, misses), folder = request.param, tmp_path_factory.mktemp("played")
-    SURFACE_FORMATS[kind](folder, light_surface(CALIBRATION, plane(SCALE * SIZE, line_grid()), GAMMA))
+    write_formats(folder, [FORMATS[kind]], CALIBRATION, on_plane(SCALE * SIZE, gamma=GAMMA))
+    folder /= kind
     if kind != "maps":
         with zipfile.ZipFile(folder / "projectors.mpcdi") as archive:
             archive.extractall(folder)

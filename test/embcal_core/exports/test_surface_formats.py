@@ -9,10 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.ndimage import map_coordinates
 from support.awkward_rig import awkward_calibration, opencv_pixels, points_in_view
+from support.shows import on_plane
 
-from embcal_core.exports.formats import SURFACE_FORMATS
-from embcal_core.exports.maps import light_surface
-from embcal_core.mapping.surface import line_grid, plane
+from embcal_core.exports.formats import FORMATS, write_formats
 
 CALIBRATION = awkward_calibration()
 SIZE, GAMMA = (1.6, 0.6), 2.4
@@ -24,9 +23,7 @@ each_projector = pytest.mark.parametrize("name", CALIBRATION.projectors)
 @pytest.fixture(scope="module")
 def exported(tmp_path_factory):
     folder = tmp_path_factory.mktemp("exported")
-    for name, write in SURFACE_FORMATS.items():
-        (folder / name).mkdir()
-        write(folder / name, light_surface(CALIBRATION, plane(SIZE, line_grid()), GAMMA))
+    write_formats(folder, FORMATS.values(), CALIBRATION, on_plane(SIZE, gamma=GAMMA))
     return folder
 
 

@@ -1,9 +1,5 @@
 """Converts a calibration for other tools. Each format goes into DIR/<format>/.
 
-Cameras: ros (camera_info), opencv, opengl, gltf, blender, unity.
-With --plane or --mesh also: maps (warp and blend), mpcdi-2d, mpcdi-sl.
-With --image too, or when named: images (what each projector must show of that picture).
-
 examples:
   embcal export result/calibration.yaml --out exported
   embcal export result/calibration.yaml --format blender unity --out exported
@@ -13,79 +9,84 @@ examples:
 
 import argparse
 import re
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable
 from pathlib import Path
 
 from embcal_calibration.progress import progress
 from embcal_cli.commands.common import add_list, add_out, load_calibration, protect
 from embcal_core.calibration import Calibration
 from embcal_core.errors import EmbcalError, name_some
-from embcal_core.exports.formats import CAMERA_FORMATS, SURFACE_FORMATS, cannot_hold, describe_losses
-from embcal_core.exports.maps import light_surface
+from embcal_core.exports.format import Format, ShowFormat
+from embcal_core.exports.formats import FORMATS, write_formats
 from embcal_core.files.writing import writing_folder
-from embcal_core.mapping.accuracy import describe_errors, surface_errors
-from embcal_core.mapping.rendering import Lit
-from embcal_core.mapping.surface import Surface, line_grid
-from embcal_mapping.options import add_surface, load_pictured, load_surface
+from embcal_core.mapping.accuracy import describe_errors, screen_errors
+from embcal_mapping.options import add_show, load_show
 
-_FOR_FISHEYES = "Use ros or opencv, or with a surface maps or mpcdi-2d."
+_OF_SCREEN = [each for each in FORMATS.values() if isinstance(each, ShowFormat)]
+_OF_PICTURES = [each for each in _OF_SCREEN if each.needs_pictures]
+_OF_CAMERAS = [each for each in FORMATS.values() if each not in _OF_SCREEN]
+_OF_MAPS = [each for each in _OF_SCREEN if each not in _OF_PICTURES]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("calibration", type=Path, metavar="CALIBRATION", help="calibration.yaml, or its folder")
-    known = [*CAMERA_FORMATS, *SURFACE_FORMATS]
-    add_list(parser, "--format", "FORMAT", "one or more of those above (default: all that can be made)", known)
+    add_list(parser, "--format", "FORMAT", "one or more of those below (default: all that can be made)", FORMATS)
     add_out(parser, "DIR", "the folder for the exports")
-    add_surface(parser, required=False)
+    add_show(parser, required=False)
+    for title, formats in (
+        ("camera formats", _OF_CAMERAS),
+        ("formats that need --plane or --mesh", _OF_MAPS),
+        ("formats that need a picture too (made with --image, or when named)", _OF_PICTURES),
+    ):
+        parser.add_argument_group(title, "\n".join(f"{each.name:10}{each.help}" for each in formats))
 
 
 def run(args: argparse.Namespace) -> int:
-    has_surface = args.plane or args.mesh
-    of_surface = [name for name in SURFACE_FORMATS if args.image or name != "images"]
-    formats = list(dict.fromkeys(args.format or [*CAMERA_FORMATS, *(of_surface if has_surface or args.image else ())]))
-    if (wanting := [name for name in formats if name in SURFACE_FORMATS]) and not has_surface:
-        raise EmbcalError(f"{name_some(wanting)}: this describes a surface too. Add --plane WxH or --mesh FILE.")
-    protect(args, *(args.out / name for name in formats))
+    has_screen = args.plane or args.mesh
+    by_default = [*_OF_CAMERAS, *(_OF_SCREEN if args.image else _OF_MAPS if has_screen else ())]
+    formats = [FORMATS[name] for name in dict.fromkeys(args.format)] or by_default
+    if not has_screen and (lacking := _names(each for each in formats if each in _OF_SCREEN)):
+        raise EmbcalError(f"{name_some(lacking)}: this needs a surface. Add --plane WxH or --mesh FILE.")
+    protect(args, *(args.out / each.name for each in formats))
     calibration = _read(args.calibration)
-    surface = None
-    if has_surface:  # the maps alone need none of the mesh's own pictures
-        surface = load_pictured(args) if args.image or "images" in formats else load_surface(args, line_grid())
+    show = load_show(args, own_pictures=any(each in _OF_PICTURES for each in formats)) if has_screen else None
+    held = {each: each.held(calibration) for each in formats}
+    if args.format and (empty := _names(each for each in formats if not held[each].projectors)):
+        able = _names(each for each in FORMATS.values() if each.held(calibration).projectors)
+        fault = _cannot_hold(calibration, calibration.projectors)
+        raise EmbcalError(f"{name_some(empty)}: {fault}. Use one of: {', '.join(able)}.")
 
-    left_out = {name: cannot_hold(name, calibration) for name in formats}
-    empty = [name for name in formats if len(left_out[name]) == len(calibration.projectors)]
-    if empty and args.format:
-        raise EmbcalError(f"{name_some(empty)}: cannot hold a fisheye lens. {_FOR_FISHEYES}")
+    written = [each for each in formats if held[each].projectors]
+    stale = [f"{each.name}/{name}{end}" for each in written for name in calibration.failed for end in each.endings]
+    with writing_folder(args.out, stale, strict=True) as folder:
+        idle = write_formats(folder, written, calibration, show, progress)
 
-    idle: set[str] = set()
-    with writing_folder(args.out) as folder:
-        for name in (name for name in formats if name not in empty):
-            (folder / name).mkdir()
-            held = {key: each for key, each in calibration.projectors.items() if key not in left_out[name]}
-            part = replace(calibration, projectors=held)
-            if surface and name in SURFACE_FORMATS:
-                SURFACE_FORMATS[name](folder / name, _lights(part, surface, args.gamma, name, idle))
-            else:
-                CAMERA_FORMATS[name](folder / name, part)
-
-    losses = describe_losses(calibration)
-    for name in formats:
-        said = [] if name in empty else [losses[name]]
-        said += [f"cannot hold a fisheye lens, so leaves out {name_some(left_out[name])}"] if left_out[name] else []
-        print(f"{args.out / name}: {'; '.join(said)}")
-    if surface:
+    for each, part in held.items():
+        said = [each.loses(part)] if part.projectors else []
+        if left_out := [name for name in calibration.projectors if name not in part.projectors]:
+            said.append(f"{_cannot_hold(calibration, left_out)}, so leaves out {name_some(left_out)}")
+        print(f"{args.out / each.name}: {'; '.join(said)}")
+    if show:
         poses = {name: projector.world_from_projector for name, projector in calibration.projectors.items()}
-        print(*filter(None, describe_errors(calibration, surface_errors(calibration, surface, poses))), sep="\n")
+        print(*filter(None, describe_errors(calibration, screen_errors(calibration, show, poses))), sep="\n")
     weak = [_with_share(calibration, name) for name, each in calibration.verdicts.items() if each.grade == "weak"]
     for remark, names in (
         ("Left out, since they failed", calibration.failed),
         ("Exported, but weak (see report.html)", weak),
-        ("Their maps are black, since they miss the surface", sorted(idle)),
-        ("Add --plane or --mesh to get these too", [] if has_surface or args.format else of_surface),
+        ("Their maps are black, since they miss the surface", idle),
+        ("Add --plane or --mesh to get these too", [] if has_screen or args.format else _names(_OF_MAPS)),
     ):
         if names:
             print(f"{remark}: {name_some(names)}.")
     return 0
+
+
+def _names(formats: Iterable[Format]) -> list[str]:
+    return [each.name for each in formats]
+
+
+def _cannot_hold(calibration: Calibration, names: Iterable[str]) -> str:
+    return f"cannot hold a {' or '.join(sorted({calibration.projectors[n].lens.model.name for n in names}))} lens"
 
 
 def _with_share(calibration: Calibration, name: str) -> str:
@@ -98,13 +99,3 @@ def _read(path: Path) -> Calibration:
     if odd := [name for name in calibration.projectors if not re.fullmatch(r"\w+", name, re.ASCII)]:
         raise EmbcalError(f"{path}: '{odd[0]}' cannot name a file. Use only letters, digits and underscores.")
     return calibration
-
-
-def _lights(calibration: Calibration, surface: Surface, gamma: float, doing: str, idle: set[str]) -> Iterator[Lit]:
-    """Shows progress, and adds to `idle` the projectors that miss the surface."""
-    for lit in progress(light_surface(calibration, surface, gamma), doing, len(calibration.projectors)):
-        if not lit.gain.any():
-            idle.add(lit.name)
-        yield lit
-    if len(idle) == len(calibration.projectors):
-        raise EmbcalError("No projector reaches the surface. Check --position, --rotation and --unit.")

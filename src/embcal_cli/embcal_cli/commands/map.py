@@ -18,12 +18,12 @@ from embcal_cli.commands.common import check_same_projectors, load_calibration
 from embcal_cli.processes.plan import host_processes
 from embcal_core.errors import EmbcalError, name_some
 from embcal_core.formats.rig_yaml import read_rig
-from embcal_mapping.options import add_content, load_content
+from embcal_mapping.options import add_live_show, load_live_show
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_content(parser)
-    group = parser.add_argument_group("where these do not run already")
+    add_live_show(parser)
+    group = parser.add_argument_group("if their nodes are not running already")
     group.add_argument("--calibration", type=Path, metavar="FILE", help="publish this saved calibration")
     group.add_argument("--rig", type=Path, help="start the nodes of this host's projectors")
     group.add_argument("--room", type=Path, metavar="DIR", help="and drive this simulated room in place of hardware")
@@ -32,14 +32,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.room and not args.rig:
         raise EmbcalError(f"--room needs the room's rig too. Add --rig {args.room / 'rig.yaml'}.")
-    surface = load_content(args)
+    live = load_live_show(args)
     calibration = load_calibration(args.calibration) if args.calibration else None
     if calibration and args.rig:
         check_same_projectors(args, calibration)
     if rig := args.rig and read_rig(args.rig):
         driven = with_nodes(rig, rig.projector_names)
         if movies := [name for name in rig.projector_names if name not in driven]:
-            print(f"Nothing is shown on {name_some(movies)}, with no node. 'embcal export' has maps for a player.")
+            print(f"{name_some(movies)}: no node, so nothing is shown. 'embcal export' makes maps for a media player.")
 
     from embcal_calibration.node.saved import publish_saved
     from embcal_cli.processes.supervisor import Supervisor
@@ -51,5 +51,5 @@ def run(args: argparse.Namespace) -> int:
         ros.stop_on_signals()
         if calibration:
             publish_saved(ros, calibration)
-        serve(ros, surface, args, supervisor.check)
+        serve(ros, live, supervisor.check)
     return 0

@@ -6,7 +6,16 @@ from pprint import pformat
 import numpy as np
 
 from embcal_core.calibration import Calibration
-from embcal_core.exports.pinhole import FAR_M, NEAR_M, SENSOR_WIDTH_MM, window, world_from_eye
+from embcal_core.exports.format import CameraFormat
+from embcal_core.exports.pinhole import (
+    FAR_M,
+    NEAR_M,
+    SENSOR_WIDTH_MM,
+    drops_distortion,
+    is_pinhole,
+    window,
+    world_from_eye,
+)
 from embcal_core.files.writing import write_file
 from embcal_core.geometry import Transform
 
@@ -45,7 +54,7 @@ look_through({first!r})
 '''
 
 
-def write_blender(folder: Path, calibration: Calibration) -> None:
+def _write(folder: Path, calibration: Calibration) -> None:
     projectors = {}
     for name, projector in calibration.projectors.items():
         pose = _BLENDER_FROM_WORLD @ world_from_eye(projector)
@@ -69,3 +78,12 @@ def write_blender(folder: Path, calibration: Calibration) -> None:
         }
     listed = pformat(projectors, width=120, sort_dicts=False)
     write_file(folder / "projectors.py", _SCRIPT.format(projectors=listed, first=next(iter(projectors))))
+
+
+FORMAT = CameraFormat(
+    name="blender",
+    help="a script that adds the projectors to a Blender scene as cameras",
+    holds=is_pinhole,
+    loses=drops_distortion,
+    write=_write,
+)

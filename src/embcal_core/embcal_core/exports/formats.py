@@ -1,48 +1,56 @@
-"""The formats by name, and what each of them loses."""
+"""The table of export formats, and writing several at once. A new format is a file here and an entry in `FORMATS`."""
 
-from collections.abc import Callable
-from math import isfinite
+from collections.abc import Callable, Collection, Iterable
+from contextlib import ExitStack
 from pathlib import Path
 
 from embcal_core.calibration import Calibration
-from embcal_core.exports.blender import write_blender
-from embcal_core.exports.graphics import write_gltf, write_opengl, write_unity
-from embcal_core.exports.maps import write_images, write_maps
-from embcal_core.exports.mpcdi import write_mpcdi_2d, write_mpcdi_sl
-from embcal_core.exports.pinhole import distortion_px, lens_shift_px
-from embcal_core.exports.vision import write_opencv, write_ros
-from embcal_core.geometry import Lens
+from embcal_core.errors import EmbcalError, name_some
+from embcal_core.exports import blender, gltf, images, maps, mpcdi_2d, mpcdi_sl, opencv, opengl, ros, unity
+from embcal_core.exports.format import AddProjector, CameraFormat, Format, ShowFormat
+from embcal_core.mapping.grid import has_a_ray_for_every_pixel
+from embcal_core.mapping.rendering import Lit, blend, cast
+from embcal_core.show import Show
 
-CAMERA_FORMATS: dict[str, Callable[[Path, Calibration], None]] = {
-    "ros": write_ros,
-    "opencv": write_opencv,
-    "opengl": write_opengl,
-    "gltf": write_gltf,
-    "blender": write_blender,
-    "unity": write_unity,
+FORMATS: dict[str, Format] = {
+    file.FORMAT.name: file.FORMAT
+    for file in (ros, opencv, opengl, gltf, blender, unity, maps, mpcdi_2d, mpcdi_sl, images)
 }
-SURFACE_FORMATS = {"maps": write_maps, "mpcdi-2d": write_mpcdi_2d, "mpcdi-sl": write_mpcdi_sl, "images": write_images}
-_PINHOLE_FORMATS = ("opengl", "gltf", "blender", "unity", "mpcdi-sl")
 
 
-def cannot_hold(format_name: str, calibration: Calibration) -> list[str]:
-    """The projectors that this format must leave out: no frustum comes near a fisheye."""
-    return [name for name, p in calibration.projectors.items() if p.lens.fisheye and format_name in _PINHOLE_FORMATS]
-
-
-def describe_losses(calibration: Calibration) -> dict[str, str]:
-    """For each format, what it drops and how far that moves a point in the projector that suffers most."""
-
-    def worst(measure: Callable[[Lens], float]) -> str:
-        pinholes = {name: each.lens for name, each in calibration.projectors.items() if not each.lens.fisheye}
-        pixels, name = max(((measure(lens), name) for name, lens in pinholes.items()), default=(0.0, ""))
-        return f"up to {pixels:.2f} px, in {name}" if isfinite(pixels) else f"too wild to measure in {name}'s corners"
-
-    distortion = worst(distortion_px)
-    return {
-        **dict.fromkeys((*CAMERA_FORMATS, *SURFACE_FORMATS), "keeps distortion and lens shift"),
-        **dict.fromkeys(("opengl", "blender", "unity"), f"drops distortion ({distortion})"),
-        "gltf": f"drops distortion ({distortion}) and, unless you crop the overscan cameras, "
-        f"lens shift ({worst(lens_shift_px)})",
-        "mpcdi-sl": f"keeps lens shift; a player that ignores the distortion map drops distortion ({distortion})",
-    }
+def write_formats(
+    folder: Path,
+    formats: Collection[Format],
+    calibration: Calibration,
+    show: Show | None = None,
+    progress: Callable[[Iterable[Lit], str, int], Iterable[Lit]] = lambda lights, *_: lights,
+) -> list[str]:
+    """Each goes into folder/<name>. Returns the projectors that miss the screen."""
+    with ExitStack() as opened:
+        # A format that leaves a projector out needs a blend without it. The others share one.
+        writers: dict[tuple[str, ...], list[AddProjector]] = {}
+        for each in formats:
+            (path := folder / each.name).mkdir()
+            held = each.held(calibration)
+            if isinstance(each, CameraFormat):
+                each.write(path, held)
+            elif isinstance(each, ShowFormat):
+                writers.setdefault(tuple(held.projectors), []).append(opened.enter_context(each.writer(path)))
+        if not (show and writers):
+            return []
+        used = {name: calibration.projectors[name] for names in writers for name in names}
+        if folded := [name for name, each in used.items() if not has_a_ray_for_every_pixel(each.lens)]:
+            raise EmbcalError(
+                f"{name_some(folded)}: the calibrated distortion is not valid at the image's edge, so no map can be "
+                "made. Add poses with the board near the image's corners, and solve again."
+            )
+        beams, idle = cast(show, {name: (each.lens, each.world_from_projector) for name, each in used.items()}), set()
+        for names, adders in writers.items():
+            for lit in progress(blend({name: beams[name] for name in names}), "Blending", len(names)):
+                if not lit.gain.any():
+                    idle.add(lit.name)
+                for add in adders:
+                    add(lit)
+    if idle == set(used):
+        raise EmbcalError("No projector reaches the surface. Check --position, --rotation and --unit.")
+    return sorted(idle)

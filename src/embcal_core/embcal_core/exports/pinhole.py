@@ -1,17 +1,26 @@
 """A projector as graphics tools see it: a pinhole that looks along -z, with y up."""
 
 import json
-from typing import Any
+import warnings
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from embcal_core.calibration import ProjectorCalibration
-from embcal_core.geometry import Array, Lens, Transform
+from embcal_core.calibration import Calibration, ProjectorCalibration
+from embcal_core.geometry import Array, Transform
+from embcal_core.lenses import Lens, LensModel
+from embcal_core.limits import MAX_PROJECTORS
 from embcal_core.mapping.grid import has_a_ray_for_every_pixel, node_pixels
 
 NEAR_M, FAR_M = 0.05, 500.0
 SENSOR_WIDTH_MM = 36.0  # any width will do, since only its ratio to the focal length counts
 _OPTICAL_FROM_EYE = Transform(np.diag([1.0, -1.0, -1.0]))
+
+
+def is_pinhole(model: LensModel) -> bool:
+    return model.rectilinear
 
 
 def world_from_eye(projector: ProjectorCalibration) -> Transform:
@@ -24,7 +33,24 @@ def window(lens: Lens) -> tuple[Array, Array]:
     return ((size - 1) / 2 - lens.K[:2, 2]) / focal * [1, -1], size / focal
 
 
-def distortion_px(lens: Lens) -> float:
+def euler_degrees(rotation: Rotation, axes: str) -> Array:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Gimbal lock")  # pointing straight down has many answers, all right
+        return rotation.as_euler(axes, degrees=True)
+
+
+def drops_distortion(calibration: Calibration) -> str:
+    return f"drops distortion ({worst_px(calibration, _distortion_px)})"
+
+
+def worst_px(calibration: Calibration, measure: Callable[[Lens], float]) -> str:
+    """How far a loss moves a point, in the projector that suffers most."""
+    pixels, name = max((measure(each.lens), name) for name, each in calibration.projectors.items())
+    return f"up to {pixels:.2f} px, in {name}" if np.isfinite(pixels) else f"not measurable in {name}'s corners"
+
+
+@lru_cache(MAX_PROJECTORS)  # several formats ask
+def _distortion_px(lens: Lens) -> float:
     """The farthest that distortion moves a point of the image; infinite where the image folds back on itself."""
     if not has_a_ray_for_every_pixel(lens):
         return np.inf
@@ -33,12 +59,5 @@ def distortion_px(lens: Lens) -> float:
     return float(np.linalg.norm(undistorted - pixels, axis=-1).max())
 
 
-def lens_shift_px(lens: Lens) -> float:
-    return float(np.linalg.norm(window(lens)[0] * lens.K.diagonal()[:2]))
-
-
 def dump_json(content: object) -> str:
-    def plain(value: Any) -> Any:
-        return value.tolist()
-
-    return json.dumps(content, indent=2, default=plain) + "\n"
+    return json.dumps(content, indent=2, default=lambda array: array.tolist()) + "\n"

@@ -1,1 +1,1 @@
-"""From a textured surface to the image that each projector must show."""
+"""From a show to the warp, the blend and the image of each projector."""

@@ -1,4 +1,4 @@
-"""The error to expect of each projector on the very surface that it lights."""
+"""The error to expect of each projector on the screen that it lights."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,21 +8,20 @@ import numpy as np
 from embcal_core.calibration import Calibration
 from embcal_core.errors import name_some
 from embcal_core.expected_error import REGIONS, expected_px
-from embcal_core.geometry import Array, Lens, Transform
-from embcal_core.mapping.surface import Surface
+from embcal_core.geometry import Array, Transform
+from embcal_core.lenses import Lens
+from embcal_core.mapping.beam import Beam
+from embcal_core.show import Show
 
 _SAMPLES_ACROSS = 96
 
 
-def surface_errors(calibration: Calibration, surface: Surface, poses: Mapping[str, Transform]) -> dict[str, Array]:
-    """For each `surface_from_projector`, a coarse image of the expected error in pixels; NaN where it misses."""
-    from embcal_core.mapping.beam import Beam
-    from embcal_core.mapping.casting import Caster
-
-    caster, errors = Caster(surface), {}
+def screen_errors(calibration: Calibration, show: Show, poses: Mapping[str, Transform]) -> dict[str, Array]:
+    """For each pose in the show's world, a coarse image of the expected error in pixels; NaN where it misses."""
+    errors = {}
     for name, pose in poses.items():
         projector = calibration.projectors[name]
-        points = Beam(caster, _coarse(projector.lens), pose).points()
+        points = Beam(show, _coarse(projector.lens), pose).points()
         lit = np.isfinite(points[..., 0])
         errors[name] = np.full(lit.shape, np.nan)
         errors[name][lit] = expected_px(
@@ -42,7 +41,7 @@ def describe_errors(calibration: Calibration, errors: Mapping[str, Array]) -> tu
     remedy = "Take poses with the board there, or " + (
         "give more marks." if calibration.placing else "use 'embcal place'."
     )
-    return expected, f"Warning: it is over a pixel for {name_some(over, 4)}. {remedy}" if over else ""
+    return expected, f"Warning: the error is over a pixel for {name_some(over, 4)}. {remedy}" if over else ""
 
 
 def _where_over(name: str, errors: Array) -> str:

@@ -1,48 +1,69 @@
-"""Shares out each point of a surface among the projectors that reach it, so that their light adds up to one."""
+"""Blend weights: each point's light is divided among the projectors that reach it, so that it adds up to one."""
 
 import itertools
 from collections.abc import Iterable
 
+import numpy as np
+
+from embcal_core.geometry import Array
 from embcal_core.mapping.beam import Beam
-from embcal_core.mapping.casting import Hits, Lanes, clipped, dr, mi
+from embcal_core.show import Hits
 
 _GRAZING = 0.3  # below this cosine of incidence a projector hands over to others
-_SHADOW_PX = 1.5  # what a projector hits this far in front of a point's face puts that point in its shadow
-_FISHEYE_FADE = 0.2  # the cosine of the field angle from which a fisheye's weight falls
-_BEAMS_AT_ONCE = 4  # in one pass over memory. Each smaller number is compiled as a program of its own.
+_SHADOW_PX = 1.5  # a point is in shadow if the projector hits something this far in front of its face
+_RIM = 0.2  # in a lens that lights a circle, the weight falls from this cosine of the field angle on
 
 
-def shares(beam: Beam, hits: Hits, beams: Iterable[Beam]) -> Lanes:
-    """The part of the light, in linear terms, that one of the beams gives at its hits."""
-    dr.eval(hits.found, hits.points, hits.lit_side, hits.uv)  # in one pass
-    result, found = dr.zeros(mi.Float, len(hits.found)), dr.compress(hits.found)
+def blend_weights(beam: Beam, rays: Array, hits: Hits, beams: Iterable[Beam]) -> Array:
+    """The fraction of the light, in linear terms, that one of the beams gives at its hits."""
+    weights, found = np.zeros_like(hits.distances), np.flatnonzero(np.isfinite(hits.distances))
     if not len(found):
-        return result
-    points, lit_side = (dr.gather(mi.Vector3f, each, found) for each in (hits.points, hits.lit_side))
-    total = own = _claims(beam, points, lit_side, shadows=False) + 1e-12
-    dr.eval(points, lit_side, own)
-    box = beam.caster.centre + list(itertools.product(*((dr.min(axis)[0], dr.max(axis)[0]) for axis in points)))
-    for count, other in enumerate((each for each in beams if each is not beam and each.may_reach(box)), 1):
-        total = total + _claims(other, points, lit_side, shadows=not beam.caster.flat)
-        if count % _BEAMS_AT_ONCE == 0:
-            dr.eval(total)
-    dr.scatter(result, own / total, found)
-    return result
+        return weights
+    # Points are measured from this lens, since single precision cannot hold survey coordinates.
+    origin = beam.screen_from_projector.translation
+    points, normals = (rays * hits.distances).take(found, axis=1), hits.normals.take(found, axis=1)
+    heights = np.einsum("xn,xn->n", normals, points)
+    lit_side, heights = normals * -np.sign(heights), np.abs(heights)
+    box = origin + list(itertools.product(*zip(points.min(axis=1), points.max(axis=1), strict=True)))
+    with np.errstate(all="ignore"):
+        own = np.full_like(heights, 1e-12)
+        _add_weights(own, beam, origin, points, lit_side, heights, shadows=False)
+        total = own.copy()
+        for other in beams:
+            if other is not beam and other.may_reach(box):
+                _add_weights(total, other, origin, points, lit_side, heights, beam.show.screen.casts_shadows)
+    weights[found] = own / total
+    return weights
 
 
-def _claims(beam: Beam, points: Lanes, lit_side: Lanes, shadows: bool) -> Lanes:
-    """A beam's blend weight. It fades to nothing at the image's edges, so that seams are soft."""
-    local = beam.local(points)
-    nearness, from_corner = dr.rsqrt(dr.squared_norm(local)), beam.project(local) + 0.5
-    rays, incidence = local * nearness, dr.dot(lit_side, beam.origin - points) * nearness
-    u, v = clipped(from_corner * dr.rcp(beam.size), 0, 1)
-    claims = u * (1 - u) * v * (1 - v) * clipped(incidence * (1 / _GRAZING), 0, 1)
-    if beam.lens.fisheye:  # its light may end anywhere from a right angle on, so there it yields to others
-        claims *= clipped(rays.z / _FISHEYE_FADE, 1e-3, 1)
-    reached = beam.faces(rays)
+def _add_weights(
+    total: Array, beam: Beam, origin: Array, points: Array, lit_side: Array, heights: Array, shadows: bool
+) -> None:
+    """Adds a beam's unscaled weights. They fade to nothing at the image's edges, so that seams are soft.
+
+    The (3, n) points are measured from `origin`, which stands at `heights` above their faces.
+    This runs for every pixel and every overlapping projector, and so it works in place.
+    """
+    lens, pose, (width, height) = beam.lens, beam.screen_from_projector, beam.lens.resolution
+    position = (pose.translation - origin).astype(np.float32)
+    local, from_lens = np.empty_like(points), points - position[:, None]
+    for axis, along in zip(pose.rotation.T.astype(np.float32), local, strict=True):
+        np.matmul(axis, from_lens, out=along)  # quicker than one product of so thin a shape
+    distances = np.sqrt(np.einsum("xn,xn->n", local, local))
+    incidence = position @ lit_side
+    incidence += heights
+    incidence /= distances
+    x, y, reached = beam.project(local)
     if shadows:
-        column, row = mi.Vector2i(clipped(from_corner, 0, beam.size - 1))
-        lit_first = dr.gather(mi.Float, beam.distances, row * mi.Int32(beam.size.x) + column)
-        in_front_px = (1 - lit_first * nearness) * incidence * beam.focal.x
-        reached &= in_front_px <= _SHADOW_PX * (1 if beam.lens.fisheye else rays.z)
-    return dr.select(reached, claims, 0)
+        lit_first = beam.distances.take(y.astype(np.int32) * width + x.astype(np.int32), mode="clip")
+        in_front = (distances - lit_first) * incidence
+        reached &= ~(in_front > float(_SHADOW_PX / lens.K[0, 0]) * lens.model.depths(local.T))
+    x *= width - x
+    y *= height - y
+    reached &= np.minimum(x, y) > 0
+    weights = incidence.clip(0, _GRAZING, out=incidence)
+    for factor in (x, y, 1 / (_GRAZING * (width * height) ** 2)):
+        weights *= factor
+    if lens.model.image_circle:  # its light may end anywhere from a right angle on, so there it yields to others
+        weights *= (local[2] / distances / _RIM).clip(1e-3, 1)
+    np.add(total, weights, out=total, where=reached)

@@ -1,99 +1,126 @@
-"""Casts rays at a surface with Embree, as Mitsuba ships it. Arrays here are Dr.Jit's, which compiles their arithmetic.
+"""Finds the triangle that each pixel of a projector lights, with libigl's ray caster.
 
-Both libraries are slow to load and need LLVM, so import this module, `beam` and `blending` only to map a surface.
+A cast takes a microsecond, which is too long for every pixel. So the image is cut into small tiles, and rays are cast
+at their corners. Where a tile lies on one unbroken sheet of the mesh, its other pixels are found by stepping from
+triangle to triangle. Every pixel is cast in the remaining tiles: those where sheets cross, and those that an outline
+passes through, so that even a wire thinner than a pixel is hit. Only a shallow bump that pierces another sheet,
+and is narrower than a tile, can be overlooked.
 """
 
-from typing import Any, NamedTuple
-
+import igl
 import numpy as np
 
-from embcal_core.errors import EmbcalError
-from embcal_core.geometry import Array
-from embcal_core.mapping.surface import Surface
+from embcal_core.geometry import Array, Transform, unit
+from embcal_core.lenses import Lens
+from embcal_core.mapping.grid import CELL, node_rays, pixel_rays
 
-try:
-    import drjit as dr
-    import mitsuba as mi
-
-    mi.set_variant("llvm_ad_mono")
-except ImportError as error:
-    raise EmbcalError(
-        "Mapping a surface needs Mitsuba, and the library of LLVM 15 or later. Run \"pip install 'mitsuba<3.10'\" and "
-        "'sudo apt install libgl1-mesa-dri', which brings that library, or set DRJIT_LIBLLVM_PATH to it."
-    ) from error
-
-__all__ = ["Caster", "Hits", "Lanes", "clipped", "constants", "dr", "mi"]
-Lanes = Any  # a Dr.Jit array: a number or a vector for each ray
-_FLAT_M = 1e-5
-
-
-class Hits(NamedTuple):
-    """Where rays meet the surface. Only what is used is worked out."""
-
-    found: Lanes
-    distances: Lanes  # infinite for a miss
-    points: Lanes  # NaN for a miss, as is `uv`
-    lit_side: Lanes  # the unit normal that faces the ray
-    uv: Lanes
+_TILE = CELL // 2  # pixels
+_MOST_STEPS = 12
+_MISS, _UNKNOWN = -1, -2
+_RAY_LENGTH = 1e12  # libigl passes through a triangle if its area times the ray's length is under 1e-6
+_NUDGE = 1e-9 * np.sqrt([2, 3, 5])  # radians: a ray exactly through an edge might slip between its two triangles
+_SAMPLES_AT_ONCE = 1 << 17
 
 
 class Caster:
-    """Works in single precision, and so in a frame whose origin is amid the surface: at `centre`."""
-
-    def __init__(self, surface: Surface) -> None:
-        self.count, self.centre = len(surface.corners), np.median(surface.corners, axis=(0, 1))
-        corners = surface.corners - self.centre
-        first, sides = corners[:, 0], corners[:, 1:] - corners[:, :1]
-        normals = np.cross(sides[:, 0], sides[:, 1])
-        areas = np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-30)
-        normals /= areas
-        self.flat = normals[0].any() and np.ptp(corners @ normals[0]) < _FLAT_M  # and so without shadows
-        # On a triangle, the height above it, u and v are each a linear function of the point.
-        weights = np.cross(sides[:, ::-1], normals[:, None]) / areas[:, None] * [[1], [-1]]  # of corners 2 and 3
-        u, v = np.einsum("nkc,nkx->cnx", surface.uv[:, 1:] - surface.uv[:, :1], weights)
-        self._height, self._u, self._v = (
-            _numbers(np.c_[slope, at_first - (slope * first).sum(axis=1)])
-            for slope, at_first in ((normals, 0), (u, surface.uv[:, 0, 0]), (v, surface.uv[:, 0, 1]))
+    def __init__(self, corners: Array) -> None:
+        """From (triangles, 3, 3) corners."""
+        self._corners = corners
+        self._vertices, _, _, self._faces = igl.remove_duplicate_vertices(
+            corners.reshape(-1, 3), np.arange(corners.size // 3).reshape(-1, 3), 0
         )
-        mesh = mi.Mesh("surface", 3 * self.count, self.count)
-        buffers = mi.traverse(mesh)
-        buffers["vertex_positions"], buffers["faces"] = _numbers(corners), dr.arange(mi.UInt32, 3 * self.count)
-        buffers.update()
-        # Without that setting, rays slip through the edges between triangles.
-        self._scene = mi.load_dict({"type": "scene", "embree_use_robust_intersections": True, "surface": mesh})
+        self._neighbours, self._their_edges = igl.triangle_triangle_adjacency(self._faces)
+        # Where three triangles share an edge, one is not its neighbour's neighbour. The sheet ends there.
+        back = self._neighbours[self._neighbours, self._their_edges]
+        self._neighbours = np.where(back == np.arange(len(corners))[:, None], self._neighbours, -1)
+        self._tree = igl.AABB()
+        self._tree.init(self._vertices, self._faces)
 
-    def first_triangles(self, origin: Lanes, directions: Lanes) -> Lanes:
-        """The one that each ray meets first, or -1. The directions have length 1, or are NaN where there is no ray."""
-        rays = mi.Ray3f(origin, directions)
-        hit = self._scene.ray_intersect_preliminary(rays, coherent=True, active=dr.isfinite(directions.x))
-        return dr.select(hit.is_valid(), mi.Int32(hit.prim_index), -1)
+    def first_triangles(self, lens: Lens, mesh_from_projector: Transform) -> Array:
+        """(height, width), in the smallest type of integer that will do; -1 for a miss."""
+        origin, nodes = mesh_from_projector.translation, node_rays(lens)
+        starts = self._corners - origin  # edge k of a triangle runs from its corner k to the next
+        ends = np.roll(starts, -1, axis=1)
+        inward = np.cross(starts, ends)  # the normal of the plane through the origin and an edge
+        inward *= np.sign(np.einsum("nx,nx->n", inward[:, 0], starts[:, 2]))[:, None, None]
+        # At an outline the mesh ends or folds back: no neighbour lies on the other side of that plane.
+        folds = np.einsum("nex,nex->ne", inward, inward[self._neighbours, self._their_edges]) >= 0
+        outline = folds | (self._neighbours < 0)
+        edges = unit(np.array([starts[outline], ends[outline]]) @ mesh_from_projector.rotation)
+        outlined = _tiles_on(edges, lens, unit(nodes))
+        sheets = _Sheets(inward, np.where(outline, _UNKNOWN, self._neighbours))
+        found = np.empty(lens.resolution[::-1], np.min_scalar_type(-len(starts)))
+        for rows, rays in pixel_rays(nodes @ mesh_from_projector.rotation.T, lens.resolution):
+            found[rows] = self._band(origin, rays, sheets, outlined[rows.start // _TILE : -(-rows.stop // _TILE)])
+        return found
 
-    def hits(self, origin: Lanes, directions: Lanes, triangles: Lanes) -> Hits:
-        index = dr.select(triangles < 0, 0, triangles)
-        (normals, height), u, v = (_linear(table, index) for table in (self._height, self._u, self._v))
-        slant = dr.dot(normals, directions)
-        distances = -(dr.dot(normals, origin) + height) / slant
-        found = (triangles >= 0) & dr.isfinite(distances)
-        points = dr.select(found, origin + distances * directions, np.nan)
-        uv = mi.Vector2f([dr.dot(slope, points) + at_zero for slope, at_zero in (u, v)])
-        return Hits(found, dr.select(found, distances, np.inf), points, dr.mulsign(normals, -slant), uv)
+    def _band(self, origin: Array, rays: Array, sheets: "_Sheets", outlined: Array) -> Array:
+        height, width = rays.shape[1:]
+        corner_rays = rays[:, np.r_[0:height:_TILE, height - 1]][:, :, np.r_[0:width:_TILE, width - 1]]
+        at_corners = self._cast(origin, corner_rays)
+        across = sheets.follow(at_corners[:, :-1], corner_rays[:, :, 1:]) == at_corners[:, 1:]
+        down = sheets.follow(at_corners[:-1], corner_rays[:, 1:]) == at_corners[1:]
+        unbroken = across[:-1] & across[1:] & down[:, :-1] & down[:, 1:] & ~outlined
+        nearest = _enlarged(at_corners)[_TILE // 2 :, _TILE // 2 :][:height, :width]
+        found = sheets.follow(np.where(_enlarged(unbroken)[:height, :width], nearest, _UNKNOWN), rays)
+        unknown = found == _UNKNOWN
+        found[unknown] = self._cast(origin, rays[:, unknown])
+        return found
+
+    def _cast(self, origin: Array, rays: Array) -> Array:
+        found, real = np.full(rays.shape[1:], _MISS), np.isfinite(rays[0])
+        directions = (rays[:, real].T + _NUDGE) * _RAY_LENGTH
+        origins = np.tile(origin, (len(directions), 1))
+        found[real] = self._tree.intersect_ray_first(self._vertices, self._faces, origins, directions)[0]
+        return found
 
 
-def clipped(values: Lanes, low: Lanes, high: Lanes) -> Lanes:
-    """NaN gives `low`. LLVM 15 aborts on the instruction of `dr.minimum` and `dr.maximum`, which `dr.clip` uses."""
-    return dr.select(values > low, dr.select(values < high, values, high), low)
+class _Sheets:
+    """The mesh as one origin sees it: for each edge, which side is inside, and which triangle lies beyond."""
+
+    def __init__(self, inward: Array, beyond: Array) -> None:
+        self._inward, self._beyond = inward.astype(np.float32), beyond
+
+    def follow(self, triangles: Array, rays: Array) -> Array:
+        """Steps from each triangle to the one on its sheet that holds the (3, ...) ray. Negative numbers are kept."""
+        found, rays = triangles.flatten(), rays.reshape(3, -1)
+        moving = np.flatnonzero(found >= 0)
+        for _ in range(_MOST_STEPS):
+            at, (x, y, z) = found[moving], rays.take(moving, axis=1)
+            planes = self._inward.take(at, axis=0).transpose(1, 2, 0)
+            first, second, third = (a * x + b * y + c * z < 0 for a, b, c in planes)  # outside that edge
+            leaving = np.flatnonzero(first | second | third)
+            beyond = self._beyond.take((3 * at + np.where(third, 2, second))[leaving])
+            found[moving[leaving]] = beyond
+            moving = moving[leaving[beyond >= 0]]
+            if not len(moving):
+                break
+        found[moving] = _UNKNOWN
+        return found.reshape(triangles.shape)
 
 
-def constants(values: Array) -> list[Lanes]:
-    """Plain numbers would be compiled into the code, which would then be compiled again for each projector."""
-    return [dr.opaque(mi.Float, float(value)) for value in np.ravel(values)]
+def _enlarged(tiles: Array) -> Array:
+    return tiles.repeat(_TILE, axis=1).repeat(_TILE, axis=0)
 
 
-def _numbers(values: Array) -> Lanes:
-    return mi.Float(values.astype(np.float32).ravel())
-
-
-def _linear(table: Lanes, rows: Lanes) -> tuple[Lanes, Lanes]:
-    """A function's slope, and its value at the origin."""
-    *slope, at_zero = dr.gather(mi.Vector4f, table, rows)
-    return mi.Vector3f(slope), at_zero
+def _tiles_on(edges: Array, lens: Lens, nodes: Array) -> Array:
+    """Marks the tiles that edges pass through. Their (2, n, 3) ends and the nodes are unit rays of the lens."""
+    width, height = lens.resolution
+    pixel_angle = min(np.nanmin(np.linalg.norm(np.diff(nodes, axis=n), axis=2)) for n in (0, 1)) / CELL
+    angles = np.arccos((edges[0] * edges[1]).sum(axis=1).clip(-1, 1))
+    in_view = np.arccos(edges[0, :, 2].clip(-1, 1)) - angles < np.arccos(np.nanmin(nodes[..., 2]))
+    (starts, ends), angles = edges[:, in_view], angles[in_view]
+    along, counts = unit(np.cross(np.cross(starts, ends), starts)), (angles / pixel_angle).astype(int) + 2
+    last = np.cumsum(counts) - 1
+    marked = np.zeros((-(-height // _TILE), -(-width // _TILE)), bool)
+    if counts.sum() > width * height:  # casting every pixel is then about as quick
+        return ~marked
+    for first in range(0, counts.sum(), _SAMPLES_AT_ONCE):
+        samples = np.arange(first, min(first + _SAMPLES_AT_ONCE, last[-1] + 1))
+        edge = np.searchsorted(last, samples)
+        turn = (angles[edge] * (last[edge] - samples) / (counts[edge] - 1))[:, None]
+        with np.errstate(all="ignore"):
+            pixels = lens.project(starts[edge] * np.cos(turn) + along[edge] * np.sin(turn))
+        columns, rows = ((pixels[lens.contains(pixels, margin=1e-6)] + 0.5) // _TILE).astype(int).T
+        marked[rows, columns] = True
+    return marked

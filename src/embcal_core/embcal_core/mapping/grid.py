@@ -1,12 +1,15 @@
 """A coarse grid over an image. Smooth quantities are worked out at its nodes and interpolated."""
 
+from collections.abc import Iterator
+
 import cv2
 import numpy as np
 
-from embcal_core.geometry import Array, Lens
+from embcal_core.geometry import Array
+from embcal_core.lenses import Lens
 
 CELL = 8  # pixels
-_FISHEYE_RADIUS = 1.4  # in focal lengths: a right angle, in the design that squeezes its rim most
+_PIXELS_AT_ONCE = 1 << 17
 
 
 def node_pixels(resolution: tuple[int, int]) -> Array:
@@ -21,25 +24,34 @@ def at_every_pixel(at_nodes: Array, resolution: tuple[int, int]) -> Array:
 
 
 def node_rays(lens: Lens) -> Array:
-    """(rows, columns, 3): each node's ray, as `Lens.unproject` gives it. NaN where a fisheye has none."""
-    nodes = node_pixels(lens.resolution)
-    with np.errstate(all="ignore"):
-        return np.where(_has_a_ray(lens, nodes)[..., None] if lens.fisheye else True, lens.unproject(nodes), np.nan)
+    """(rows, columns, 3): each node's ray, as `Lens.unproject` gives it. NaN where it has none."""
+    return _rays(lens, node_pixels(lens.resolution))
+
+
+def pixel_rays(at_nodes: Array, resolution: tuple[int, int]) -> Iterator[tuple[slice, Array]]:
+    """From the nodes' rays, one band of the image at a time: its rows, and its (3, rows, width) unit rays."""
+    width, height = resolution
+    cells = max(_PIXELS_AT_ONCE // (width * CELL), 1)
+    for top in range(0, height, cells * CELL):
+        count, nodes = min(cells * CELL, height - top), at_nodes[top // CELL : top // CELL + cells + 2]
+        rays = np.array([at_every_pixel(nodes[..., axis], (width, count)) for axis in range(3)])
+        yield slice(top, top + count), rays / np.sqrt(np.einsum("xhw,xhw->hw", rays, rays))
 
 
 def has_a_ray_for_every_pixel(lens: Lens) -> bool:
     """Distortion that was fitted to a small part of the image can fold back before it reaches the corners.
 
-    A fisheye's corners lie outside its circle of light, so only the pixels within a right angle of its axis count.
+    Where the lens lights only a circle, the pixels outside that circle do not count.
     """
     nodes = node_pixels(lens.resolution)
-    if lens.fisheye:
-        pixels = nodes[np.linalg.norm((nodes - lens.K[:2, 2]) / lens.K.diagonal()[:2], axis=-1) < _FISHEYE_RADIUS]
+    if radius := lens.model.image_circle:
+        pixels = nodes[np.linalg.norm((nodes - lens.K[:2, 2]) / lens.K.diagonal()[:2], axis=-1) < radius]
     else:
         pixels = np.concatenate([nodes[0], nodes[-1], nodes[:, 0], nodes[:, -1]])
-    return bool(_has_a_ray(lens, pixels).all())
+    return bool(np.isfinite(_rays(lens, pixels)).all())
 
 
-def _has_a_ray(lens: Lens, pixels: Array) -> Array:
+def _rays(lens: Lens, pixels: Array) -> Array:
     with np.errstate(all="ignore"):
-        return np.abs(lens.project(lens.unproject(pixels)) - pixels).max(axis=-1) < 0.01
+        rays = lens.unproject(pixels)
+        return np.where((np.abs(lens.project(rays) - pixels) < 0.01).all(axis=-1, keepdims=True), rays, np.nan)

@@ -1,72 +1,59 @@
-"""Each projector's image of a textured surface."""
-
-from __future__ import annotations
+"""Each projector's part of a show."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from embcal_core.geometry import Array, Lens, Transform
-from embcal_core.mapping.surface import Surface
-from embcal_core.mapping.warp import GAMMA, Warp
+from embcal_core.geometry import Array, Transform
+from embcal_core.lenses import Lens
+from embcal_core.mapping.beam import Beam
+from embcal_core.mapping.blending import blend_weights
+from embcal_core.mapping.warp import Warp
+from embcal_core.show import Show
 
-if TYPE_CHECKING:
-    from embcal_core.mapping.beam import Beam
-
-Placed = Mapping[str, tuple[Lens, Transform]]  # each projector's lens and surface_from_projector
+Placed = Mapping[str, tuple[Lens, Transform]]  # each projector's lens, and its pose in the show's world
 
 
 class Lit(NamedTuple):
+    """What one projector lights, and how brightly."""
+
     name: str
     beam: Beam
-    surface: Surface
-    uv: Array  # float32 (height, width, 2): the texture coordinates that it should show; NaN for a miss
-    gain: Array  # float32 (height, width): what to multiply the content's values by, from 0 to 1
-    gamma: float  # that the gain allows for
+    uv: Array  # float32 (height, width, 2): the place in the picture that each pixel shows; NaN for a miss
+    gain: Array  # float32 (height, width): multiplies the picture's values; from 0 to 1, with gamma allowed for
 
     def warp(self) -> Warp:
-        """For one picture that covers the whole surface."""
-        return Warp(cv2.patchNaNs(self.uv.copy(), 0), self.gain, _repeats(self.surface.uv))
+        """For one picture that covers the whole screen."""
+        return Warp(cv2.patchNaNs(self.uv.copy(), 0), self.gain, any(self.beam.show.screen.repeats))
 
     def image(self) -> Array:
-        """BGR: the surface's own pictures, as the projector must show them."""
-        surface, warp = self.surface, self.warp()
-        if len(surface.textures) == 1:
-            return warp.apply(surface.textures[0])
+        """BGR: the show's pictures, as the projector must show them."""
+        screen, pictures, warp = self.beam.show.screen, self.beam.show.pictures, self.warp()
+        if len(pictures) == 1:
+            return warp.apply(pictures[0])
         image = np.zeros((*self.gain.shape, 3), np.uint8)
-        texture_index = np.append(surface.texture_index, -1)[self.beam.triangles]
-        for index, texture in enumerate(surface.textures):
-            mask = (texture_index == index).view(np.uint8)
+        picture_index = np.append(screen.picture_index, -1)[self.beam.faces]
+        for index, picture in enumerate(pictures):
+            mask = (picture_index == index).view(np.uint8)
             left, top, width, height = cv2.boundingRect(mask)
             if width:
                 box = np.s_[top : top + height, left : left + width]
-                repeats = _repeats(surface.uv[surface.texture_index == index])
-                image[box] += Warp(warp.uv[box], self.gain[box] * mask[box], repeats).apply(texture)
+                image[box] += Warp(warp.uv[box], self.gain[box] * mask[box], screen.repeats[index]).apply(picture)
         return image
 
 
-def light(surface: Surface, projectors: Placed, gamma: float = GAMMA) -> Iterator[Lit]:
-    """One projector at a time."""
-    from embcal_core.mapping.beam import Beam
-    from embcal_core.mapping.blending import shares
-    from embcal_core.mapping.casting import Caster
+def cast(show: Show, projectors: Placed) -> dict[str, Beam]:
+    return {name: Beam(show, lens, pose) for name, (lens, pose) in projectors.items()}
 
-    caster = Caster(surface)
-    beams = {name: Beam(caster, lens, pose) for name, (lens, pose) in projectors.items()}
+
+def blend(beams: Mapping[str, Beam]) -> Iterator[Lit]:
+    """One projector at a time, since its maps take 12 bytes a pixel."""
     for name, beam in beams.items():
-        bands = []
-        for hits in beam.bands():
-            gain = beam.as_rows(shares(beam, hits, beams.values())) ** (1 / gamma)
-            bands.append((beam.as_rows(hits.uv), gain))
-        uv, gain = map(np.concatenate, zip(*bands, strict=True))
-        yield Lit(name, beam, surface, uv, gain, gamma)
-
-
-def render_images(surface: Surface, projectors: Placed, gamma: float = GAMMA) -> Iterator[tuple[str, Array]]:
-    return ((lit.name, lit.image()) for lit in light(surface, projectors, gamma))
-
-
-def _repeats(uv: Array) -> bool:
-    return bool(uv.min() < -0.001 or uv.max() > 1.001)
+        uv, gain = [], []
+        for rays, hits in beam.bands():
+            uv.append(np.stack(hits.uv, axis=1))
+            gain.append(blend_weights(beam, rays, hits, beams.values()) ** (1 / beam.show.gamma))
+        shape = beam.faces.shape
+        yield Lit(name, beam, np.concatenate(uv).reshape(*shape, 2), np.concatenate(gain).reshape(shape))

@@ -1,13 +1,11 @@
-"""What is projected onto: triangles, and the pictures that they should carry."""
+"""A mesh as its file gives it: triangles, and the pictures that they carry."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from embcal_core.geometry import Array, Transform
+from embcal_core.geometry import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,19 +15,9 @@ class Surface:
     texture_index: Array  # (triangles,)
     textures: tuple[Array, ...]  # uint8 BGR
 
-    def moved(self, new_from_old: Transform) -> Surface:
-        return replace(self, corners=new_from_old.apply(self.corners))
-
-
-def plane(size: tuple[float, float], texture: Array) -> Surface:
-    """A rectangle that lies as the board does in its frame: centred, with x right and y up in the picture."""
-    uv = np.array([[[0, 0], [0, 1], [1, 1]], [[0, 0], [1, 1], [1, 0]]], float)
-    corners = np.dstack([(uv - 0.5) * (size[0], -size[1]), np.zeros((2, 3))])
-    return Surface(corners, uv, np.zeros(2, int), (texture,))
-
 
 def plain_colour(rgb: Array) -> Array:
-    """A texture of one colour, from shares of full red, green and blue."""
+    """A texture of one colour, from red, green and blue between 0 and 1."""
     return np.round(255 * rgb.clip(0, 1)[::-1]).astype(np.uint8).reshape(1, 1, 3)
 
 

@@ -1,0 +1,1 @@
+"""The kinds of screen: each is a `show.Screen`."""

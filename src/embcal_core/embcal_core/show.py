@@ -1,0 +1,42 @@
+"""A show: what is projected, and onto what. Each kind of screen is a file in mapping/screens."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from embcal_core.geometry import Array, Transform
+from embcal_core.lenses import Lens
+
+
+class Hits(NamedTuple):
+    """Where n rays meet a screen, in single precision."""
+
+    distances: Array  # (n,); NaN for a miss
+    normals: Array  # (3, n), of length 1, on either side of the screen
+    uv: Array  # (2, n): the place in the picture, from (0, 0) at its top left to (1, 1); NaN for a miss
+
+
+class Screen(ABC):
+    """A shape in its own frame, and where the picture lies on it. A shape with a formula needs only `hits`."""
+
+    casts_shadows = False  # one part may hide another from a projector
+    picture_index: Array = np.zeros(1, int)  # for each face, which of the show's pictures it carries
+    repeats: tuple[bool, ...] = (False,)  # for each picture, whether it is tiled
+
+    def first_faces(self, lens: Lens, screen_from_projector: Transform) -> Array:
+        """(height, width): the face that each pixel's ray meets first, or -1 for a sure miss."""
+        return np.broadcast_to(np.int8(0), lens.resolution[::-1])
+
+    @abstractmethod
+    def hits(self, origin: Array, rays: Array, faces: Array) -> Hits:
+        """For (3, n) unit rays from one origin, and their `first_faces`. A pixel without a ray has NaN."""
+
+
+@dataclass(frozen=True, eq=False)
+class Show:
+    screen: Screen
+    world_from_screen: Transform
+    pictures: tuple[Array, ...]  # uint8 BGR: one, or one for each material of a mesh
+    gamma: float  # of the projectors
