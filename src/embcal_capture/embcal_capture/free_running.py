@@ -19,7 +19,7 @@ _MOST_BEATS = 16
 
 
 class FreeRun:
-    """It has the camera to itself while `running`. One thread takes the frames, so cutting a clip drops none."""
+    """Has the camera to itself while `running`. Clips are cut on a second thread, so that no frame is dropped."""
 
     def __init__(
         self, rig: Rig, camera: Camera, exposure_s: float, send: Callable[["FreeRun", Clip | EmbcalError], None]
@@ -75,5 +75,5 @@ class FreeRun:
                 stretch.append(self.newest)
 
     def _cut(self, stretch: list[tuple[float, Array]]) -> None:
-        times_s, frames = zip(*stretch, strict=True)
+        times_s, frames = map(list, zip(*stretch, strict=True))
         self._send(self, cut_clip(times_s, frames, len(self._rig.projectors)))

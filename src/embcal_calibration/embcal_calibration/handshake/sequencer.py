@@ -71,7 +71,9 @@ class Sequencer:
     def roll_call(self, names: Collection[str], patience_s: float = 0.0) -> dict[str, msg.Answer]:
         """The answers that came in time, by name."""
         self.begin(exclusive=False)
-        self._insist(lambda: self._roll_calls.publish(self._tag), names, patience_s or self.rig.capture.timeout_s)
+        self._repeat_until_answered(
+            lambda: self._roll_calls.publish(self._tag), names, patience_s or self.rig.capture.timeout_s
+        )
         return dict(self._answers)
 
     def require_all(self) -> None:
@@ -84,7 +86,7 @@ class Sequencer:
         self._refuse_silence()
 
     def release(self, step: Step = CONTENT) -> None:
-        """Hands the projectors back, with a step to show meanwhile. It does not insist on their answers."""
+        """Hands the projectors back, with a step to show meanwhile. A missing answer is no error."""
         self.begin(exclusive=False)
         with suppress(Fault):
             self._show(step, _RELEASE_S)
@@ -100,7 +102,9 @@ class Sequencer:
             self._triggers.publish(trigger)
 
         self._shots = {}
-        self._insist(send, self.cameras, self.rig.capture.timeout_s + delay_s + max(exposures_s.values()))
+        self._repeat_until_answered(
+            send, self.cameras, self.rig.capture.timeout_s + delay_s + max(exposures_s.values())
+        )
         self._refuse_silence()
         return self._shots
 
@@ -123,9 +127,9 @@ class Sequencer:
         # The hold runs out, so that the projectors are not left waiting for a program that has crashed.
         hold_s = 3.0 * self.rig.capture.timeout_s if self._exclusive else 0.0
         pattern = msg.Pattern(tag=self._tag, step=self._step, hold_s=hold_s)
-        self._insist(lambda: self._patterns.publish(pattern), self.projectors, patience_s)
+        self._repeat_until_answered(lambda: self._patterns.publish(pattern), self.projectors, patience_s)
 
-    def _insist(self, send: Callable[[], None], names: Collection[str], patience_s: float) -> None:
+    def _repeat_until_answered(self, send: Callable[[], None], names: Collection[str], patience_s: float) -> None:
         self._awaited, self._answers = set(names), {}
         deadline, repeat_at, interval_s = time.monotonic() + patience_s, 0.0, _FIRST_REPEAT_S
         while self._awaited and (now := time.monotonic()) < deadline:

@@ -38,7 +38,7 @@ class Timing:
         if abs(actual_s / self.exposures_s[camera] - 1) > 0.02:
             self.notes.append(
                 f"{camera} exposes for {1e3 * actual_s:.1f} ms, not {1e3 * self.exposures_s[camera]:.1f}. "
-                "A DLP projector may flicker. Give it an exposure_ms of whole frame periods that it has."
+                "A DLP projector may flicker. Set an exposure_ms that it can do, and that is whole projector frames."
             )
             self.exposures_s[camera] = actual_s
 
@@ -114,7 +114,7 @@ def _choose_exposures(
 def _measure_lags(
     sequencer: Sequencer, exposures_s: dict[str, float], patient_s: float, progress: Progress
 ) -> dict[str, float]:
-    """Switches between black and white, and looks ever later, until each projector is twice seen to have arrived."""
+    """Alternates black and white, with ever longer delays, until all projectors have changed in time twice running."""
     id_bits = (len(sequencer.rig.projectors) - 1).bit_length()
     total = id_bits + len(_DELAYS)
     progress("Measuring lag", 0, total)
@@ -162,7 +162,7 @@ def _black_and_white(sequencer: Sequencer, exposures_s: dict[str, float], delay_
 
 
 def _peak(opening: Array) -> float:
-    """The brightest spot's, in ranges. The sun and hot pixels, which are bright on black too, do not count."""
+    """The brightest spot's peak, as a share of the range. The sun and hot pixels, bright on black too, are left out."""
     black, white = opening
     lit = white - black > 0.25 * white
     saturated = (lit & (white >= _SATURATED)).any(axis=(1, 2))

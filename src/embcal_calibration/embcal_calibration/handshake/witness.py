@@ -1,4 +1,4 @@
-"""Watches who answers, to tell restarts, twins, differing rigs and other programs' patterns."""
+"""Detects restarts, two nodes with one name, differing rigs and other programs' patterns, from the answers."""
 
 from embcal_calibration.failures import Fault, other_rig, twins
 from embcal_core.errors import name_some
@@ -6,8 +6,6 @@ from embcal_msgs.msg import Answer, Sender
 
 
 class Witness:
-    """Follows the nodes' answers, and raises a Fault on a restart, a duplicate node or a foreign pattern."""
-
     def __init__(self, rig_digest: str) -> None:
         self._rig_digest = rig_digest
         self._senders: dict[str, list[Sender]] = {}  # by name, in the order in which they took over

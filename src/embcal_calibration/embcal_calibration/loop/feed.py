@@ -28,10 +28,10 @@ from embcal_ros.steps import CONTENT, LOOP, step_fields
 from embcal_ros.topics import ANSWER, CLIP, PATTERN, STREAM
 
 _BEAT_S = 0.2
-_HOLD_S = 5.0  # for which the projectors play on unasked
+_HOLD_S = 5.0  # the projectors stop so long after the last request
 _LAG_S = 0.2  # from a node's answer to its projector's light
 _MOST_BEATS = 64
-_FAULT_S = 2.0  # a fault that is not told again in so long has passed
+_FAULT_S = 2.0  # a fault that is not reported again within this time is over
 
 
 class _Camera:
@@ -44,7 +44,10 @@ class _Camera:
 
 
 class ClipFeed:
-    """It has a thread of its own, so that nothing stops while a pose is decoded."""
+    """Asks the cameras for clips with numbered beats, which also relate their clocks.
+
+    It has a thread of its own, so that nothing stops while a pose is decoded.
+    """
 
     def __init__(self, ros: Ros, rig: Rig, sequence: Sequence) -> None:
         self.rig, self.run, self._sequence = rig, new_id(), sequence
@@ -54,7 +57,7 @@ class ClipFeed:
         self.on_clip: Callable[[str, Clip, CoarseSpots], None] = lambda *_: None
         self._news, self._users, self._unread = threading.Condition(), 0, False
         self._beat, self._tag = random.randrange(2**31), msg.Tag(run=self.run)
-        self._faults: dict[str, tuple[Fault, float]] = {}  # by device, and when each was last told
+        self._faults: dict[str, tuple[Fault, float]] = {}  # by device, and when each was last reported
         self._start_afresh()
         self.node = ros.node(f"feed_{self.run}", hidden=True)
         self._streams, self._patterns = STREAM.publisher(self.node), PATTERN.publisher(self.node)
@@ -140,7 +143,7 @@ class ClipFeed:
         self._patterns.publish(msg.Pattern(tag=self._tag, step=msg.Step(**step_fields(step)), hold_s=hold_s))
 
     def _hear(self, names: list[str], sender: msg.Sender, error: str) -> bool:
-        """Whether all is well with them."""
+        """Notes that these devices have answered. False if they have a fault."""
         now = time.monotonic()
         self._heard_at |= dict.fromkeys(names, now)
         try:
@@ -149,7 +152,7 @@ class ClipFeed:
                 raise Fault("DEVICE", f"On {sender.place}: {error}")
         except Fault as fault:
             self._faults |= dict.fromkeys(names, (fault, now))
-            self._witness.forget(names)  # either twin may be the one that is stopped
+            self._witness.forget(names)  # of two nodes with one name, the operator may stop either
             return False
         return True
 

@@ -75,7 +75,7 @@ class Server:
             self.node.get_logger().error(str(error))
 
     def finish(self, is_done: Callable[[], bool] = lambda: True) -> str:
-        """Ends with a whole solve. A walk goes on if that shows it not to be done after all."""
+        """Solves all poses afresh. A walk goes on if the result shows that more poses are needed."""
         with self.session.lock:
             self.guide.say(Guidance.FINISHING, "That is all. Solving.", walking=False)
         try:
@@ -93,7 +93,7 @@ class Server:
         return self.solves.solve(request.method, lambda message: setattr(response, "calibration", message))
 
     def _tell_standing(self) -> None:
-        """Only for a listener, and only what is new."""
+        """Publishes it if it has changed and someone subscribes."""
         if self._standings.get_subscription_count() and self._telling.acquire(blocking=False):
             try:
                 solved, settled, behind = self.solves.latest, self.solves.settling.settled, self.solves.is_behind

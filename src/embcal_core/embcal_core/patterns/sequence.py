@@ -8,7 +8,6 @@ from embcal_core.patterns.code import Code
 from embcal_core.patterns.steps import BLACK, MARK, WHITE, Step
 from embcal_core.rig import SCHEMES, ProjectorSpec, Rig, Scheme
 
-LOOP_STEP_MS = 50
 LOOP_WARNING = "WARNING: the loop flashes up to 10 times a second, a risk to people with photosensitive epilepsy."
 LOOP_OPENING, LOOP_CLOSING = (MARK, MARK, MARK, BLACK, WHITE), (WHITE, BLACK)
 BLINK_STEPS = 13  # in any so many steps of a loop, every pixel is both lit and dark

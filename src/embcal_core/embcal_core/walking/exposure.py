@@ -1,4 +1,4 @@
-"""The exposure of a free-running camera. The projectors cannot be asked for a trial, so it follows from their rates."""
+"""The exposure of a free-running camera. Movies allow no test pattern, so it follows from the refresh rates."""
 
 import math
 import statistics

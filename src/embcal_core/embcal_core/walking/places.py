@@ -9,7 +9,7 @@ import numpy as np
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.rig import Rig
 
-NEW_TILT_DEG = 4.0  # a smaller change says next to nothing about a lens
+NEW_TILT_DEG = 4.0  # a smaller change adds next to no information on a lens
 _NEW_PLACE = 0.02  # of a projector's image width
 
 
