@@ -1,6 +1,6 @@
 """Where one projector's pixels land on a screen, and which pixel lights a point."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +22,7 @@ class Beam:
         nodes = node_rays(lens)
         self._nodes = (nodes @ self.screen_from_projector.rotation.T).astype(np.float32)
         rays, margin = unit(nodes[np.isfinite(nodes[..., 0])]), 0.01 + CELL / lens.K.diagonal()[:2].min()
-        self._ray_box = rays.min(axis=0) - margin, rays.max(axis=0) + margin
+        self.ray_box = np.array([rays.min(axis=0) - margin, rays.max(axis=0) + margin])  # round its unit rays
         self._widest_r2 = float((lens.model.ideal(rays) ** 2).sum(axis=1).max())
         polynomial = lens.model.polynomial(lens.D).astype(np.float32)
         self._polynomial = np.r_[polynomial[:4], np.trim_zeros(polynomial[4:], "b")]  # each term takes time
@@ -55,9 +55,13 @@ class Beam:
         point = Distorted(self._polynomial, local[0] / divisor, local[1] / divisor)
         return point.xd * fx + (cx + 0.5), point.yd * fy + (cy + 0.5), (divisor > 0) & (point.r2 < self._widest_r2)
 
-    def may_reach(self, corners: Array) -> bool:
-        """False if its rays surely miss the convex shape with these (n, 3) corners in the screen's frame."""
-        directions = unit(self.screen_from_projector.inverse().apply(corners))
-        middle = unit(directions.sum(axis=0))
-        reach = np.linalg.norm(directions - middle, axis=1).max()  # a very wide cone may not hold its shape
-        return bool(reach >= 1 or np.linalg.norm(middle - np.clip(middle, *self._ray_box)) <= reach)
+
+def within_reach(beams: Sequence[Beam], corners: Array) -> list[Beam]:
+    """Leaves out the beams that surely miss the convex shape with these (n, 3) corners in the screen's frame."""
+    poses, boxes = [beam.screen_from_projector for beam in beams], np.array([beam.ray_box for beam in beams])
+    from_lenses = corners - np.array([pose.translation for pose in poses])[:, None]
+    directions = unit(from_lenses @ np.array([pose.rotation for pose in poses]))
+    middles = unit(directions.sum(axis=1))
+    spreads = np.linalg.norm(directions - middles[:, None], axis=2).max(axis=1)
+    gaps = np.linalg.norm(middles - middles.clip(boxes[:, 0], boxes[:, 1]), axis=1)
+    return [beams[n] for n in np.flatnonzero((gaps <= spreads) | (spreads >= 1))]  # a wide cone may not hold its shape

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from embcal_core.geometry import Array
-from embcal_core.mapping.beam import Beam
+from embcal_core.mapping.beam import Beam, within_reach
 from embcal_core.show import Hits
 
 _GRAZING = 0.3  # below this cosine of incidence a projector hands over to others
@@ -29,8 +29,8 @@ def blend_weights(beam: Beam, rays: Array, hits: Hits, beams: Iterable[Beam]) ->
         own = np.full_like(heights, 1e-12)
         _add_weights(own, beam, origin, points, lit_side, heights, shadows=False)
         total = own.copy()
-        for other in beams:
-            if other is not beam and other.may_reach(box):
+        for other in within_reach(list(beams), box):
+            if other is not beam:
                 _add_weights(total, other, origin, points, lit_side, heights, beam.show.screen.casts_shadows)
     weights[found] = own / total
     return weights

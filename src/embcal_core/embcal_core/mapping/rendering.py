@@ -53,7 +53,7 @@ def blend(beams: Mapping[str, Beam]) -> Iterator[Lit]:
     for name, beam in beams.items():
         uv, gain = [], []
         for rays, hits in beam.bands():
-            uv.append(np.stack(hits.uv, axis=1))
+            uv.append(np.stack(list(hits.uv), axis=1))
             gain.append(blend_weights(beam, rays, hits, beams.values()) ** (1 / beam.show.gamma))
         shape = beam.faces.shape
         yield Lit(name, beam, np.concatenate(uv).reshape(*shape, 2), np.concatenate(gain).reshape(shape))
