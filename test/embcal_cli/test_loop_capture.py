@@ -3,12 +3,11 @@
 import numpy as np
 import pytest
 from support.decoded import score
-from support.videos import frames_by_opencv, write_video
+from support.videos import frames_by_opencv, video_frames, write_video
 
 from embcal_cli.main import main
 from embcal_core.api import calibrate, decode_folder, read_alignment, read_calibration, read_rig, solve
 from embcal_core.causes.projector import ScaledMovie
-from embcal_core.files.videos import video_frames
 from embcal_core.formats.measurements_csv import write_observations
 from embcal_core.formats.rig_yaml import dump_rig
 from embcal_core.formats.sequence_yaml import dump_sequence, read_sequence

@@ -1,4 +1,4 @@
-"""Keeps native libraries from wasting time and memory."""
+"""Keeps native libraries from wasting time and memory, and from changing a result's last digits."""
 
 import ctypes
 import math
@@ -9,6 +9,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
+
+import numpy as np
+
+from embcal_core.geometry import Array
 
 _blas_lock, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
 
@@ -41,6 +45,15 @@ def _thread_pools() -> Any:
     except ImportError:  # rosdep has no key for it, so a ROS installation may lack it
         return None
     return ThreadpoolController()
+
+
+def exp_of_slice(values: Array) -> Array:
+    """The same bits on every call.
+
+    With AVX-512, NumPy 1.26 has two routines for such functions, which round differently. For a column of an array it
+    picks one by where in memory the result happens to lie. For a copy it always picks the same.
+    """
+    return np.exp(values.copy())
 
 
 def physical_bytes() -> float:

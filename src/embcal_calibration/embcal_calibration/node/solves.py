@@ -68,16 +68,17 @@ class Solves:
             while self._ros.running():
                 with self._asked, self._session.lock:
                     snapshot = self._session.snapshot() if self.is_wanted() and self.is_behind else None
+                    before = self.latest  # now, so that a whole solve that comes later is not replaced
                 if snapshot:
-                    self._solve_aside(snapshot)
+                    self._solve_aside(snapshot, before)
                 else:
                     self._session.changed.wait(POLL_S)
                     self._session.changed.clear()
         finally:
             self._process.close()
 
-    def _solve_aside(self, snapshot: Snapshot) -> None:
-        before, solution = self.latest, None
+    def _solve_aside(self, snapshot: Snapshot, before: Solved | None) -> None:
+        solution = None
         start = before.solution if before and self.warm else None
         try:
             solution = self._process.solve(snapshot.problem, start)

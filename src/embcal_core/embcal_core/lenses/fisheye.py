@@ -16,7 +16,7 @@ class Fisheye(LensModel):
 
     def divisor(self, points: Array) -> Array:
         across = _from_the_axis(points)
-        return across / np.arctan2(across, points[..., 2])
+        return across / np.arctan2(across, points[..., 2].copy())  # copied for the reason in `exp_of_slice`
 
     def divisor_gradient(self, points: Array) -> Array:
         across, divisor = _from_the_axis(points)[..., None], self.divisor(points)[..., None]

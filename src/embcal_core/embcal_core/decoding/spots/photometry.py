@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 from embcal_core.decoding.spots.detection import count_size, saturation_level
 from embcal_core.decoding.spots.saturation import saturated_peaks, steep_rims
 from embcal_core.geometry import Array
+from embcal_core.resources import exp_of_slice
 
 _SHAPE_ITERATIONS = 7
 _NEIGHBOURS = 4  # whose light is kept out of a window: as many as a grid has
@@ -46,7 +47,7 @@ class Shapes:
 
     @property
     def radius_px(self) -> Array:
-        return np.exp(self.parameters[:, 3])
+        return exp_of_slice(self.parameters[:, 3])
 
 
 def make_stack(corners: Array, pixels: Array, resolution: tuple[int, int], exponent: float) -> Stack:
@@ -156,7 +157,7 @@ def separate(stack: Stack, traces: Array, counted: Array | None = None) -> tuple
 
 def _bell(stack: Stack, parameters: Array) -> tuple[Array, Array]:
     """The unit Gaussian (spots, pixels), and its (spots, 3, pixels) slopes by offset and log radius."""
-    radius = np.exp(parameters[:, 3, None, None]).astype(np.float32)
+    radius = exp_of_slice(parameters[:, 3, None, None]).astype(np.float32)
     scaled = (stack.offsets.T - parameters[:, 1:3, None].astype(np.float32)) / radius
     squared = (scaled**2).sum(axis=1, keepdims=True)
     bell = np.exp(-np.minimum(squared, 60) / 2)

@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from embcal_core.decoding.traces.codebook import REACH_PX, Codebook, Guess
 from embcal_core.geometry import Array
+from embcal_core.resources import exp_of_slice
 
 # The unknowns are u and v from the guess, the log of the blur, and five terms that the trace is linear in:
 # the dark level, glare, the gain, an iris's effect on the gain, and its further effect on nearly black images.
@@ -75,7 +76,7 @@ def fit_pixels(
             break
         pull = np.einsum("stk,st->sk", jacobian, weights * (levels - model)) + prior_weight * (prior_mean - unknowns)
         step = np.linalg.solve(normal, pull[..., None])[..., 0]
-        longest = np.column_stack([np.exp(unknowns[:, 2])] * 2 + [np.full(len(step), 0.4)])
+        longest = np.column_stack([exp_of_slice(unknowns[:, 2])] * 2 + [np.full(len(step), 0.4)])
         unknowns += step / np.maximum(np.abs(step[:, :3] / longest).max(axis=1, keepdims=True), 1)
         unknowns[:, :3] = np.clip(
             unknowns[:, :3], [-5, -5, np.log(_BLUR_RANGE_PX[0])], [5, 5, np.log(_BLUR_RANGE_PX[1])]
@@ -85,7 +86,7 @@ def fit_pixels(
     return StripeFit(
         pixel=guess.pixel + unknowns[:, :2],
         sigma_px=np.sqrt(scatter * (covariance[:, 0, 0] + covariance[:, 1, 1]) / 2),
-        blur_px=np.exp(unknowns[:, 2]),
+        blur_px=exp_of_slice(unknowns[:, 2]),
         blur_weight=np.maximum(1 / covariance[:, 2, 2] - prior_weight[:, 2], 0) / scatter,
         gain=np.minimum(
             unknowns[:, 5], _gains(guess, unknowns)[:, book.kinds[book.stripe_steps] != "gray"].min(axis=1, initial=9)
@@ -103,7 +104,7 @@ def fit_pixels(
 
 def stripe_model(axes: Array, guess: Guess, unknowns: Array) -> tuple[Array, Array, Array]:
     """The (spots, steps) trace, its (spots, steps, unknowns) Jacobian, and the share of white at each step."""
-    blur = np.exp(unknowns[:, 2, None, None])
+    blur = exp_of_slice(unknowns[:, 2, None, None])
     # A board that holds still has one place for each axis, and one that sways has one for each step.
     places = unknowns[:, :2] if guess.offsets_px is None else unknowns[:, axes] + guess.offsets_px
     edges = (np.arange(-REACH_PX - 0.5, REACH_PX + 1) - places[..., None]) / blur
@@ -123,7 +124,7 @@ def stripe_model(axes: Array, guess: Guess, unknowns: Array) -> tuple[Array, Arr
 def _edge_slopes(levels: Array, lit: Array, unknowns: Array) -> Array:
     """Of an edge that gives the measured level, at the steps that have one near."""
     share = np.clip(levels / np.maximum(unknowns[:, 5:6], 0.1), 0, 1)
-    return 1.6 * share * (1 - share) * unknowns[:, 5:6] / np.exp(unknowns[:, 2:3]) * (lit * (1 - lit) > 1e-3)
+    return 1.6 * share * (1 - share) * unknowns[:, 5:6] / exp_of_slice(unknowns[:, 2:3]) * (lit * (1 - lit) > 1e-3)
 
 
 def _gains(guess: Guess, unknowns: Array) -> Array:

@@ -77,7 +77,7 @@ def _likeliest_intrinsics(views: list[Rows], spec: ProjectorSpec) -> Array:
     aspects = spec.pixel_aspect * _CANDIDATES[:, 3]
     focals = _CANDIDATES[:, :1] * spec.resolution[0] * np.column_stack([np.ones_like(aspects), aspects])
     centres = _CANDIDATES[:, 1:3] * spec.resolution
-    costs = 1e-6 * (np.log(_CANDIDATES[:, 0]) ** 2 + np.sum((_CANDIDATES[:, 1:3] - 0.5) ** 2, axis=1))
+    costs = 1e-6 * (np.log(_CANDIDATES[:, 0].copy()) ** 2 + np.sum((_CANDIDATES[:, 1:3] - 0.5) ** 2, axis=1))
     for face in (face for view in views for face in _faces(view)):
         centred = face.points - face.points.mean(axis=0)
         axes = np.linalg.svd(centred, full_matrices=False)[2]

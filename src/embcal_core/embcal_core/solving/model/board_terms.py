@@ -3,6 +3,7 @@
 import numpy as np
 
 from embcal_core.geometry import Array
+from embcal_core.resources import exp_of_slice
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.site import CHANNELS, IMAGE_SHIFT, SHIFT, TURN, ZOOM, CameraTerms, warming_to_come
@@ -46,7 +47,7 @@ def _zoom(state: State) -> Array:
 
 def _image_shift(state: State, angles: Array) -> Array:
     """(..., cameras, CHANNELS) offsets that move each camera's principal point by (..., cameras, 2) radians."""
-    return np.exp(state.cameras[:, op.FOCAL, None]) * angles @ np.eye(CHANNELS)[IMAGE_SHIFT]
+    return exp_of_slice(state.cameras[:, op.FOCAL, None]) * angles @ np.eye(CHANNELS)[IMAGE_SHIFT]
 
 
 def _bends(state: State) -> Array:

@@ -11,6 +11,7 @@ from embcal_core.geometry import Array, Transform, cross_matrices, intrinsic_mat
 from embcal_core.lenses import LENS_MODELS, Lens, LensModel
 from embcal_core.lenses.distortion import Distorted, undistorted
 from embcal_core.lenses.model import IdealLens
+from embcal_core.resources import exp_of_slice
 
 CAMERA_LENS = LENS_MODELS["pinhole"]
 
@@ -181,5 +182,5 @@ def _cross_and_angle(vectors: Array) -> tuple[Array, Array]:
 
 def _scales(optics: Array) -> tuple[Array, Array, Array]:
     """K's three: fx, the skew in pixels, and fy."""
-    fx = np.exp(optics[..., FOCAL])
-    return fx, fx * optics[..., SKEW], fx * np.exp(optics[..., ASPECT])
+    fx = exp_of_slice(optics[..., FOCAL])
+    return fx, fx * optics[..., SKEW], fx * exp_of_slice(optics[..., ASPECT])

@@ -8,6 +8,7 @@ from scipy.linalg import solve_triangular
 
 from embcal_core.board import Board, SolvedCameras
 from embcal_core.geometry import Array, unit
+from embcal_core.resources import exp_of_slice
 from embcal_core.rig import Rig
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.cameras import drawn_cameras, face_axes
@@ -67,7 +68,7 @@ def projector_prior(rig: Rig, state: State, residual_px: Array, levels: Levels, 
     # A chip's pitch is exact, but an anamorphic lens only comes close to its nominal squeeze.
     sigma[:, op.ASPECT] = np.where(mean[:, op.ASPECT], 3e-3, 3e-4) if projectors.shape[1] > op.CORE else 0.02
     sigma[:, op.SKEW] = 0.02 if coarse else 1e-4
-    focals = (np.exp(projectors[:, op.FOCAL]) / sizes[:, 0]).tolist()
+    focals = (exp_of_slice(projectors[:, op.FOCAL]) / sizes[:, 0]).tolist()
     sigma[:, op.DISTORTION] = [model.distortion_sigmas(f) for model, f in zip(lens_models(rig), focals, strict=True)]
     sigma[:, op.RIPPLE] = residual_px[:, None]
     if state.site:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from embcal_core.geometry import Array
+from embcal_core.resources import exp_of_slice
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.board_terms import per_pose_count
 from embcal_core.solving.model.rows import Rows
@@ -45,7 +46,7 @@ def most_terms(pose_count: int, camera_count: int) -> tuple[int, int, int]:
 
 
 def _projector_terms(state: State, rows: Rows, sizes: Array, time: Array, bumps_to_come: Array) -> ProjectorTerms:
-    focals, half_widths, ones = np.exp(state.projectors[:, op.FOCAL]), sizes[:, 0] / 2, np.ones(len(sizes))
+    focals, half_widths, ones = exp_of_slice(state.projectors[:, op.FOCAL]), sizes[:, 0] / 2, np.ones(len(sizes))
     channel = np.arange(CHANNELS)
     (u, v), (tilt, pan, roll) = channel[IMAGE_SHIFT], channel[TURN]
     # The image follows a usual warm-up curve, corrected by two harmonics. The lens also tilts, rolls and zooms.
@@ -63,7 +64,9 @@ def _projector_terms(state: State, rows: Rows, sizes: Array, time: Array, bumps_
     terms += [("vibration", axis, VIBRATION_PX * ones) for axis in (u, v)] * slot_count
     terms += [("bump", axis, ones) for axis in np.r_[channel[SHIFT], channel[TURN]]] * bumps_to_come.max()
     effects, channels, scales = (np.array(each) for each in zip(*terms, strict=True))
-    lenses = np.column_stack([focals, focals * np.exp(state.projectors[:, op.ASPECT]), state.projectors[:, op.CENTRE]])
+    lenses = np.column_stack(
+        [focals, focals * exp_of_slice(state.projectors[:, op.ASPECT]), state.projectors[:, op.CENTRE]]
+    )
     drift_curves = np.column_stack([curve for _, _, curve in drift])
     return ProjectorTerms(effects, channels, scales.T, drift_curves, slots, bumps_to_come, lenses)
 
