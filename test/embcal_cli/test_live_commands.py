@@ -133,9 +133,9 @@ def test_commands_attach_to_nodes_that_already_run(tmp_path):
 
         camera = site.room.open_camera("cam0")
         camera.set_exposure(0.002)
-        swaps = site.live.conductor.roll_call(["left"])["left"].swaps
+        swaps = site.live.sequencer.roll_call(["left"])["left"].swaps
         assert embcal("identify", rig_path, "--attach", input="\n").returncode == 0
-        assert site.live.conductor.roll_call(["left"])["left"].swaps == swaps + 2  # the name, and back
+        assert site.live.sequencer.roll_call(["left"])["left"].swaps == swaps + 2  # the name, and back
 
         site.live.show(BLACK)
         dark = camera.grab(time.monotonic_ns(), 5).astype(int)

@@ -16,7 +16,7 @@ from embcal_core.files.images import read_image
 from embcal_core.files.writing import check_writable
 from embcal_core.formats.measurements_csv import read_measurements
 from embcal_core.formats.rig_yaml import read_rig
-from embcal_mapping.options import add_content, load_content
+from embcal_mapping.options import add_show, load_show
 
 
 @pytest.fixture(scope="module")
@@ -107,6 +107,7 @@ def test_a_phones_photo_is_shown_the_way_up_that_viewers_show_it(tmp_path):
     exif = b"Exif\0\0MM\0*\0\0\0\x08\0\x01\x01\x12\0\x03\0\0\0\x01\0\x06\0\0\0\0\0\0"  # turn it a quarter
     jpeg = cv2.imencode(".jpg", np.zeros((20, 30), np.uint8))[1].tobytes()
     (photo := tmp_path / "photo.jpg").write_bytes(jpeg[:2] + b"\xff\xe1\0" + bytes([len(exif) + 2]) + exif + jpeg[2:])
-    add_content(parser := argparse.ArgumentParser())
-    assert load_content(parser.parse_args(["--plane", "2x3", "--image", str(photo)])).textures[0].shape == (30, 20, 3)
+    add_show(parser := argparse.ArgumentParser(), required=True)
+    show = load_show(parser.parse_args(["--plane", "2x3", "--image", str(photo)]), own_pictures=True)
+    assert show.pictures[0].shape == (30, 20, 3)
     assert read_image(photo).shape == (20, 30)  # a frame keeps its sensor's grid

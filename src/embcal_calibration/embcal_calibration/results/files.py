@@ -5,7 +5,7 @@ from pathlib import Path
 
 from embcal_core.decoding.results import DecodedPose
 from embcal_core.files.manifest import Owner, read_manifest
-from embcal_core.files.writing import clear_away, set_aside, write_file, writing_folder
+from embcal_core.files.writing import write_file, writing_folder
 from embcal_core.formats.board_yaml import write_board
 from embcal_core.formats.calibration_yaml import write_calibration
 from embcal_core.formats.measurements_csv import write_observations
@@ -35,9 +35,6 @@ def write_results(
     manifest = read_manifest(folder)
     if solved_before and (rest := [path for path in rest if manifest.owner(path) in (Owner.EMBCAL, Owner.UNKNOWN)]):
         retire(rest)
-
-
-remove_own, set_aside = clear_away, set_aside
 
 
 def board_beside(calibration: Path | None) -> Path | None:

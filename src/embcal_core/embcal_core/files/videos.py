@@ -17,13 +17,6 @@ _BARE_STREAMS = ("h264", "hevc", "mjpeg", "jpeg_pipe")  # FFmpeg makes their tim
 _LIMITED_RANGE, _FULL_RANGE = 1, 2
 
 
-def video_frames(path: Path) -> Iterator[Array]:
-    """BGR (height, width, 3) uint8, as a player shows them."""
-    with open_video(path) as stream:
-        for frame in stream.container.decode(stream):
-            yield frame.to_ndarray(format="bgr24")
-
-
 def grey_frames(path: Path) -> Iterator[tuple[float | None, Array]]:
     """A camera's frames, each with its time in seconds if the file has one. A rotation tag is ignored.
 
