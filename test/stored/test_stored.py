@@ -2,6 +2,7 @@
 
 Each archive holds a simulated run, as the release with that format version wrote it. Add archives; never remake one.
 The third is of the loop scheme: a walk, and a capture folder of images and videos.
+The fourth has typed causes, findings among its observations, and manifests.
 """
 
 import tarfile
@@ -12,6 +13,8 @@ import pytest
 
 from embcal_cli.inputs import load_input
 from embcal_core import api
+from embcal_core.causes.poses import ExpectedError
+from embcal_core.files.manifest import Owner, read_manifest
 
 ARCHIVES = sorted(Path(__file__).parent.glob("*.tar.xz"))
 POINTS = np.random.default_rng(0).uniform(-0.15, 0.15, (30, 3))
@@ -84,3 +87,13 @@ def test_marks_a_placing_and_a_check(stored):
     assert placed.placing.marks == checked.placing.marks == 30
     assert checked.changes["right"].degrees == pytest.approx(1, abs=0.1)
     assert 0 < api.expected_px(checked, "right", POINTS).max() < 1
+
+
+@pytest.mark.parametrize("stored", ARCHIVES[3:4], indirect=True, ids=lambda path: path.name)
+def test_causes_findings_and_the_manifest(stored, rig):
+    calibration = api.read_calibration(stored / "run")
+    for name, projector in calibration.projectors.items():
+        expected = calibration.verdicts[name].find(ExpectedError)
+        assert expected.volume_px == pytest.approx(projector.uncertainty.volume_px, rel=0.01)
+    assert {each.findings for each in api.read_measurements(stored / "aligned", rig)} == {("clipped",)}
+    assert read_manifest(stored / "run").owner(stored / "run/calibration.yaml") is Owner.EMBCAL
