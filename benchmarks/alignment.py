@@ -8,7 +8,7 @@ from embcal_core.alignment.homographies import Alignment, align
 from embcal_core.board import Board
 from embcal_core.geometry import Array, apply_homography
 from embcal_core.measuring.board_fit import fit_board
-from embcal_core.solving.solve import solve
+from embcal_core.pipeline import solve
 from embcal_sim.scene import Scene
 from embcal_sim.scenes import make_scene, random_scene
 from embcal_sim.truth import measure_pairs, observe

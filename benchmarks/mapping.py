@@ -33,7 +33,8 @@ SIZE = (1.6, 0.9)
 # For the releases that have `render_images`. The first call loads their libraries, and is not timed.
 EARLIER = """
 import cv2, pickle, sys, time
-from embcal_core.geometry import Lens, Transform
+from embcal_core.geometry import Transform
+from embcal_core.lenses import Lens
 from embcal_core.mapping.rendering import render_images
 from embcal_core.mapping.surface import Surface
 cv2.setNumThreads(1)

@@ -10,7 +10,7 @@ import multiprocessing
 import numpy as np
 
 from embcal_core.measuring.board_fit import fit_board
-from embcal_core.solving.solve import solve
+from embcal_core.pipeline import solve
 from embcal_sim.offline import decode_pose
 from embcal_sim.scenes import make_scene
 from embcal_sim.site import on_site

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from tqdm import trange
 
 from embcal_core.measuring.board_fit import fit_board
-from embcal_core.solving.solve import solve
+from embcal_core.pipeline import solve
 from embcal_sim.scenes import random_scene
 from embcal_sim.site import on_site, random_site
 from embcal_sim.truth import image_errors, measure_pairs, observe, volume_errors

@@ -24,9 +24,11 @@ from embcal_core.formats.calibration_yaml import read_calibration
 from embcal_core.formats.measurements_csv import write_observations
 from embcal_core.formats.rig_yaml import dump_rig
 from embcal_core.measuring.board_fit import fit_board
+from embcal_core.pipeline import solve
+from embcal_core.solving.kinds import make_rows
 from embcal_core.solving.memory import needed_bytes
-from embcal_core.solving.model.rows import make_rows, order_poses
-from embcal_core.solving.solve import METHODS, solve
+from embcal_core.solving.methods import METHODS
+from embcal_core.solving.model.rows import order_poses
 from embcal_sim.scenes import make_scene
 from embcal_sim.site import on_site
 from embcal_sim.truth import measure_pairs, observe, volume_errors

@@ -18,17 +18,19 @@ from scipy import sparse
 from scipy.optimize import least_squares
 
 from embcal_core.calibration import Calibration, ProjectorCalibration, Verdict
-from embcal_core.geometry import Lens, Transform
+from embcal_core.geometry import Transform
+from embcal_core.lenses import Lens
 from embcal_core.measuring.board_fit import fit_board
-from embcal_core.solving.adjustment.bundle import with_ripple
+from embcal_core.pipeline import solve
+from embcal_core.solving.adjustment.bundle import with_residual_distortion
 from embcal_core.solving.adjustment.layout import POSES
-from embcal_core.solving.adjustment.least_squares import Problem
-from embcal_core.solving.adjustment.noise import rough_noise
+from embcal_core.solving.adjustment.least_squares import BundleProblem
+from embcal_core.solving.adjustment.noise import coarse_noise
 from embcal_core.solving.initialisation.seeds import find_start
+from embcal_core.solving.kinds import make_rows
 from embcal_core.solving.model.compensation import face_crossings
 from embcal_core.solving.model.reprojection import Prediction, jacobian
-from embcal_core.solving.model.rows import make_rows, order_poses
-from embcal_core.solving.solve import solve
+from embcal_core.solving.model.rows import order_poses
 from embcal_sim.scenes import make_scene
 from embcal_sim.site import on_site
 from embcal_sim.truth import measure_pairs, observe, volume_errors
@@ -139,8 +141,8 @@ def scipy(count, site):
     scene, observations, board = simulate(count, site)
     poses = order_poses(observations)
     rows = make_rows(scene.rig, observations, poses)
-    state = with_ripple(board, find_start(scene.rig, None, rows, len(poses))[0].anchored(0))
-    problem = Problem(scene.rig, board, rows, rough_noise(Prediction(state, rows)), state)
+    state = with_residual_distortion(board, find_start(scene.rig, None, rows, len(poses))[0].anchored(0))
+    problem = BundleProblem(scene.rig, board, rows, coarse_noise(Prediction(state, rows)), state)
     layout, sizes = problem.layout, [np.prod(shape) for shape in problem.layout.shapes]
 
     def at(x):
@@ -148,7 +150,7 @@ def scipy(count, site):
         return Prediction(layout.stepped(state, list(map(np.reshape, parts, layout.shapes))), rows)
 
     def residuals(x):
-        misfits = problem.misfits(at(x))
+        misfits = problem.whitened_residuals(at(x))
         return np.concatenate(
             [*(side.ravel() for side in np.hsplit(misfits.rows, 2)), misfits.projectors.ravel(), misfits.cameras]
         )
@@ -178,7 +180,7 @@ def scipy(count, site):
 
     for label, minimise in (("ours", by_ours), ("SciPy", by_scipy)):
         cpu = time.process_time()
-        cost = problem.misfits(minimise()).cost
+        cost = problem.whitened_residuals(minimise()).cost
         print(f"{count:4} projectors, {label}: cost {cost:.1f} in {time.process_time() - cpu:.2f} s of CPU", flush=True)
 
 

@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from embcal_core.causes.projector import Bumped
 from embcal_core.measuring.board_fit import fit_board
-from embcal_core.solving.solve import solve
+from embcal_core.pipeline import solve
 from embcal_sim.scene import Bump
 from embcal_sim.scenes import random_scene
 from embcal_sim.site import on_site, random_site

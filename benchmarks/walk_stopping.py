@@ -10,7 +10,7 @@ from collections import Counter
 
 import numpy as np
 
-from embcal_core.solving.solve import solve
+from embcal_core.pipeline import solve
 from embcal_core.walking.settling import Settling
 from embcal_sim.scene import Scene, pose_name
 from embcal_sim.scenes import make_scene

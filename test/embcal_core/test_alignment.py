@@ -11,7 +11,7 @@ from embcal_core.formats.alignment_yaml import read_alignment, write_alignment
 from embcal_core.geometry import apply_homography
 from embcal_core.measurements import BoardPoint
 from embcal_core.measuring.board_fit import fit_board
-from embcal_core.solving.solve import solve
+from embcal_core.pipeline import solve
 from embcal_sim.parts import glue_camera
 from embcal_sim.scenes import make_scene, random_scene
 from embcal_sim.truth import measure_pairs, observe

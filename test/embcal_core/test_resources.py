@@ -6,7 +6,7 @@ import pytest
 import scipy.linalg  # noqa: F401  # loads both libraries of BLAS
 from support.solving import board_points, measured_board, seen
 
-from embcal_core.geometry import Lens
+from embcal_core.lenses import Lens
 from embcal_core.pipeline import solve
 from embcal_core.resources import one_blas_thread
 from embcal_sim.loop.offline import take_loop

@@ -16,7 +16,7 @@ from embcal_core.calibration import Verdict
 from embcal_core.formats.calibration_yaml import write_calibration
 from embcal_core.geometry import Transform
 from embcal_core.measuring.board_fit import fit_board
-from embcal_core.solving.solve import solve
+from embcal_core.pipeline import solve
 from embcal_sim.live.room import create_room
 from embcal_sim.offline import decode_pose
 from embcal_sim.scenes import make_scene

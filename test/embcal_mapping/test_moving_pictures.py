@@ -133,5 +133,5 @@ def test_any_image_topic_is_shown_until_a_projector_is_sent_an_image(tmp_path):
         program.wait_until(lambda: camera.publish(frame) or (greys(room)[0] == 7 and greys(room)[1] > 100))
 
         WARP.publisher(node, "right").publish(Warp(topic="no name", map=image_message(np.zeros((180, 240, 3), "f4"))))
-        program.expect("Ignoring a warp: 'no name' is no full name of a topic")
+        program.expect("Ignoring a warp: 'no name' is not a full topic name")
         assert greys(room)[0] == 7 and "Traceback" not in program.said

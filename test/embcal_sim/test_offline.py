@@ -4,7 +4,7 @@ import pytest
 from embcal_core.errors import EmbcalError
 from embcal_core.patterns.sequence import make_sequence
 from embcal_core.rig import STEPPED_SCHEMES
-from embcal_sim.faults import IMPERFECTIONS, Fault, imperfect, knocked
+from embcal_sim.faults import IMPERFECTIONS, InjectedFault, imperfect, knocked
 from embcal_sim.offline import decode_pose, render_pose
 from embcal_sim.scenes import make_scene
 from embcal_sim.sight import sight
@@ -29,11 +29,11 @@ def changed_frames(scene, faults=()):
 
 
 def test_a_fault_touches_only_its_camera_and_steps():
-    assert changed_frames(SCENE, [Fault("covered", "cam2", at_grab=1, grabs=2)]) == {("cam2", 1), ("cam2", 2)}
+    assert changed_frames(SCENE, [InjectedFault("covered", "cam2", at_grab=1, grabs=2)]) == {("cam2", 1), ("cam2", 2)}
 
 
 def test_a_knock_lasts_and_moves_every_camera_by_pixels():
-    cameras, steps = zip(*changed_frames(SCENE, [Fault("knocked", at_grab=9)]), strict=True)
+    cameras, steps = zip(*changed_frames(SCENE, [InjectedFault("knocked", at_grab=9)]), strict=True)
     assert set(cameras) == set(SCENE.cameras)
     assert set(steps) == set(range(9, len(make_sequence(SCENE.rig, "compact").steps)))
     before, after = (sight(SCENE, knocked(SCENE.poses[0], mm)).projector_px for mm in (0, 3))
@@ -54,6 +54,6 @@ def test_merged_spots_overlap_in_every_camera_at_every_pose():
 
 def test_a_misspelt_fault_is_refused():
     with pytest.raises(EmbcalError, match="Did you mean 'cam1'"):
-        decode_pose(SCENE, 0, faults=[Fault("stale", "cam_1")])
+        decode_pose(SCENE, 0, faults=[InjectedFault("stale", "cam_1")])
     with pytest.raises(EmbcalError, match="Did you mean 'iris'"):
         imperfect(SCENE, "irs")

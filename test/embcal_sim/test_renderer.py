@@ -5,14 +5,14 @@ import pytest
 from support.spots import light_at, spot_px
 
 from embcal_core.geometry import Transform
-from embcal_sim.faults import Fault, imperfect
+from embcal_sim.faults import InjectedFault, imperfect
 from embcal_sim.rendering.renderer import Renderer
-from embcal_sim.rendering.screens import BLANK, Screen, screen_of
+from embcal_sim.rendering.screens import BLANK, ShownImage, screen_of
 from embcal_sim.scenes import in_sun, make_scene
 
 SCENE = make_scene("trio", poses=1, camera_width=576).with_light(flicker=0.0, dlp=False).with_sensor(hot_pixels=0)
 SPOT = spot_px(SCENE)
-WHITE = Screen(np.full((1, 1), 255, np.uint8), 1.0)
+WHITE = ShownImage(np.full((1, 1), 255, np.uint8), 1.0)
 
 
 def render(scene=SCENE, screen=WHITE, exposure_s=1 / 60, grab=0):
@@ -97,10 +97,10 @@ def test_gamma_lifts_the_dim_levels():
 @pytest.mark.parametrize(
     ("fault", "shares"),
     [
-        (Fault("stale"), (0, 0)),
-        (Fault("mixed"), (0.5, 0.5)),
-        (Fault("covered"), (0, 0)),
-        (Fault("mixed", projector="middle"), (1, 0.5)),
+        (InjectedFault("stale"), (0, 0)),
+        (InjectedFault("mixed"), (0.5, 0.5)),
+        (InjectedFault("covered"), (0, 0)),
+        (InjectedFault("mixed", projector="middle"), (1, 0.5)),
     ],
 )
 def test_faults_change_a_white_frame_after_a_black_one(fault, shares):

@@ -9,10 +9,10 @@ from support.spots import light_at, spot_px
 from embcal_core.errors import EmbcalError
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.patterns.steps import BLACK, WHITE, draw
-from embcal_sim.faults import Fault
+from embcal_sim.faults import InjectedFault
 from embcal_sim.live.room import Room, create_room
 from embcal_sim.live.screen_log import ScreenLog
-from embcal_sim.rendering.screens import Screen
+from embcal_sim.rendering.screens import ShownImage
 from embcal_sim.scenes import make_scene
 from embcal_sim.sight import sight
 
@@ -85,7 +85,7 @@ def test_an_exposure_across_a_swap_mixes_both_screens(room, monkeypatch):
     log = ScreenLog(room.folder)
     for level in range(1, 21):  # more than the log keeps
         monkeypatch.setattr(time, "monotonic_ns", lambda level=level: 100 * level)
-        log.add({0: Screen(np.full((1, 1), level, np.uint8), 0.0)})
+        log.add({0: ShownImage(np.full((1, 1), level, np.uint8), 0.0)})
     shown, untouched, _ = log.during([1875] * 3, 200)
     assert [(share, screen.pixels.item()) for share, screen in shown] == [(0.375, 20), (0.5, 19), (0.125, 18)]
     assert [(share, screen.pixels.item()) for share, screen in untouched] == [(1, 0)]
@@ -107,14 +107,14 @@ def test_a_frame_is_exposed_after_the_time_asked_and_returned_after_that(room):
 def test_an_injected_fault_happens_once_even_if_the_camera_restarts(room):
     show(room, WHITE)
     assert is_lit(room.open_camera("cam0"))
-    room.inject(Fault("covered", "cam0", at_grab=1, grabs=2))
+    room.inject(InjectedFault("covered", "cam0", at_grab=1, grabs=2))
     assert [is_lit(Room(room.folder).open_camera("cam0")) for _ in range(5)] == [True, False, False, True, True]
 
 
 def test_a_knock_lasts_until_the_board_is_moved(room):
     show(room, WHITE)
     camera = room.open_camera("cam0")
-    room.inject(Fault("knocked", at_grab=1, knock_mm=200))
+    room.inject(InjectedFault("knocked", at_grab=1, knock_mm=200))
     room.move_board(0)  # before the knock, so it changes nothing
     assert [is_lit(camera) for _ in range(3)] == [True, False, False]
     room.move_board(0)

@@ -5,7 +5,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from embcal_core.calibration import Calibration, ProjectorCalibration, Verdict
-from embcal_core.geometry import Lens, Transform, intrinsic_matrix
+from embcal_core.geometry import Transform, intrinsic_matrix
+from embcal_core.lenses import Lens
 
 
 def aimed(position, lens, roll_deg=0.0, target=(0, 0, 0)):

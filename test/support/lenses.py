@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from embcal_core.geometry import Lens, Transform, intrinsic_matrix
+from embcal_core.geometry import Transform, intrinsic_matrix
+from embcal_core.lenses import Lens
 
 
 def with_fisheye(scene, name, across_deg, turned_deg=0.0, k1=-0.02):

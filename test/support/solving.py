@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from embcal_core.geometry import Transform
 from embcal_core.measurements import BoardPoint
 from embcal_core.measuring.board_fit import fit_board
-from embcal_core.solving.solve import solve
+from embcal_core.pipeline import solve
 from embcal_sim.scenes import make_scene
 from embcal_sim.site import at_pose
 from embcal_sim.truth import measure_pairs, observe

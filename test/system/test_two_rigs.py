@@ -12,7 +12,7 @@ from support.programs import assert_true_to, started
 from embcal_calibration.bags.decoding import open_bag
 from embcal_calibration.bags.messages import FRAME_TYPE, JOURNAL_TYPE
 from embcal_cli.processes.plan import Job, host_processes
-from embcal_core.geometry import Lens
+from embcal_core.lenses import Lens
 from embcal_sim.live.room import create_room
 
 pytest.importorskip("rclpy")

@@ -10,7 +10,7 @@ from embcal_calibration.node.server import Server
 from embcal_calibration.results.publisher import ResultPublisher
 from embcal_calibration.session.poses import Session
 from embcal_core.formats.rig_yaml import read_rig
-from embcal_core.solving.solve import METHODS
+from embcal_core.solving.methods import METHODS
 from embcal_ros.process import Ros, node_parser, run_nodes
 
 

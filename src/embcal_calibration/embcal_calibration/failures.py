@@ -6,7 +6,7 @@ from embcal_core.errors import EmbcalError, name_some
 from embcal_core.rig import CameraSpec, ProjectorSpec, Rig
 
 
-class Fault(EmbcalError):
+class LiveError(EmbcalError):
     """`code` names one of the error codes of CapturePose.action."""
 
     def __init__(self, code: str, message: str) -> None:
@@ -14,14 +14,14 @@ class Fault(EmbcalError):
         self.code = code
 
 
-def silent(rig: Rig, names: Collection[str], waited_s: float) -> Fault:
+def silent(rig: Rig, names: Collection[str], waited_s: float) -> LiveError:
     specs: list[ProjectorSpec | CameraSpec] = [*rig.projectors, *rig.cameras]
     by_host: dict[str, list[str]] = {}
     for spec in specs:
         if spec.name in names:
             by_host.setdefault(spec.host, []).append(spec.name)
     who = "; ".join(name_some(own) + (f" on {host}" if host else "") for host, own in by_host.items())
-    return Fault(
+    return LiveError(
         "SILENT",
         f"No answer from {who} within {waited_s:g} s. "
         "Check that the nodes run there with this rig, namespace and ROS_DOMAIN_ID, and that the network is up.",
@@ -46,16 +46,16 @@ def with_nodes(rig: Rig, names: Collection[str]) -> list[str]:
     return driven
 
 
-def twins(name: str, places: Collection[str]) -> Fault:
-    return Fault(
+def twins(name: str, places: Collection[str]) -> LiveError:
+    return LiveError(
         "CONFLICT",
         f"Two nodes are called {name}: on {' and on '.join(places)}. "
         "Stop one, or give each rig a namespace. To use nodes that already run, pass --attach.",
     )
 
 
-def other_rig(who: str, place: str) -> Fault:
-    return Fault(
+def other_rig(who: str, place: str) -> LiveError:
+    return LiveError(
         "CONFLICT",
         f"{who} on {place} has a different rig file. Copy the same file to every host, and restart the nodes there.",
     )

@@ -223,7 +223,7 @@ def _picamera2() -> Any:
     except ImportError as error:
         raise EmbcalError(
             f"picamera2 cannot be loaded ({error}). On Raspberry Pi OS, run 'sudo apt install python3-picamera2'; "
-            "on Ubuntu, see docs/hardware.md; for another camera, write 'backend: v4l2' in the rig."
+            "on Ubuntu, see docs/guides/hardware.md; for another camera, write 'backend: v4l2' in the rig."
         ) from error
     return picamera2
 

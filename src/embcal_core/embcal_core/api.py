@@ -15,7 +15,8 @@ from embcal_core.formats.capture_folder import decode_folder
 from embcal_core.formats.marks_csv import read_marks
 from embcal_core.formats.measurements_csv import read_measurements, read_pairs
 from embcal_core.formats.rig_yaml import read_rig
-from embcal_core.geometry import Lens, Transform
+from embcal_core.geometry import Transform
+from embcal_core.lenses import Lens
 from embcal_core.measurements import BoardPoint, Mark, Observation, Pair
 from embcal_core.measuring.board_fit import fit_board
 from embcal_core.patterns.sequence import Sequence, make_sequence

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from numpy.typing import ArrayLike
 
 from embcal_core.causes.verdict import Verdict
-from embcal_core.geometry import Array, Lens, Transform
+from embcal_core.geometry import Array, Transform
+from embcal_core.lenses import Lens
 from embcal_core.measurements import XY
 
 CHANGES = ("unchanged", "moved", "zoomed", "new", "unchecked")

@@ -19,7 +19,8 @@ from embcal_core.calibration import (
 )
 from embcal_core.causes.earlier import EarlierAdvice, FewMarks, Unjudged, WeakBefore
 from embcal_core.causes.poses import ExpectedError, NextPose
-from embcal_core.geometry import Array, Lens, cross_matrices
+from embcal_core.geometry import Array, cross_matrices
+from embcal_core.lenses import Lens
 
 GOOD_PX = 1 / 3  # of predicted error, so that the true error is all but surely under a pixel
 FIELD_DEPTHS = np.array([1e3, 1, 0.5])  # in `depth_m`: as good as infinite, and so evenly spaced in 1 / depth

@@ -1,9 +1,9 @@
-"""Rigid transforms and small vector helpers. docs/conventions.md defines the frames."""
+"""Rigid transforms and small vector helpers. docs/reference/conventions.md defines the frames."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -59,15 +59,3 @@ def apply_homography(H: Array, points: ArrayLike) -> Array:
     """(..., 2) points through a (3, 3) homography."""
     mapped = np.asarray(points, float) @ H[:, :2].T + H[:, 2]
     return mapped[..., :2] / mapped[..., 2:]
-
-
-if TYPE_CHECKING:
-    from embcal_core.lenses import Lens as Lens
-else:
-
-    def __getattr__(name: str) -> Any:
-        if name != "Lens":
-            raise AttributeError(name)
-        from embcal_core.lenses import Lens
-
-        return Lens

@@ -109,6 +109,3 @@ def _size(text: str) -> tuple[float, float]:
     if len(sides) != 2:
         raise argparse.ArgumentTypeError(f"'{text}' is not a size. Write width and height in metres, as in 1.6x0.9")
     return _positive(sides[0]), _positive(sides[1])
-
-
-add_content, load_content = add_live_show, load_live_show

@@ -9,7 +9,7 @@ float64[] times_s  # of each frame, on the camera's clock; a gap is a frame that
 int32[] corners    # u and v of each window's top-left pixel
 uint32 side
 uint8 depth        # bytes a pixel: 1 or 2
-uint8[] pixels     # of all frames' windows, packed as docs/ros.md describes
+uint8[] pixels     # of all frames' windows, packed as docs/reference/ros.md describes
 sensor_msgs/Image preview  # each pixel at its darkest, and below that at its brightest, shrunk
 
 uint32[] beats     # the latest that it heard

@@ -91,4 +91,4 @@ def _check_name(topic: str) -> None:
     try:
         validate_full_topic_name(topic)
     except InvalidTopicNameException as error:
-        raise EmbcalError(f"'{topic}' is no full name of a topic. Give one such as /camera/image_raw") from error
+        raise EmbcalError(f"'{topic}' is not a full topic name. Give one such as /camera/image_raw") from error

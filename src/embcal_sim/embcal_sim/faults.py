@@ -15,7 +15,7 @@ IMPERFECTIONS = ("clipped", "gamma", "iris", "diamond", "shifted", "resampled", 
 
 
 @dataclass(frozen=True)
-class Fault:
+class InjectedFault:
     """Happens once. Offline, `at_grab` is the step's index; live, it counts a camera's frames from the injection.
 
     A "stale" frame has the light of the frame before, and a "mixed" one has a share of it. A "covered" camera

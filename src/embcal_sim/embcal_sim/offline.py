@@ -8,7 +8,7 @@ from embcal_core.decoding.results import DecodedPose
 from embcal_core.geometry import Array
 from embcal_core.patterns.sequence import Sequence, make_sequence
 from embcal_core.patterns.steps import Step, draw
-from embcal_sim.faults import Fault
+from embcal_sim.faults import InjectedFault
 from embcal_sim.rendering.beams import USUAL_EXPOSURE_S
 from embcal_sim.rendering.renderer import Renderer
 from embcal_sim.rendering.screens import screen_of
@@ -26,7 +26,7 @@ def render_pose(
     scene: Scene,
     pose_index: int,
     sequence: Sequence,
-    faults: Collection[Fault] = (),
+    faults: Collection[InjectedFault] = (),
     exposure_s: float = USUAL_EXPOSURE_S,
     aim: Callable[[int], Step] | None = None,
 ) -> Iterator[RenderedFrame]:
@@ -46,7 +46,7 @@ def decode_pose(
     scene: Scene,
     pose_index: int,
     scheme: str | None = None,
-    faults: Collection[Fault] = (),
+    faults: Collection[InjectedFault] = (),
     exposure_s: float = USUAL_EXPOSURE_S,
 ) -> DecodedPose:
     """Renders a pose into the product's decoder."""

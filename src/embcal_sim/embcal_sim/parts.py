@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from embcal_core.geometry import Array, Lens, Transform, intrinsic_matrix
+from embcal_core.geometry import Array, Transform, intrinsic_matrix
+from embcal_core.lenses import Lens
 from embcal_core.rig import CameraSpec
 from embcal_sim.scene import Light, Sensor, TrueCamera, TrueProjector
 

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from embcal_core.geometry import Array, Lens, Transform
+from embcal_core.geometry import Array, Transform
+from embcal_core.lenses import Lens
 from embcal_core.rig import Rig
 
 Chip = Literal["square", "diamond", "shifted", "resampled"]

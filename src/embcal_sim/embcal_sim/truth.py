@@ -76,7 +76,7 @@ def face_crossings_mm(scene: Scene, camera: str, sources: Array) -> Array:
 
 
 def true_calibration(scene: Scene) -> Calibration:
-    """All of the truth that a calibration can hold, which leaves out the ripple."""
+    """All of the truth that a calibration can hold, which leaves out the residual distortion."""
     return Calibration(
         "truth",
         {name: ProjectorCalibration(p.lens, p.world_from_projector, 0.0) for name, p in scene.projectors.items()},

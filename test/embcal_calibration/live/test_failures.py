@@ -10,7 +10,7 @@ import pytest
 from support.live import PATIENCE_S, assert_right, in_domain, listen, quick, running_site, small_scene, wait_until
 
 from embcal_calibration.bags.decoding import read_bag_poses
-from embcal_calibration.failures import Fault
+from embcal_calibration.failures import LiveError
 from embcal_cli.processes.plan import Job, host_processes
 from embcal_core.formats.rig_yaml import dump_rig
 from embcal_core.patterns.steps import WHITE, draw
@@ -74,7 +74,7 @@ def test_a_device_killed_midway_is_restarted_and_the_pose_retaken(site, name):
 
 def test_a_calibration_node_killed_midway_resumes_from_its_recording(site):
     before = site.remote.connect().poses
-    with pytest.raises(Fault, match="The calibration node restarted"):
+    with pytest.raises(LiveError, match="The calibration node restarted"):
         site.capture(0, progress=midway(site.child("calibration").kill))
     assert site.remote.connect(PATIENCE_S).poses == before
     assert_works_on(site)
@@ -154,7 +154,7 @@ def test_two_calibration_nodes_are_refused(site):
     beats = listen(site.live.ros, STATUS)
     with twin_of(site, "calibration"):
         wait_until(lambda: len({beat.sender.id for beat in beats}) == 2, "the twin")
-        with pytest.raises(Fault, match="Two nodes are called calibration"):
+        with pytest.raises(LiveError, match="Two nodes are called calibration"):
             wait_until(lambda: not site.remote.connect(), "a refusal")
     count = len(beats)
     wait_until(lambda: len(beats) > count + 10, "the twin to be forgotten")
@@ -198,6 +198,6 @@ def test_whoever_falls_silent_is_named(tmp_path):
             child.send_signal(signal.SIGCONT)
             assert result.error_code == Result.SILENT
             assert f"No answer from {who} within 4 s" in result.error_msg
-        with pytest.raises(Fault, match="No answer from the calibration node within 4 s"):
+        with pytest.raises(LiveError, match="No answer from the calibration node within 4 s"):
             site.capture(0, progress=midway(lambda: site.child("calibration").send_signal(signal.SIGSTOP)))
         site.child("calibration").send_signal(signal.SIGCONT)

@@ -7,7 +7,7 @@ from embcal_core.rig import ProjectorSpec, Rig
 from embcal_sim.live.room import create_room
 
 pytest.importorskip("rclpy")
-from embcal_calibration.failures import Fault
+from embcal_calibration.failures import LiveError
 from embcal_calibration.handshake.taking import SteppedTaker
 from embcal_calibration.handshake.timing import choose_timing, frame_period_s
 from embcal_cli.operator.client import open_rig
@@ -41,7 +41,7 @@ def test_each_lag_is_measured_and_a_dim_rig_exposes_longer(tmp_path):
     with open_rig(tmp_path / "rig.yaml", room.folder) as live:
         timing = choose_timing(live.sequencer, ignore)
         room.inject(faults.Fault("covered", grabs=4))
-        with pytest.raises(Fault, match="No camera sees a projector"):
+        with pytest.raises(LiveError, match="No camera sees a projector"):
             choose_timing(live.sequencer, ignore)
     assert timing.lags_s["left"] == 0
     assert 0.1 < timing.lags_s["right"] < 0.3  # on a loaded machine, frames come later than they are asked for

@@ -12,7 +12,7 @@ from embcal_core.decoding.spots.windows import WindowCutter
 from embcal_core.decoding.traces.codebook import Codebook
 from embcal_core.patterns.sequence import make_sequence
 from embcal_core.rig import STEPPED_SCHEMES
-from embcal_sim.faults import Fault
+from embcal_sim.faults import InjectedFault
 from embcal_sim.offline import decode_pose, render_pose
 from embcal_sim.scenes import make_scene
 
@@ -51,7 +51,7 @@ def test_a_buffer_delivered_twice_is_noticed_even_with_no_parity():
 
 @pytest.mark.parametrize(("scheme", "at"), [("lines", 3), ("lines", 35), ("targeted", 30), ("compact", 14)])
 def test_a_camera_covered_midway(scheme, at):
-    pose = decode_pose(SCENE, 1, scheme, [Fault("covered", "cam2", at, grabs=100)])
+    pose = decode_pose(SCENE, 1, scheme, [InjectedFault("covered", "cam2", at, grabs=100)])
     assert pose.causes == [CameraCovered(camera="cam2")]
     assert pose.needs_retake
     assert {o.camera for o in pose.observations} == {"cam0", "cam1", "cam3"}
@@ -60,12 +60,12 @@ def test_a_camera_covered_midway(scheme, at):
 
 @pytest.mark.parametrize(("at", "mm"), [(8, 0.5), (25, 3.0), (38, 3.0), (20, 40.0)])
 def test_a_board_knocked_during_a_pose(at, mm):
-    pose = decode_pose(SCENE, 1, faults=[Fault("knocked", at_grab=at, knock_mm=mm)])
+    pose = decode_pose(SCENE, 1, faults=[InjectedFault("knocked", at_grab=at, knock_mm=mm)])
     assert (pose.observations, pose.causes, pose.needs_retake) == ([], [Knocked()], True)
 
 
 def test_a_projector_that_lags_spoils_only_itself():
-    pose = decode_pose(SCENE, 1, faults=[Fault("stale", at_grab=30, grabs=4, projector="p01")])
+    pose = decode_pose(SCENE, 1, faults=[InjectedFault("stale", at_grab=30, grabs=4, projector="p01")])
     assert pose.needs_retake
     assert {(type(cause), cause.projectors) for cause in pose.causes} == {(StalePattern, ("p01",))}
     assert len([o for o in pose.observations if o.projector != "p01"]) == 12
@@ -76,7 +76,7 @@ def test_a_projector_that_lags_spoils_only_itself():
 @pytest.mark.parametrize("old_share", [0.15, 0.3, 0.5])
 @pytest.mark.parametrize(("projector", "kept"), [("", 0), ("p01", 12)])
 def test_frames_that_all_hold_some_of_the_pattern_before_are_stale(scheme, old_share, projector, kept):
-    pose = decode_pose(SCENE, 1, scheme, [Fault("mixed", grabs=100, projector=projector, old_share=old_share)])
+    pose = decode_pose(SCENE, 1, scheme, [InjectedFault("mixed", grabs=100, projector=projector, old_share=old_share)])
     assert (kinds(pose), len(pose.observations)) == ({"stale"}, kept)
     assert score(SCENE, 1, pose.observations).wrong == 0
 
@@ -96,5 +96,5 @@ def test_a_cloned_signal_is_named_and_spares_the_others(scheme, count, clones, l
 
 @pytest.mark.parametrize("camera", ["", "cam1"])
 def test_a_stale_id_frame_with_no_parity_is_no_clone(camera):
-    pose = decode_pose(SCENE, 1, "compact", [Fault("stale", camera, at_grab=2)])
+    pose = decode_pose(SCENE, 1, "compact", [InjectedFault("stale", camera, at_grab=2)])
     assert (kinds(pose), len(pose.observations)) == ({"stale"}, 12 if camera else 0)

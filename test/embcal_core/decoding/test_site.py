@@ -7,7 +7,7 @@ import pytest
 from support.decoded import kinds, score
 
 from embcal_core.rig import STEPPED_SCHEMES
-from embcal_sim.faults import Fault, beside, sharp
+from embcal_sim.faults import InjectedFault, beside, sharp
 from embcal_sim.offline import decode_pose
 from embcal_sim.parts import hang_projector
 from embcal_sim.scene import Site
@@ -58,7 +58,7 @@ def test_sharp_spots_that_just_clip_do_not_flicker_as_the_board_sways():
 @pytest.mark.parametrize("at", [10, 30, 45])
 def test_a_knock_stands_out_from_the_sway(site, mm, at):
     scene = on_site(make_scene("trio", poses=2, camera_width=576), site)
-    pose = decode_pose(scene, 1, faults=[Fault("knocked", at_grab=at, knock_mm=mm)])
+    pose = decode_pose(scene, 1, faults=[InjectedFault("knocked", at_grab=at, knock_mm=mm)])
     assert (pose.observations, kinds(pose)) == ([], {"knocked"})
 
 
@@ -71,7 +71,7 @@ def test_a_board_in_the_hands_is_refused():
 @pytest.mark.parametrize("at", [9, 18, 31, 38])
 def test_a_stale_frame_is_named_unless_it_costs_as_little_as_vibration(at):
     scene = on_site(make_scene("array9", poses=2, camera_width=576))
-    pose = decode_pose(scene, 1, faults=[Fault("stale", at_grab=at)])
+    pose = decode_pose(scene, 1, faults=[InjectedFault("stale", at_grab=at)])
     found = score(scene, 1, pose.observations)
     assert found.wrong == 0
     assert kinds(pose) == {"stale"} or found.rms_px < min(0.15, 2 * stated_px(pose))

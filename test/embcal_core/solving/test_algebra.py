@@ -8,17 +8,17 @@ from support.solving import board_points, measured_board, scene_of, seen
 
 from embcal_core.lenses import LENS_MODELS
 from embcal_core.solving.adjustment import layout
-from embcal_core.solving.adjustment.bundle import with_ripple
+from embcal_core.solving.adjustment.bundle import with_residual_distortion
 from embcal_core.solving.adjustment.covariance import covariance_of
-from embcal_core.solving.adjustment.least_squares import Problem
-from embcal_core.solving.adjustment.noise import rough_noise
+from embcal_core.solving.adjustment.least_squares import BundleProblem
+from embcal_core.solving.adjustment.noise import coarse_noise
 from embcal_core.solving.diagnosis import bump_scores
 from embcal_core.solving.initialisation.bearings import first_state, guess_cameras
 from embcal_core.solving.kinds import make_rows
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model import reprojection
 from embcal_core.solving.model.lens_mix import mixed_lens
-from embcal_core.solving.model.placements import Bump, count_to_come
+from embcal_core.solving.model.placements import FoundBump, count_to_come
 from embcal_core.solving.model.reprojection import Prediction, errors, jacobian
 from embcal_core.solving.model.rows import order_poses, resolutions
 from embcal_core.solving.model.site_terms import lay_out_site
@@ -28,13 +28,13 @@ def rough_problem(name, points=False, site=False, poses=3):
     """A state with every parameter away from zero."""
     scene, rng = scene_of(name, poses=poses), np.random.default_rng(0)
     rows = make_rows(scene.rig, seen(scene), order_poses(seen(scene)))
-    state = with_ripple(None, first_state(scene.rig, guess_cameras(scene.rig, None, rows)[0], rows, poses))
+    state = with_residual_distortion(None, first_state(scene.rig, guess_cameras(scene.rig, None, rows)[0], rows, poses))
     state = replace(state, **{key: rng.normal(getattr(state, key), 3e-3) for key in ("projectors", "poses", "cameras")})
     if points:
         rows = make_rows(scene.rig, board_points(scene), order_poses(seen(scene)))
         state = replace(state, cameras=state.cameras[:0], faces=state.faces[:0])
     if site:
-        to_come = count_to_come([Bump(0, 1, 0), Bump(0, 2, 0), Bump(2, 2, 0)], 3, poses)
+        to_come = count_to_come([FoundBump(0, 1, 0), FoundBump(0, 2, 0), FoundBump(2, 2, 0)], 3, poses)
         state = replace(state, site=lay_out_site(state, rows, resolutions(scene.rig), to_come, cameras_known=True))
         state = state.with_unknowns(*(rng.normal(values, 0.01) for values in state.unknowns))
     return scene, rows, state
@@ -114,7 +114,7 @@ def test_block_elimination_agrees_with_dense_algebra(monkeypatch, points, site, 
         (np.arange(len(rows)) % 7 % (3 if poses > 20 else 7) < (1 if poses > 20 else 6)) & (rows.view % 11 != 5)
     ]  # so that the groups differ in size
     prediction = Prediction(state, rows)
-    problem = Problem(scene.rig, None if points else measured_board(scene), rows, rough_noise(prediction), state)
+    problem = BundleProblem(scene.rig, None if points else measured_board(scene), rows, coarse_noise(prediction), state)
     assert problem.layout.eliminated == eliminated and (len(problem.layout.batches) > 1) == (batch_rows == 30)
     whitened = problem.whitened_residuals(prediction)
     none = {key: 0 * getattr(whitened, key) for key in ("rows", "projectors", "cameras", "per_run", "per_pose")}
@@ -177,4 +177,4 @@ def test_each_row_projects_and_has_derivatives_by_its_own_lens_model(names):
 def test_rotations_are_scipys_even_at_zero_and_half_a_turn():
     turns = np.vstack([np.random.default_rng(0).normal(0, 2, (20, 3)), [[0, 0, 0], [1e-9, 0, 0], [0, np.pi, 0]]])
     np.testing.assert_allclose(op.rotations(turns), Rotation.from_rotvec(turns).as_matrix(), atol=1e-12)
-    np.testing.assert_allclose(op.turn_rates(np.zeros(3)), np.eye(3), atol=1e-12)
+    np.testing.assert_allclose(op.rotation_jacobians(np.zeros(3)), np.eye(3), atol=1e-12)

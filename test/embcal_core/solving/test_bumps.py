@@ -7,7 +7,7 @@ import pytest
 from support.solving import board_points, bumped, outcomes, scene_of, seen
 
 from embcal_core.causes.projector import Bumped
-from embcal_core.solving.solve import solve
+from embcal_core.pipeline import solve
 from embcal_sim.scene import Bump
 from embcal_sim.site import on_site
 from embcal_sim.truth import volume_errors

@@ -7,8 +7,8 @@ from support.solving import board_points, measured_board, outcomes, scene_of, se
 
 from embcal_core.causes.poses import ExpectedError, Unlinked
 from embcal_core.errors import EmbcalError
+from embcal_core.pipeline import solve
 from embcal_core.rig import MeasuredDistance
-from embcal_core.solving.solve import solve
 from embcal_sim.scenes import random_scene
 from embcal_sim.truth import image_errors, volume_errors
 

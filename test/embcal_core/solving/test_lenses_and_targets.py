@@ -10,7 +10,7 @@ from support.solving import board_points, outcomes, scene_of, seen, warped
 from embcal_core.causes.projector import Keystone, Mirrored, UndeclaredFisheye
 from embcal_core.formats.measurements_csv import read_measurements, write_points
 from embcal_core.measurements import BoardPoint
-from embcal_core.solving.solve import solve
+from embcal_core.pipeline import solve
 from embcal_sim.truth import volume_errors
 
 ALL_GOOD = dict.fromkeys(("left", "middle", "right"), "good")

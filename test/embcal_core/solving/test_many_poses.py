@@ -8,11 +8,12 @@ from support.solving import bumped, measured_board, outcomes, scene_of, seen, so
 from embcal_core.causes.projector import Bumped
 from embcal_core.errors import EmbcalError
 from embcal_core.files import tables
+from embcal_core.pipeline import solve
 from embcal_core.solving import joint, memory, zhang
+from embcal_core.solving.kinds import make_rows
 from embcal_core.solving.model import placements
-from embcal_core.solving.model.rows import make_rows, order_poses, resolutions
+from embcal_core.solving.model.rows import order_poses, resolutions
 from embcal_core.solving.model.site_terms import lay_out_site, most_terms
-from embcal_core.solving.solve import solve
 from embcal_sim.scene import Bump
 from embcal_sim.site import on_site
 from embcal_sim.truth import volume_errors

@@ -7,7 +7,7 @@ from support.solving import measured_board, outcomes, scene_of, seen, solved, tu
 from embcal_core.causes.board import BoardChanged
 from embcal_core.geometry import Transform
 from embcal_core.measuring.board_fit import fit_board
-from embcal_core.solving.solve import solve
+from embcal_core.pipeline import solve
 from embcal_sim.truth import measure_pairs, volume_errors
 
 

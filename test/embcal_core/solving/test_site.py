@@ -10,7 +10,7 @@ from support.solving import board_points, measured_board, outcomes, scene_of, se
 
 from embcal_core.causes.projector import Bumped, Drifted
 from embcal_core.geometry import Transform
-from embcal_core.solving.solve import solve
+from embcal_core.pipeline import solve
 from embcal_sim.scene import Site
 from embcal_sim.site import FACE_UP, USUAL_SITE, at_pose, on_site
 from embcal_sim.truth import volume_errors

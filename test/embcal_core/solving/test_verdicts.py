@@ -8,8 +8,8 @@ from embcal_core.causes.board import CameraOffDrawing
 from embcal_core.causes.poses import NextPose
 from embcal_core.formats.calibration_yaml import read_calibration, write_calibration
 from embcal_core.geometry import Transform
+from embcal_core.pipeline import solve
 from embcal_core.rig import ProjectorSpec
-from embcal_core.solving.solve import solve
 from embcal_sim.truth import volume_errors
 
 

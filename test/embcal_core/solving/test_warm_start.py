@@ -9,9 +9,9 @@ from support.solving import bumped, measured_board, outcomes, scene_of, seen, wa
 
 from embcal_core.causes.projector import Bumped
 from embcal_core.formats.calibration_yaml import dump_calibration
-from embcal_core.solving import joint_fit
+from embcal_core.pipeline import solve
+from embcal_core.solving.kinds import board_spots
 from embcal_core.solving.model.site_terms import _vibration_slots
-from embcal_core.solving.solve import solve
 from embcal_sim.scene import Bump, pose_name
 from embcal_sim.site import on_site
 from embcal_sim.truth import volume_errors
@@ -35,8 +35,8 @@ def first_poses():
 def cold_starts(monkeypatch):
     """Gains an entry for each fit that starts from nothing."""
     first_poses()
-    calls, find_start = [], joint_fit.find_start
-    monkeypatch.setattr(joint_fit, "find_start", lambda *arguments: calls.append(1) or find_start(*arguments))
+    calls, find_start = [], board_spots.find_start
+    monkeypatch.setattr(board_spots, "find_start", lambda *arguments: calls.append(1) or find_start(*arguments))
     return calls
 
 

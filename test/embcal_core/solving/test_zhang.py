@@ -6,7 +6,8 @@ from support.solving import board_points, bumped, measured_board, outcomes, scen
 
 from embcal_core.formats.measurements_csv import read_measurements
 from embcal_core.formats.rig_yaml import read_rig
-from embcal_core.solving.solve import METHODS, solve
+from embcal_core.pipeline import solve
+from embcal_core.solving.methods import METHODS
 from embcal_sim.scene import Bump
 from embcal_sim.scenes import random_scene
 from embcal_sim.truth import volume_errors

@@ -14,7 +14,7 @@ from embcal_sim.loop.offline import take_loop
 from embcal_sim.loop.players import Player
 from embcal_sim.loop.stage import Shadow, Stage
 from embcal_sim.rendering.renderer import Renderer
-from embcal_sim.rendering.screens import Screen, screen_of
+from embcal_sim.rendering.screens import ShownImage, screen_of
 from embcal_sim.scene import Site
 from embcal_sim.scenes import in_sun, make_scene
 from embcal_sim.site import on_site
@@ -22,7 +22,7 @@ from embcal_sim.truth import true_observations
 
 SCENE = make_scene("trio", poses=2, camera_width=384).with_light(flicker=0.0, shimmer=0.0, dlp=False, lag_ms=0.0)
 SEQUENCE, SPOT = make_sequence(SCENE.rig, "loop"), spot_px(SCENE)
-WHITE = Player(frames=(Screen(np.full((1, 1), 255, np.uint8), 1.0),))
+WHITE = Player(frames=(ShownImage(np.full((1, 1), 255, np.uint8), 1.0),))
 ALL_WHITE = dict.fromkeys(SCENE.projectors, WHITE)
 AT_REST = still(SCENE.poses[0])
 

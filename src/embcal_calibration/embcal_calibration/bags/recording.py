@@ -21,7 +21,7 @@ from rosbags.rosbag2.storage_mcap import McapReader
 
 from embcal_calibration.bags.messages import FRAME_TYPE, JOURNAL_TYPE, POSE_CLIP_TYPE, Journal, dump_journal, typestore
 from embcal_calibration.bags.storage import storage_files
-from embcal_calibration.failures import Fault
+from embcal_calibration.failures import LiveError
 from embcal_ros.arguments import NAMESPACE
 
 _METADATA = "metadata.yaml"
@@ -109,7 +109,7 @@ class Recording:
             yield
         except OSError as error:
             self.discard()
-            raise Fault(
+            raise LiveError(
                 "RECORDING",
                 f"{self._folder}: cannot be written ({error.strerror or error}). "
                 "The earlier poses are safe. Free some space, and try again.",

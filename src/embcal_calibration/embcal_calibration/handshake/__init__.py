@@ -1,1 +1,1 @@
-"""Shows each step and takes its frames. docs/ros.md describes the handshake."""
+"""Shows each step and takes its frames. docs/reference/ros.md describes the handshake."""

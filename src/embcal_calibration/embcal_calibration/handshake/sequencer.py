@@ -11,7 +11,7 @@ from typing import NamedTuple
 from rclpy.serialization import deserialize_message
 
 from embcal_calibration.bags.messages import Attempt, attempt_of, read_payload
-from embcal_calibration.failures import Fault, silent
+from embcal_calibration.failures import LiveError, silent
 from embcal_calibration.handshake.witness import Witness
 from embcal_core.decoding.spots.windows import Windows
 from embcal_core.formats.rig_yaml import rig_digest
@@ -88,7 +88,7 @@ class Sequencer:
     def release(self, step: Step = CONTENT) -> None:
         """Hands the projectors back, with a step to show meanwhile. A missing answer is no error."""
         self.begin(exclusive=False)
-        with suppress(Fault):
+        with suppress(LiveError):
             self._show(step, _RELEASE_S)
 
     def grab(self, delay_s: float, exposures_s: Mapping[str, float], whole: bool = False) -> dict[str, Grabbed]:
@@ -150,7 +150,7 @@ class Sequencer:
         if self._is_recent(answer.tag):
             self._witness.hear(answer.names, answer.sender)
             if answer.error and answer.tag == self._tag:
-                raise Fault("DEVICE", f"The displays on {answer.sender.place}: {answer.error}")
+                raise LiveError("DEVICE", f"The displays on {answer.sender.place}: {answer.error}")
             if answer.tag.attempt == self._tag.attempt:
                 self._witness.count_swaps(answer)
             if answer.tag == self._tag:
@@ -163,6 +163,6 @@ class Sequencer:
             self._witness.hear([frame.camera], frame.sender)
             if frame.tag == self._tag and frame.camera in self._awaited:
                 if frame.error:
-                    raise Fault("DEVICE", f"{frame.camera} on {frame.sender.place}: {frame.error}")
+                    raise LiveError("DEVICE", f"{frame.camera} on {frame.sender.place}: {frame.error}")
                 self._shots[frame.camera] = Grabbed(read_payload(frame, image_array), frame.exposure_s, data)
                 self._awaited.remove(frame.camera)

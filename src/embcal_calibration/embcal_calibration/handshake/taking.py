@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from embcal_calibration.bags.messages import Attempt
-from embcal_calibration.failures import Fault
+from embcal_calibration.failures import LiveError
 from embcal_calibration.handshake.sequencer import Sequencer
 from embcal_calibration.handshake.timing import Progress, Timing, choose_timing
 from embcal_core.decoding.decoder import PoseDecoder
@@ -44,7 +44,7 @@ class SteppedTaker:
                     if not self.timing:
                         self.timing = choose_timing(self._sequencer, progress)
                     attempt, pose = self._attempt(name, self.timing, partial(progress, name), recorder())
-                except Fault as fault:
+                except LiveError as fault:
                     if fault.code != "DISTURBED" or not left:
                         raise
                     notes.append(f"{fault} Retaking.")

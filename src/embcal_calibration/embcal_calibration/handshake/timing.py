@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from embcal_calibration.failures import Fault
+from embcal_calibration.failures import LiveError
 from embcal_calibration.handshake.sequencer import Sequencer
 from embcal_core.causes.findings import overexposure
 from embcal_core.decoding.spots.saturation import saturated_peaks
@@ -98,7 +98,7 @@ def _choose_exposures(
             break
     else:
         remedy = "Hold the board in the light, facing the projectors, and check any lag_ms in the rig."
-        raise Fault("NOTHING_SEEN", f"No camera sees a projector. {remedy}")
+        raise LiveError("NOTHING_SEEN", f"No camera sees a projector. {remedy}")
     counts = {name: min(max(math.floor(_WANTED_PEAK / peak), 1), most) for name, peak in peaks.items() if peak}
     notes = []
     if saturated := [name for name, peak in peaks.items() if peak >= _SATURATED and name not in given]:

@@ -1,6 +1,6 @@
 """Detects restarts, two nodes with one name, differing rigs and other programs' patterns, from the answers."""
 
-from embcal_calibration.failures import Fault, other_rig, twins
+from embcal_calibration.failures import LiveError, other_rig, twins
 from embcal_core.errors import name_some
 from embcal_msgs.msg import Answer, Sender
 
@@ -33,7 +33,7 @@ class Witness:
                 replaced += [name] if name in self._heard else []
         self._heard.update(names)
         if replaced and self._exclusive:
-            raise Fault("DISTURBED", f"{name_some(replaced)} restarted during the pose.")
+            raise LiveError("DISTURBED", f"{name_some(replaced)} restarted during the pose.")
 
     def forget(self, names: list[str]) -> None:
         for name in names:
@@ -43,4 +43,6 @@ class Witness:
         """Each step is one swap. Any other swap may have been in front of a camera."""
         before = answer.swaps - answer.tag.step
         if self._exclusive and self._swaps_before.setdefault(answer.sender.id, before) != before:
-            raise Fault("DISTURBED", f"Another program showed something on {name_some(answer.names)} during the pose.")
+            raise LiveError(
+                "DISTURBED", f"Another program showed something on {name_some(answer.names)} during the pose."
+            )

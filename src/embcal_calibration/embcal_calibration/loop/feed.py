@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from weakref import WeakKeyDictionary
 
-from embcal_calibration.failures import Fault, silent
+from embcal_calibration.failures import LiveError, silent
 from embcal_calibration.handshake.witness import Witness
 from embcal_core.causes.findings import Saturated
 from embcal_core.decoding.loop.clips import Clip
@@ -57,7 +57,7 @@ class ClipFeed:
         self.on_clip: Callable[[str, Clip, CoarseSpots], None] = lambda *_: None
         self._news, self._users, self._unread = threading.Condition(), 0, False
         self._beat, self._tag = random.randrange(2**31), msg.Tag(run=self.run)
-        self._faults: dict[str, tuple[Fault, float]] = {}  # by device, and when each was last reported
+        self._faults: dict[str, tuple[LiveError, float]] = {}  # by device, and when each was last reported
         self._start_afresh()
         self.node = ros.node(f"feed_{self.run}", hidden=True)
         self._streams, self._patterns = STREAM.publisher(self.node), PATTERN.publisher(self.node)
@@ -121,7 +121,7 @@ class ClipFeed:
         answered_at = max((self._playing_at.get(name, math.inf) for name in self.projectors), default=-math.inf)
         return time.monotonic() > min(answered_at + _LAG_S, self._started_at + self.rig.capture.timeout_s)
 
-    def _faults_of(self, names: list[str]) -> list[Fault]:
+    def _faults_of(self, names: list[str]) -> list[LiveError]:
         now, timeout_s = time.monotonic(), self.rig.capture.timeout_s
         told = {
             str(fault): fault for name, (fault, at) in self._faults.items() if name in names and now < at + _FAULT_S
@@ -149,8 +149,8 @@ class ClipFeed:
         try:
             self._witness.hear(names, sender)
             if error:
-                raise Fault("DEVICE", f"On {sender.place}: {error}")
-        except Fault as fault:
+                raise LiveError("DEVICE", f"On {sender.place}: {error}")
+        except LiveError as fault:
             self._faults |= dict.fromkeys(names, (fault, now))
             self._witness.forget(names)  # of two nodes with one name, the operator may stop either
             return False

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from rclpy.serialization import serialize_message
 
 from embcal_calibration.bags.messages import Attempt
-from embcal_calibration.failures import Fault
+from embcal_calibration.failures import LiveError
 from embcal_calibration.handshake.taking import MOST_ATTEMPTS, Recorder, Taken
 from embcal_calibration.handshake.timing import Progress
 from embcal_calibration.loop.feed import ClipFeed
@@ -72,8 +72,8 @@ class LoopTaker:
             if len(clip_ends_s) * self._sequence.clip_s <= _MOST_LOOPS_WAITED * self._sequence.loop_s:
                 continue
             if still.spots:
-                raise Fault("DISTURBED", f"{name}: the board did not rest for {needed_s:.1f} s. Hold it still.")
-            raise Fault("NOTHING_SEEN", " ".join([no_light(self._rig), *self.feed.warnings()]))
+                raise LiveError("DISTURBED", f"{name}: the board did not rest for {needed_s:.1f} s. Hold it still.")
+            raise LiveError("NOTHING_SEEN", " ".join([no_light(self._rig), *self.feed.warnings()]))
 
 
 def no_light(rig: Rig) -> str:

@@ -8,7 +8,7 @@ from rclpy.action import ActionServer, CancelResponse
 from rclpy.action.server import ServerGoalHandle
 
 from embcal_calibration.bags.messages import dump_journal
-from embcal_calibration.failures import Fault
+from embcal_calibration.failures import LiveError
 from embcal_calibration.handshake.sequencer import Sequencer
 from embcal_calibration.handshake.taking import SteppedTaker
 from embcal_calibration.loop.taking import LoopTaker
@@ -55,7 +55,7 @@ class CaptureAction:
                 self._capture(goal, result)
         except EmbcalError as error:
             # What the decoder refuses is a camera's frames, such as ones of the wrong size.
-            result.error_code = getattr(result, error.code if isinstance(error, Fault) else "DEVICE")
+            result.error_code = getattr(result, error.code if isinstance(error, LiveError) else "DEVICE")
             result.error_msg = str(error)
             if result.error_code == result.NOTHING_SEEN:
                 result.error_msg += self._session.note_a_pose_that_saw_nothing()
@@ -72,7 +72,7 @@ class CaptureAction:
     def _capture(self, goal: ServerGoalHandle, result: CapturePose.Result) -> None:
         def interrupt() -> None:
             if goal.is_cancel_requested or not self._ros.running():
-                raise Fault("CANCELLED", f"{result.pose} was cancelled. The earlier poses are safe.")
+                raise LiveError("CANCELLED", f"{result.pose} was cancelled. The earlier poses are safe.")
 
         def progress(doing: str, step: int, steps: int) -> None:
             if step == steps or time.monotonic() > self._fed_back_at + _FEEDBACK_PERIOD_S:
@@ -86,7 +86,9 @@ class CaptureAction:
             result.notes, result.observations = taken.notes, len(taken.pose.observations)
             self._guide.show_pose(taken.pose)
             if not taken.pose.observations:
-                raise Fault("NOTHING_SEEN", f"{result.pose}: no projector could be decoded, so the pose is not kept.")
+                raise LiveError(
+                    "NOTHING_SEEN", f"{result.pose}: no projector could be decoded, so the pose is not kept."
+                )
             self._session.keep(taken.attempt, taken.pose)
             self._guide.took(taken.pose)
         finally:

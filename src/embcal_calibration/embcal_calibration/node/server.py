@@ -10,7 +10,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from embcal_calibration.failures import Fault
+from embcal_calibration.failures import LiveError
 from embcal_calibration.node.guide import Guide
 from embcal_calibration.node.heartbeats import HEARTBEAT_S, Heartbeats
 from embcal_calibration.node.solves import Solves
@@ -54,7 +54,7 @@ class Server:
         """One request at a time."""
         self._heartbeats.refuse_twins()
         if not self._working.acquire(timeout=patience_s):
-            raise Fault("REFUSED", "The calibration node is busy with another request. Wait for it, or cancel it.")
+            raise LiveError("REFUSED", "The calibration node is busy with another request. Wait for it, or cancel it.")
         try:
             yield
         finally:

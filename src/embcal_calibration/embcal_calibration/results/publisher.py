@@ -15,7 +15,8 @@ from embcal_calibration.results.broadcaster import Broadcaster, Links
 from embcal_calibration.results.cameras import BoardCamera
 from embcal_core.calibration import Calibration
 from embcal_core.formats.calibration_yaml import dump_calibration
-from embcal_core.geometry import Lens, Transform
+from embcal_core.geometry import Transform
+from embcal_core.lenses import Lens
 from embcal_msgs import msg
 from embcal_ros.diagnostics import ERROR, OK, WARN, status
 from embcal_ros.frames import optical_frame

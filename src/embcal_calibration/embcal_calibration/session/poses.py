@@ -16,7 +16,7 @@ from embcal_calibration.bags.decoding import BAG_FOLDER, decode_recording, journ
 from embcal_calibration.bags.messages import Attempt, Journal
 from embcal_calibration.bags.recording import Recording
 from embcal_calibration.bags.storage import storage_files
-from embcal_calibration.failures import Fault
+from embcal_calibration.failures import LiveError
 from embcal_calibration.results.files import (
     BOARD_FILE,
     CALIBRATION_FILE,
@@ -136,11 +136,13 @@ class Session:
     def new_pose_name(self, wanted: str) -> str:
         taken = {name.lower() for name in self.pose_names}
         if len(taken) >= MAX_POSES:
-            raise Fault("REFUSED", f"There are {MAX_POSES} poses, which is the limit. Drop some.")
+            raise LiveError("REFUSED", f"There are {MAX_POSES} poses, which is the limit. Drop some.")
         if wanted.lower() in taken:
-            raise Fault("REFUSED", f"There is a pose called '{wanted}' already. Drop it, or choose another name.")
+            raise LiveError("REFUSED", f"There is a pose called '{wanted}' already. Drop it, or choose another name.")
         if not re.fullmatch(rf"[\w.-]{{0,{MAX_NAME_LENGTH}}}", wanted):
-            raise Fault("REFUSED", f"'{wanted}' cannot name a pose. Use up to {MAX_NAME_LENGTH} letters and digits.")
+            raise LiveError(
+                "REFUSED", f"'{wanted}' cannot name a pose. Use up to {MAX_NAME_LENGTH} letters and digits."
+            )
         numbered = (f"pose_{number:02d}" for number in itertools.count(len(taken)))
         return wanted or next(name for name in numbered if name not in taken)
 

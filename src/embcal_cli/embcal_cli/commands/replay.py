@@ -17,7 +17,7 @@ from embcal_cli.inputs import recorded_start
 from embcal_cli.processes.plan import Job, host_processes
 from embcal_core.errors import EmbcalError
 from embcal_core.formats.rig_yaml import read_rig
-from embcal_core.solving.solve import METHODS
+from embcal_core.solving.methods import METHODS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -26,7 +26,7 @@ from embcal_core.errors import EmbcalError
 from embcal_core.files.writing import set_aside
 from embcal_core.formats.rig_yaml import read_rig
 from embcal_core.limits import MAX_POSES
-from embcal_core.solving.solve import METHODS
+from embcal_core.solving.methods import METHODS
 from embcal_sim.live.room import Room
 
 _USUAL_POSES, _USUAL_POSES_FROM = 8, 2

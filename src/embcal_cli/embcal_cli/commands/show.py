@@ -33,8 +33,8 @@ from embcal_core.rig import Rig
 def configure(parser: argparse.ArgumentParser) -> None:
     add_rig(parser)
     parser.add_argument("alignment", type=Path, metavar="ALIGNMENT", help="alignment.yaml, or its folder")
-    parser.add_argument("--image", type=Path, metavar="FILE", help="shown as large as the board allows")
-    add_list(parser, "--only", "NAME", "the other projectors go black")
+    parser.add_argument("--image", type=Path, metavar="FILE", help="an image, shown as large as the board allows")
+    add_list(parser, "--only", "NAME", "show it on these projectors, and black on the others")
     parser.add_argument("--seconds", type=seconds, metavar="S", help="how long to show it (default: until Ctrl-C)")
     add_live(parser)
 

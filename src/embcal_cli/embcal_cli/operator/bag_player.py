@@ -24,7 +24,7 @@ def play(ros: Ros, rig: Rig, path: Path, remote: Remote) -> None:
     for topic, kind, data in progress(open_bag(path).messages([*topics, JOURNAL_TYPE]), "Playing messages"):
         publisher = journals if kind == JOURNAL_TYPE else frames.get((kind, topic.split("/")[-2]))
         if not publisher:
-            raise EmbcalError(f"{path}: {topic} is of no camera of the rig. Use the rig of the recording.")
+            raise EmbcalError(f"{path}: {topic} belongs to no camera of this rig. Use the rig that was recorded.")
         publisher.publish(data)
         sent += 1
         # A journal must arrive before the frames that follow it.

@@ -12,7 +12,7 @@ from embcal_core.files.writing import writing_file
 from embcal_core.formats.measurements_csv import write_pairs
 from embcal_core.measurements import Pair
 from embcal_core.measuring.checkerboard import Checkerboard
-from embcal_core.measuring.directions import RIGHT_DEG, UP_DEG, Coverage, Direction, coverage
+from embcal_core.measuring.directions import RIGHT_DEG, UP_DEG, Direction, MeasuredDirections, coverage
 from embcal_core.measuring.position import Position, measure_position, steps_to_photograph
 from embcal_core.patterns.steps import BLACK, WHITE, draw
 from embcal_core.rig import ProjectorSpec
@@ -44,7 +44,7 @@ def guide(bench: Bench, path: Path, pairs: list[Pair]) -> None:
             print(f"Saved {len(position.pairs)} more pairs; {path} has {len(pairs)}.")
 
 
-def _operator_goes_on(bench: Bench, covered: Coverage) -> bool:
+def _operator_goes_on(bench: Bench, covered: MeasuredDirections) -> bool:
     print(f"\n{coverage_map(covered)}")
     if covered.missing:
         right, up = covered.missing[0]
@@ -57,7 +57,7 @@ def _operator_goes_on(bench: Bench, covered: Coverage) -> bool:
     return choose(f"{task} Enter: measure; q: finish > ", {"": True} | dict.fromkeys(FINISH_WORDS, False), False)
 
 
-def coverage_map(covered: Coverage) -> str:
+def coverage_map(covered: MeasuredDirections) -> str:
     marks = dict.fromkeys(covered.done, "#") | dict.fromkeys(covered.missing, ".")
     marks |= dict.fromkeys(covered.missing[:1], "?")
     lines = ["Directions as you face the board: # measured, . missing, ? next"]

@@ -46,10 +46,6 @@ class LiveRig:
         self._prefix = ""
         self._images: dict[str, Any] = {}
 
-    @property
-    def conductor(self) -> Sequencer:
-        return self.sequencer
-
     def capture(self, name: str = "pose_00") -> DecodedPose:
         """Takes a pose, with retakes. Progress, the timing and any findings go to standard error."""
         self._taker = self._taker or self._new_taker()

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from embcal_calibration.failures import Fault
+from embcal_calibration.failures import LiveError
 from embcal_cli.operator import prompts
 from embcal_cli.operator.client import LiveRig, progress_bar
 from embcal_cli.operator.following import CHOICES, MOST_FAILURES, Run
@@ -110,7 +110,7 @@ def operate(live: LiveRig, operator: Operator) -> int:
                         run.connect()
                         _capture(run.remote)
                     failures = 0
-                except (Fault, _PoseFailed) as fault:
+                except (LiveError, _PoseFailed) as fault:
                     failures += not (operator.attended and isinstance(fault, _PoseFailed))
                     if failures >= MOST_FAILURES:
                         raise

@@ -8,7 +8,7 @@ from typing import Any
 from rclpy.action import ActionClient
 from std_srvs.srv import SetBool, Trigger
 
-from embcal_calibration.failures import Fault, other_rig
+from embcal_calibration.failures import LiveError, other_rig
 from embcal_calibration.handshake.timing import Progress
 from embcal_calibration.node.heartbeats import HEARTBEAT_S, Heartbeats
 from embcal_core.errors import EmbcalError
@@ -123,7 +123,7 @@ class Remote:
             if self.status.sender != sender:
                 self._spin(2 * HEARTBEAT_S)
                 self._heartbeats.refuse_twins()
-                raise Fault("DISTURBED", "The calibration node restarted. Its finished poses are safe.")
+                raise LiveError("DISTURBED", "The calibration node restarted. Its finished poses are safe.")
             if self.status.busy or patient:
                 heard_at = max(heard_at, self._heartbeats.heard_at)
             if time.monotonic() > heard_at + self._rig.capture.timeout_s and not done():
@@ -143,8 +143,8 @@ class Remote:
             if time.monotonic() >= deadline:
                 return
 
-    def _silent(self, waited_s: float) -> Fault:
-        return Fault(
+    def _silent(self, waited_s: float) -> LiveError:
+        return LiveError(
             "SILENT",
             f"No answer from the calibration node within {waited_s:g} s. "
             "Check that it runs with this ROS_DOMAIN_ID and namespace, which --ros-args -r __ns:=/NAME sets.",

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 
-from embcal_calibration.failures import Fault
+from embcal_calibration.failures import LiveError
 from embcal_cli.operator.client import LiveRig
 from embcal_cli.operator.following import CHOICES, MOST_FAILURES, Run
 from embcal_cli.operator.prompts import Lines
@@ -63,10 +63,10 @@ def walk(live: LiveRig, most_poses: int, carry: Carrier = lambda _: True, sets_t
                 try:
                     run.connect()
                     if not (started := remote.walk(True)).success:
-                        raise Fault("REFUSED", started.message)
+                        raise LiveError("REFUSED", started.message)
                     remote.watch(is_over)
                     break
-                except Fault as fault:
+                except LiveError as fault:
                     if (failures := failures + 1) >= MOST_FAILURES:
                         raise
                     print(f"embcal: {fault}", file=sys.stderr)

@@ -1,1 +1,1 @@
-"""Aligns projectors on the board's plane from one pose. docs/alignment.md explains it."""
+"""Aligns projectors on the board's plane from one pose. docs/guides/alignment.md explains it."""

@@ -1,1 +1,1 @@
-"""From frames to observations. docs/decoding.md explains the stages."""
+"""From frames to observations. docs/reference/decoding.md explains the stages."""

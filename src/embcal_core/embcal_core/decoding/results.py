@@ -11,7 +11,7 @@ from embcal_core.measurements import XY, Observation
 class Spot:
     camera_px: XY
     projector: str  # none if its ID could not be read
-    status: str  # "accepted", or why not; docs/decoding.md lists the words
+    status: str  # "accepted", or why not; docs/reference/decoding.md lists the words
     brightness: float  # its peak on white, as a share of the camera's range; 1 or more when saturated
     clipped: bool  # saturated
     radius_px: float  # standard deviation of its core

@@ -1,1 +1,1 @@
-"""A calibration in the formats of other tools. docs/exports.md gives the rules of each."""
+"""A calibration in the formats of other tools. docs/reference/exports.md gives the rules of each."""

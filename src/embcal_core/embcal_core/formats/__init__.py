@@ -1,1 +1,1 @@
-"""The files that embcal reads and writes, one module for each format. docs/files.md describes them."""
+"""The files that embcal reads and writes, one module for each format. docs/reference/files.md describes them."""

@@ -1,4 +1,4 @@
-"""alignment.yaml. docs/alignment.md lists its keys."""
+"""alignment.yaml. docs/guides/alignment.md lists its keys."""
 
 from pathlib import Path
 

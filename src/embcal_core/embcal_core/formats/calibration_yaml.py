@@ -25,8 +25,8 @@ from embcal_core.files.documents import Entry, dump_document, parse_document, re
 from embcal_core.files.text import within
 from embcal_core.files.writing import write_file
 from embcal_core.formats.verdict_yaml import read_verdict, verdict_keys
-from embcal_core.geometry import Lens, Transform
-from embcal_core.lenses import LENS_MODELS
+from embcal_core.geometry import Transform
+from embcal_core.lenses import LENS_MODELS, Lens
 from embcal_core.limits import MAX_SIDE_PX
 
 VERSION = 3

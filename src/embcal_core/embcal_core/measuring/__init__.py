@@ -1,1 +1,1 @@
-"""Measuring where rays cross the board's face. docs/board.md explains the steps."""
+"""Measuring where rays cross the board's face. docs/guides/board.md explains the steps."""

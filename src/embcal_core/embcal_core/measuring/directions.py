@@ -36,14 +36,14 @@ def measured_roll(spec: CameraSpec, pairs: Array) -> complex | None:
 
 
 @dataclass(frozen=True)
-class Coverage:
+class MeasuredDirections:
     """A direction in neither list is out of some camera's view."""
 
     done: list[Direction]
     missing: list[Direction]  # the next to measure first, which is near the last
 
 
-def coverage(rig: Rig, pairs: Sequence[Pair], tried: Sequence[Direction] = ()) -> Coverage:
+def coverage(rig: Rig, pairs: Sequence[Pair], tried: Sequence[Direction] = ()) -> MeasuredDirections:
     """Which directions are measured, and which to do next. Those `tried` in vain come last."""
     wanted = np.array(_WANTED)
     done, visible, last = np.full(len(wanted), True), np.full(len(wanted), True), np.zeros(2)
@@ -56,7 +56,7 @@ def coverage(rig: Rig, pairs: Sequence[Pair], tried: Sequence[Direction] = ()) -
         visible &= (np.abs(in_camera) < np.array(spec.resolution) / 2 / spec.focal_px - _PARALLAX).all(axis=1)
         last += measured[-1:].sum(axis=0) / len(rig.cameras)
     missing = sorted(compress(_WANTED, visible & ~done), key=lambda at: (tried.count(at), np.linalg.norm(at - last)))
-    return Coverage(list(compress(_WANTED, done)), missing)
+    return MeasuredDirections(list(compress(_WANTED, done)), missing)
 
 
 def _parts(values: Array) -> Array:

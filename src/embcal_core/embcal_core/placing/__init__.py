@@ -1,1 +1,1 @@
-"""Puts a calibration into the frame of the room or the model, from a few marks. docs/placing.md explains it."""
+"""Puts a calibration into the frame of the room or the model, from a few marks. docs/guides/placing.md explains it."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from embcal_core.board import Board
 from embcal_core.causes.board import BoardChanged
-from embcal_core.causes.poses import TooFewPoses
+from embcal_core.causes.poses import MIN_POSES, TooFewPoses
 from embcal_core.causes.projector import Bumped, KeepsMoving, UnplacedSinceBump
 from embcal_core.causes.verdict import Detail, Verdict
 from embcal_core.rig import Rig
@@ -19,8 +19,7 @@ from embcal_core.solving.diagnosis.grading import USELESS, grade_projectors, wit
 from embcal_core.solving.diagnosis.projector_checks import Verdicts, faults_of_fit, left_out
 from embcal_core.solving.diagnosis.uncertainty import reduce_and_assess, scale_sigma
 from embcal_core.solving.joint_fit import JointFit, fit_model, fit_unless_board_changed, linked_groups
-from embcal_core.solving.model.connectivity import MIN_POSES
-from embcal_core.solving.model.placements import Bump
+from embcal_core.solving.model.placements import FoundBump
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.result import Outcome, poses_of, residuals_of
 from embcal_core.solving.warm_start import WarmStart, fit_from, renumbered, warm_start
@@ -35,10 +34,10 @@ def solve_jointly(
     """Fits the largest linked group of projectors, again and again, until it finds no new bump and no fault."""
     prior = _as_prior(board, rows)
     failed: Verdicts = {}
-    bumps: list[Bump] = []
+    bumps: list[FoundBump] = []
     tried: set[tuple[int, int]] = set()
 
-    def failing(kind: type[Bumped], those: list[Bump]) -> Verdicts:
+    def failing(kind: type[Bumped], those: list[FoundBump]) -> Verdicts:
         return {bump.projector: Verdict.of(as_cause(kind, rig, pose_names, bump)) for bump in those}
 
     while True:
@@ -139,7 +138,7 @@ def _is_degenerate(joint: JointFit) -> bool:
     return bool(Coverage(joint.fit).degeneracy(joint.needs_tilt))
 
 
-def _suspected_bumps(rig: Rig, joint: JointFit) -> list[Bump]:
+def _suspected_bumps(rig: Rig, joint: JointFit) -> list[FoundBump]:
     """The bumps that the fit's residuals suggest.
 
     In a small rig one bump distorts the whole fit, which may then point at the wrong projector. So the rig is

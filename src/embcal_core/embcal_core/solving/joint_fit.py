@@ -1,4 +1,4 @@
-"""One fit of the joint model to one linked group of rows: initialise, adjust roughly, adjust finely."""
+"""One fit of the joint model to one linked group of rows: a first guess, then a coarse and a full bundle adjustment."""
 
 from dataclasses import dataclass, replace
 
@@ -6,41 +6,48 @@ import numpy as np
 
 from embcal_core.board import Board
 from embcal_core.causes.board import BoardChangedWithFewPoses
-from embcal_core.causes.poses import AmbiguousTilt
+from embcal_core.causes.poses import MIN_POSES, AmbiguousTilt
 from embcal_core.causes.verdict import Detail
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.bundle import Fit, adjust_finely, adjust_roughly, with_ripple
+from embcal_core.solving.adjustment.bundle import (
+    BundleFit,
+    coarse_adjustment,
+    full_adjustment,
+    with_residual_distortion,
+)
 from embcal_core.solving.adjustment.pose_consensus import with_consensus_poses
 from embcal_core.solving.diagnosis.board_checks import camera_fault, contradiction
 from embcal_core.solving.initialisation.rejoining import rejoin_placements
-from embcal_core.solving.model.connectivity import MIN_POSES, groups
-from embcal_core.solving.model.placements import Bump, count_to_come, split_placements
+from embcal_core.solving.model.connectivity import groups
+from embcal_core.solving.model.placements import FoundBump, count_to_come, split_placements
 from embcal_core.solving.model.rows import Rows, resolutions
 from embcal_core.solving.model.site_terms import lay_out_site
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
 
 @dataclass(frozen=True, eq=False)
 class JointFit:
     """A fit, with the board file and the bumps that it assumed."""
 
-    fit: Fit
+    fit: BundleFit
     board: Board | None  # as used
     rig_fault: Detail | None  # which keeps every projector from being good
-    bumps: list[Bump]
+    bumps: list[FoundBump]
 
     @property
     def needs_tilt(self) -> bool:
         return not (self.board and self.board.solved)
 
 
-def linked_groups(rig: Rig, rows: Rows, bumps: list[Bump], pose_count: int) -> list[Rows]:
+def linked_groups(rig: Rig, rows: Rows, bumps: list[FoundBump], pose_count: int) -> list[Rows]:
     """The rows of each rigid group, largest first; never an empty list. A bump breaks its projector's links."""
     _, placements = split_placements(rig, rows, count_to_come(bumps, len(rig.projectors), pose_count))
     return [rows[np.isin(rows.source, group.source)] for group in groups(placements)] or [rows[:0]]
 
 
-def fit_unless_board_changed(rig: Rig, board: Board | None, rows: Rows, bumps: list[Bump], pose_count: int) -> JointFit:
+def fit_unless_board_changed(
+    rig: Rig, board: Board | None, rows: Rows, bumps: list[FoundBump], pose_count: int
+) -> JointFit:
     """Fits again without the board file if the observations contradict it, and there are poses enough."""
     joint = fit_model(rig, board, rows, bumps, pose_count)
     if not board or not (change := contradiction(rig, board, joint.fit)):
@@ -50,22 +57,24 @@ def fit_unless_board_changed(rig: Rig, board: Board | None, rows: Rows, bumps: l
     return replace(fit_model(rig, None, rows, bumps, pose_count), rig_fault=change)
 
 
-def fit_model(rig: Rig, board: Board | None, rows: Rows, bumps: list[Bump], pose_count: int) -> JointFit:
-    """Roughly, as if nothing moved between bumps, and then finely, with the ripple and the site model."""
-    state, ambiguous = rough_state(rig, board, rows, bumps, pose_count)
-    fit = adjust_finely(rig, board, rows, with_ripple(board, state))
+def fit_model(rig: Rig, board: Board | None, rows: Rows, bumps: list[FoundBump], pose_count: int) -> JointFit:
+    """Coarsely, as if nothing moved between bumps, and then in full, with residual distortion and the site model."""
+    state, ambiguous = coarse_state(rig, board, rows, bumps, pose_count)
+    fit = full_adjustment(rig, board, rows, with_residual_distortion(board, state))
     if settled := with_consensus_poses(fit):
-        fit = adjust_finely(rig, board, rows, settled)
+        fit = full_adjustment(rig, board, rows, settled)
     return JointFit(fit, board, AmbiguousTilt() if ambiguous else camera_fault(rig, fit), bumps)
 
 
-def rough_state(rig: Rig, board: Board | None, rows: Rows, bumps: list[Bump], pose_count: int) -> tuple[State, bool]:
+def coarse_state(
+    rig: Rig, board: Board | None, rows: Rows, bumps: list[FoundBump], pose_count: int
+) -> tuple[SolverState, bool]:
     """With the site model laid out, and whether a board tilted the opposite way would fit about as well."""
     known = board if board and board.solved else None
     to_come = count_to_come(bumps, len(rig.projectors), pose_count)
     split_rig, placements = split_placements(rig, rows, to_come)
     state, ambiguous = rows.kind.first_state(split_rig, known, placements, pose_count)
-    state, _ = adjust_roughly(split_rig, board, placements, state, 1e-9)
+    state, _ = coarse_adjustment(split_rig, board, placements, state, 1e-9)
     state, bump_coefficients = rejoin_placements(state, placements, to_come.max() + 1)
 
     if len(rows.projectors) >= rows.kind.least_projectors_for_drift:

@@ -6,7 +6,7 @@ from embcal_core.errors import EmbcalError
 from embcal_core.limits import MAX_SOLVE_BYTES
 from embcal_core.resources import physical_bytes
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.bundle import MAX_RIPPLED_CAMERAS
+from embcal_core.solving.adjustment.bundle import MOST_FULL_CAMERAS
 from embcal_core.solving.adjustment.layout import batch_spans
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.rows import Rows
@@ -37,7 +37,7 @@ def needed_bytes(rig: Rig, rows: Rows, method: str, from_earlier: bool = False) 
     cameras = len(rows.kind.cameras(rig))
     of_projector, of_pose, of_camera = most_terms(counts[1], cameras)
     sizes = op.FULL + of_projector, 6 + of_pose
-    camera_size = cameras * ((op.FULL if cameras <= MAX_RIPPLED_CAMERAS else op.CORE) + of_camera)
+    camera_size = cameras * ((op.FULL if cameras <= MOST_FULL_CAMERAS else op.CORE) + of_camera)
     eliminated, kept = (0, 1) if counts[0] * sizes[0] >= counts[1] * sizes[1] else (1, 0)
     rows_a_view = np.bincount(rows.view).max()
     start, stop, met = np.transpose(list(batch_spans(numbers[eliminated], numbers[kept], rows_a_view)))

@@ -10,10 +10,10 @@ from embcal_core.calibration import Calibration, Change, Placing, ProjectorCalib
 from embcal_core.geometry import Transform
 from embcal_core.measurements import XY, Observation
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.bundle import BundleFit
 from embcal_core.solving.model.reprojection import errors
 from embcal_core.solving.model.rows import Measurements, Rows
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 from embcal_core.solving.warm_start import WarmStart
 
 
@@ -33,7 +33,7 @@ class Outcome:
     warm_starts: tuple[WarmStart, ...] = ()
 
 
-def residuals_of(fit: Fit, published: State) -> dict[int, tuple[XY, str]]:
+def residuals_of(fit: BundleFit, published: SolverState) -> dict[int, tuple[XY, str]]:
     """Each measurement's error in the published model, and why it was dropped, by its place in the input."""
     rows, reasons = fit.given, [""] * len(fit.given)
     if len(dropped := rows[~fit.kept]):
@@ -47,7 +47,7 @@ def residuals_of(fit: Fit, published: State) -> dict[int, tuple[XY, str]]:
     return {n: ((u, v), why) for n, (u, v), why in zip(rows.source.tolist(), errors_px, reasons, strict=True)}
 
 
-def poses_of(state: State, rows: Rows) -> dict[int, Transform]:
+def poses_of(state: SolverState, rows: Rows) -> dict[int, Transform]:
     return {p: Transform(state.board_axes[p].copy(), state.poses[p, :3].copy()) for p in rows.poses.tolist()}
 
 

@@ -6,18 +6,19 @@ import numpy as np
 
 from embcal_core.board import Board
 from embcal_core.calibration import Verdict
+from embcal_core.causes.poses import MIN_POSES
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.bundle import Fit, adjust_finely, far_off
+from embcal_core.solving.adjustment.bundle import BundleFit, far_off, full_adjustment
 from embcal_core.solving.adjustment.known_board import fingerprints
 from embcal_core.solving.adjustment.least_squares import Noise
 from embcal_core.solving.adjustment.pose_consensus import disputed_poses
 from embcal_core.solving.initialisation.carrying_on import carry_on
-from embcal_core.solving.model.connectivity import MIN_POSES, placeable
-from embcal_core.solving.model.placements import Bump, count_to_come
+from embcal_core.solving.model.connectivity import placeable
+from embcal_core.solving.model.placements import FoundBump, count_to_come
 from embcal_core.solving.model.reprojection import errors
 from embcal_core.solving.model.rows import Rows
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
 _LEAST_POSES = 6  # with fewer, a whole solve is quick, and the fit may yet be far from the truth
 # Early choices, such as of outliers and of faults, must not stand for ever. So there is a whole solve each time the
@@ -33,11 +34,11 @@ class WarmStart:
     board_key: bytes
     poses: dict[tuple[str, str], int]  # the number of each that was fitted, by its name and its fingerprint
     world: int  # the pose that is
-    state: State
+    state: SolverState
     noise: Noise
     projectors: Array  # that were fitted
     dropped: Array  # the `_keys` of the outliers
-    bumps: list[Bump]
+    bumps: list[FoundBump]
     failed: dict[int, Verdict]
     all_poses: set[tuple[str, str]]  # those too that were not fitted
     row_counts: Array  # of each projector, at the last whole solve
@@ -49,8 +50,8 @@ def warm_start(
     board: Board | None,
     rows: Rows,
     pose_names: list[str],
-    fit: Fit,
-    bumps: list[Bump],
+    fit: BundleFit,
+    bumps: list[FoundBump],
     failed: dict[int, Verdict],
     before: WarmStart | None,
 ) -> WarmStart | None:
@@ -79,7 +80,7 @@ def warm_start(
 
 def renumbered(
     start: WarmStart, board: Board | None, rows: Rows, pose_names: list[str]
-) -> tuple[Array, list[Bump]] | None:
+) -> tuple[Array, list[FoundBump]] | None:
     """Each pose's number in the start, or -1, and the start's bumps. None if it is time for a whole solve."""
     if not rows.kind.cameras(start.rig) or _board_key(board) != start.board_key:
         return None
@@ -99,7 +100,9 @@ def renumbered(
     return was, [replace(bump, pose=old[np.searchsorted(was[old], bump.pose)]) for bump in start.bumps]
 
 
-def fit_from(start: WarmStart, board: Board | None, given: Rows, was: Array, bumps: list[Bump]) -> Fit | None:
+def fit_from(
+    start: WarmStart, board: Board | None, given: Rows, was: Array, bumps: list[FoundBump]
+) -> BundleFit | None:
     """None if the start lacks a projector or has another world, or if the projectors disagree about a new pose."""
     rig = start.rig
     if len(given.poses) < _LEAST_POSES or not np.isin(given.projectors, start.projectors).all():
@@ -112,7 +115,7 @@ def fit_from(start: WarmStart, board: Board | None, given: Rows, was: Array, bum
     rows = placeable(given[~outliers]) if outliers.any() else given
     if not len(rows) or was[rows.poses[0]] != start.world:
         return None
-    fit = adjust_finely(rig, board, given, state, noise, rows)
+    fit = full_adjustment(rig, board, given, state, noise, rows)
     return None if (was[disputed_poses(fit)] < 0).any() else fit
 
 

@@ -7,18 +7,19 @@ import numpy as np
 from embcal_core.board import Board
 from embcal_core.calibration import ProjectorCalibration
 from embcal_core.causes.board import Uncompensated
+from embcal_core.causes.poses import MIN_POSES
 from embcal_core.causes.verdict import Detail
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.bundle import Fit, adjust_finely, with_ripple
+from embcal_core.solving.adjustment.bundle import BundleFit, full_adjustment, with_residual_distortion
 from embcal_core.solving.diagnosis.grading import grade_projectors
 from embcal_core.solving.diagnosis.projector_checks import faults_of_fit, left_out
 from embcal_core.solving.diagnosis.uncertainty import reduce_and_assess
 from embcal_core.solving.initialisation.homographies import fit_alone, in_one_world, spanning
 from embcal_core.solving.model import optics as op
-from embcal_core.solving.model.connectivity import MIN_POSES, groups
+from embcal_core.solving.model.connectivity import groups
 from embcal_core.solving.model.reprojection import world_points
 from embcal_core.solving.model.rows import Rows
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 from embcal_core.solving.result import Outcome, residuals_of
 
 _USELESS = 0.1  # a predicted error that fails, in image widths; without compensation, tens of pixels are usual
@@ -61,14 +62,16 @@ def solve_each_alone(
     return outcome
 
 
-def _fit(rig: Rig, rows: Rows, pose_count: int, uncompensated: bool) -> Fit:
+def _fit(rig: Rig, rows: Rows, pose_count: int, uncompensated: bool) -> BundleFit:
     state = fit_alone(rig, rows, pose_count)
     if uncompensated:  # as in the paper: no skew, and a free aspect that takes up some of the board's errors
         state.projectors[:, op.SKEW] = 0
-    return adjust_finely(rig, None, rows, state if uncompensated else with_ripple(None, state))
+    return full_adjustment(rig, None, rows, state if uncompensated else with_residual_distortion(None, state))
 
 
-def _placed(world: State, own_world: State, rows: Rows, alone: ProjectorCalibration) -> ProjectorCalibration:
+def _placed(
+    world: SolverState, own_world: SolverState, rows: Rows, alone: ProjectorCalibration
+) -> ProjectorCalibration:
     """Moves a projector into the common world. Its predicted error grows by its disagreement about the poses."""
     there, here = (op.as_transform(state.projectors[rows.projector[0], op.POSE]) for state in (world, own_world))
     placed = replace(alone, world_from_projector=there @ here.inverse() @ alone.world_from_projector)

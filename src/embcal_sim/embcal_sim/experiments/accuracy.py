@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from embcal_core.calibration import Calibration
 from embcal_core.measuring.sheet import design_sheet
-from embcal_core.solving.solve import solve
+from embcal_core.pipeline import solve
 from embcal_sim.experiments.methods import Effort, conventional_points, grouped, measured_board
 from embcal_sim.offline import decode_pose
 from embcal_sim.scene import Scene

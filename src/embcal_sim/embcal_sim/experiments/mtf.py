@@ -20,7 +20,7 @@ from embcal_sim.experiments.methods import (
 )
 from embcal_sim.rendering.beams import blur_px
 from embcal_sim.rendering.footprint import Footprint
-from embcal_sim.rendering.screens import LIGHT_OF_LEVEL, Screen
+from embcal_sim.rendering.screens import LIGHT_OF_LEVEL, ShownImage
 from embcal_sim.scene import TrueProjector
 
 LIMIT = "one projector"
@@ -86,7 +86,7 @@ def _light(projector: TrueProjector, probes: list[Footprint], H: Array, frequenc
     x_mm = (np.arange(8 * ALIGNED_MM[0]) + 0.5) / 8
     stripes = np.tile(np.rint(127.5 + 127.5 * np.sin(2 * np.pi * frequency * x_mm)).astype(np.uint8), (16, 1))
     image = cv2.LUT(warp_to_board(stripes, H, projector.lens.resolution, ALIGNED_MM), _LEVEL_OF_LIGHT)
-    screen = Screen(image, mean=0.0)
+    screen = ShownImage(image, mean=0.0)
     return projector.light.level * np.reshape([probe.sample(screen) for probe in probes], _PLACES_MM.shape[:2])
 
 

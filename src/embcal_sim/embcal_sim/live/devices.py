@@ -9,7 +9,7 @@ import numpy as np
 from embcal_core.errors import EmbcalError
 from embcal_core.geometry import Array
 from embcal_core.mapping.warp import Warp
-from embcal_sim.faults import Fault
+from embcal_sim.faults import InjectedFault
 from embcal_sim.live.screen_log import ScreenLog
 from embcal_sim.live.walk import RoomWalk
 from embcal_sim.rendering.beams import USUAL_EXPOSURE_S
@@ -74,7 +74,7 @@ class RoomCamera:
         name: str,
         screens: ScreenLog | Callable[[], Mapping[str, Array]],
         grabs: GrabLog,
-        state: Callable[[str, int], tuple[int, list[Fault]]],
+        state: Callable[[str, int], tuple[int, list[InjectedFault]]],
         walk: Callable[[], RoomWalk],
     ) -> None:
         self._walk = walk

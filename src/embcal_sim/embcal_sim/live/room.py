@@ -12,7 +12,7 @@ from embcal_core.files.writing import write_file
 from embcal_core.formats.rig_yaml import dump_rig
 from embcal_core.geometry import Array
 from embcal_projector.displays import Displays
-from embcal_sim.faults import Fault
+from embcal_sim.faults import InjectedFault
 from embcal_sim.live.devices import GrabLog, RoomCamera, RoomDisplays
 from embcal_sim.live.scene_file import dump_scene, parse_scene
 from embcal_sim.live.screen_log import ScreenLog
@@ -48,7 +48,7 @@ class Room:
         if self.scene.rig.capture.free_running:
             self.walk().move_board(index)
 
-    def inject(self, fault: Fault) -> None:
+    def inject(self, fault: InjectedFault) -> None:
         """It happens once, `fault.at_grab` frames from now, even if the camera's process restarts meanwhile."""
         fault.check(self.scene)
         content = json.dumps({"fault": asdict(fault), "grabs": self._grab_counts()})
@@ -66,12 +66,12 @@ class Room:
         grabs = self._grabs[self._known(name, self.scene.cameras)]
         return RoomCamera(self.scene, name, screens or self._screens, grabs, self._state, self.walk)
 
-    def _state(self, camera: str, grab: int) -> tuple[int, list[Fault]]:
+    def _state(self, camera: str, grab: int) -> tuple[int, list[InjectedFault]]:
         """The board's pose, and the faults at work in that frame."""
         board, at_work = json.loads((self.folder / "board.json").read_text()), []
         for path in (self.folder / "faults").glob("*.json"):
             record = json.loads(path.read_text())
-            fault = Fault(**record["fault"])
+            fault = InjectedFault(**record["fault"])
             fault = replace(fault, at_grab=fault.at_grab + record["grabs"][camera])
             undone = fault.kind == "knocked" and fault.at_grab < board["grabs"][camera]
             if fault.affects(camera, grab) and not undone:

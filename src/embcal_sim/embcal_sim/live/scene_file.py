@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from embcal_core.geometry import Lens, Transform
+from embcal_core.geometry import Transform
+from embcal_core.lenses import Lens
 from embcal_core.rig import CameraSpec, CaptureSettings, MeasuredDistance, ProjectorSpec, Rig
 from embcal_sim.scene import Bump, Light, Scene, Sensor, Site, TrueCamera, TrueProjector
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from embcal_core.rig import Rig
-from embcal_sim.rendering.screens import BLANK, Screen, Shown
+from embcal_sim.rendering.screens import BLANK, Shown, ShownImage
 
 _LATELY_NS = 5 * 10**9  # a busy machine may hold a projector's process up for seconds
 _SLOTS = 8  # a ring for each projector; one slot is kept free for the screen being written
@@ -34,7 +34,7 @@ class ScreenLog:
         self._count, self._time_ns, self._mean = records["count"], records["time_ns"], records["mean"]
         self._shape, self._line = records["shape"], records["line"]
 
-    def add(self, screens: Mapping[int, Screen]) -> None:
+    def add(self, screens: Mapping[int, ShownImage]) -> None:
         """Swaps these projectors, by number, at one instant."""
         for m, screen in screens.items():
             slot, pixels = self._count[m] % _SLOTS, screen.pixels
@@ -71,13 +71,13 @@ class ScreenLog:
                 break
         return shown
 
-    def _screen(self, m: int, slot: int) -> Screen:
+    def _screen(self, m: int, slot: int) -> ShownImage:
         rows, columns = self._shape[m, slot].tolist()
         if 1 in (rows, columns):
             pixels = self._line[m, slot, : rows * columns].reshape(rows, columns).copy()
         else:
             pixels = np.load(self._image_path(m, slot), mmap_mode="r")
-        return Screen(pixels, float(self._mean[m, slot]))
+        return ShownImage(pixels, float(self._mean[m, slot]))
 
     def _image_path(self, m: int, slot: int) -> Path:
         return self._folder / "images" / f"{m}_{slot}.npy"

@@ -13,7 +13,7 @@ from embcal_core.geometry import Array
 from embcal_core.patterns.sequence import Sequence
 from embcal_core.patterns.steps import Step, draw, without_id
 from embcal_core.rig import ProjectorSpec
-from embcal_sim.rendering.screens import BLANK, Screen, screen_of
+from embcal_sim.rendering.screens import BLANK, ShownImage, screen_of
 from embcal_sim.scene import Scene
 
 
@@ -28,7 +28,7 @@ class Player:
     playing_s: tuple[float, float] = (-math.inf, math.inf)  # it is black before and after
     scale: float | tuple[float, float] = 1.0  # about the image's middle, as by overscan
     movie_of: str = ""  # the projector whose movie it plays instead of its own, stretched to fit
-    frames: tuple[Screen, ...] = ()  # one for each frame of a movie, to play instead
+    frames: tuple[ShownImage, ...] = ()  # one for each frame of a movie, to play instead
 
     def frame_numbers(self, refreshes: Array, length: int) -> Array:
         """The movie's frame at each refresh, or `length` for black. Refresh 0 begins at the time -`start_s`."""
@@ -61,9 +61,9 @@ def usual_players(
     }
 
 
-def stripes_of(images: Iterable[Array]) -> tuple[Screen, ...]:
+def stripes_of(images: Iterable[Array]) -> tuple[ShownImage, ...]:
     """For `Player.frames`, from a decoded movie: the middle row or column of each frame, whichever changes more."""
-    screens: list[Screen] = []
+    screens: list[ShownImage] = []
     for image in images:
         row, column = image[len(image) // 2][None], image[:, image.shape[1] // 2][:, None]
         screen = screen_of(np.ascontiguousarray(max(row, column, key=np.std)))
@@ -71,7 +71,7 @@ def stripes_of(images: Iterable[Array]) -> tuple[Screen, ...]:
     return tuple(screens)
 
 
-def movie(player: Player, name: str, sequence: Sequence, resolution: tuple[int, int]) -> list[Screen]:
+def movie(player: Player, name: str, sequence: Sequence, resolution: tuple[int, int]) -> list[ShownImage]:
     """Each frame as it reaches the chip of the projector `name`, and then black."""
     frames = player.frames
     if not frames:
@@ -84,11 +84,11 @@ def movie(player: Player, name: str, sequence: Sequence, resolution: tuple[int, 
 
 
 @functools.lru_cache(maxsize=1024)
-def _screen(step: Step, resolution: tuple[int, int]) -> Screen:
+def _screen(step: Step, resolution: tuple[int, int]) -> ShownImage:
     return screen_of(draw(step, 0, ProjectorSpec("", resolution)))
 
 
-def _fitted(screen: Screen, resolution: tuple[int, int], scale: Array) -> Screen:
+def _fitted(screen: ShownImage, resolution: tuple[int, int], scale: Array) -> ShownImage:
     """A scaler mixes levels, not light, which thins white lines."""
     own = np.array(screen.pixels.shape[::-1])
     size = np.where(own > 1, resolution, 1)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from embcal_core.geometry import Array
-from embcal_sim.rendering.screens import LIGHT_OF_LEVEL, Screen
+from embcal_sim.rendering.screens import LIGHT_OF_LEVEL, ShownImage
 from embcal_sim.scene import Chip
 
 _MIRROR_PX = 1280 / 912  # the pitch along a row of a chip that shows 1280 columns on 912
@@ -37,7 +37,7 @@ class Footprint:
         self._by_column, self._by_row = self._weights.sum(axis=1), self._weights.sum(axis=2)
         self.covered = self._by_row.sum(axis=1).reshape(self._shape)  # 1 inside the image
 
-    def sample(self, screen: Screen) -> Array:
+    def sample(self, screen: ShownImage) -> Array:
         pixels = screen.pixels
         if pixels.size == 1:
             return self.covered * LIGHT_OF_LEVEL[pixels[0, 0]]

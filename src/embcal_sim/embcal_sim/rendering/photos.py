@@ -7,7 +7,8 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from embcal_core.geometry import Array, Lens, Transform, intrinsic_matrix
+from embcal_core.geometry import Array, Transform, intrinsic_matrix
+from embcal_core.lenses import Lens
 from embcal_core.measuring.checkerboard import Checkerboard
 from embcal_core.measuring.sheet import HOLE_MM
 from embcal_sim.rendering.screens import LIGHT_OF_LEVEL

@@ -7,7 +7,7 @@ import numpy as np
 
 from embcal_core.geometry import Array
 from embcal_core.patterns.sequence import make_sequence
-from embcal_sim.faults import Fault, knocked
+from embcal_sim.faults import InjectedFault, knocked
 from embcal_sim.rendering.beams import USUAL_EXPOSURE_S, Beams, falloff
 from embcal_sim.rendering.patches import POINT, Patches
 from embcal_sim.rendering.screens import Shown
@@ -32,7 +32,12 @@ class Renderer:
         self._before = [np.zeros(1)] * (len(scene.projectors) + 1)
 
     def frame(
-        self, pose_index: int, grab: int, shown: Sequence[Shown], exposure_s: float, faults: Sequence[Fault] = ()
+        self,
+        pose_index: int,
+        grab: int,
+        shown: Sequence[Shown],
+        exposure_s: float,
+        faults: Sequence[InjectedFault] = (),
     ) -> Array:
         """`grab` counts frames, `shown` has an entry for each projector, and `faults` are those at work now."""
         self._move(pose_index, sum(fault.knock_mm for fault in faults if fault.kind == "knocked"))
@@ -47,7 +52,7 @@ class Renderer:
             self._spoil(levels, faults), shifts_px, np.random.default_rng([4, *seed, self._number])
         )
 
-    def _spoil(self, levels: list[Array], faults: Sequence[Fault]) -> list[Array]:
+    def _spoil(self, levels: list[Array], faults: Sequence[InjectedFault]) -> list[Array]:
         before, self._before = self._before, list(levels)
         for fault in faults:
             hit = [list(self._scene.projectors).index(fault.projector)] if fault.projector else range(len(levels))

@@ -9,15 +9,15 @@ from embcal_core.board import Board
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.covariance import Covariance, covariance_of
-from embcal_core.solving.adjustment.least_squares import Noise, Problem
-from embcal_core.solving.adjustment.noise import ROUGH_FLOOR_PX, extrapolated, learn_noise, rough_noise
+from embcal_core.solving.adjustment.least_squares import BundleProblem, Noise
+from embcal_core.solving.adjustment.noise import COARSE_FLOOR_PX, coarse_noise, extrapolated, learn_noise
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.connectivity import placeable
 from embcal_core.solving.model.reprojection import Prediction
 from embcal_core.solving.model.rows import Rows
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
-MAX_RIPPLED_CAMERAS = 16  # for residual distortion; beyond this the solve and board.yaml would grow too large
+MOST_FULL_CAMERAS = 16  # for residual distortion; beyond this the solve and board.yaml would grow too large
 _OUTLIER = 5.5  # deviations, which noise passes once in 26 million
 _LOST_PX = 10.0  # of median noise: the fit has failed, and more rounds will not save it
 _STRAGGLERS = 2e-4  # a share of the rows that is left to the robust loss, if none is far over the line
@@ -26,15 +26,15 @@ _HARMLESS_PX = 0.25  # a smaller error is left to the robust loss
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class BundleFit:
     prediction: Prediction  # of the rows that were kept
-    problem: Problem
+    problem: BundleProblem
     covariance: Covariance
     given: Rows  # with the outliers
     next_noise: Noise  # as learnt from this fit
 
     @property
-    def state(self) -> State:
+    def state(self) -> SolverState:
         return self.prediction.state
 
     @property
@@ -52,9 +52,9 @@ class Fit:
         return np.isin(self.given.source, self.rows.source)
 
 
-def adjust_roughly(
-    rig: Rig, board: Board | None, rows: Rows, state: State, damping: float, rival: float = np.inf
-) -> tuple[State, float]:
+def coarse_adjustment(
+    rig: Rig, board: Board | None, rows: Rows, state: SolverState, damping: float, rival: float = np.inf
+) -> tuple[SolverState, float]:
     """Adjusts with the present errors taken for the noise, so that the robust loss narrows as the fit improves.
 
     Also returns a score, twice a negative log likelihood. Gives up when the `rival` score is out of reach.
@@ -62,8 +62,8 @@ def adjust_roughly(
     previous, enough = np.inf, 1 + 0.02 * len(rows)
     prediction, problem = Prediction(state, rows), None
     for _ in range(25):
-        problem = Problem(rig, board, rows, rough_noise(prediction), prediction.state, True, problem)
-        score = problem.whitened_residuals(prediction).cost + 2 * np.log(problem.sigmas / ROUGH_FLOOR_PX).sum()
+        problem = BundleProblem(rig, board, rows, coarse_noise(prediction), prediction.state, True, problem)
+        score = problem.whitened_residuals(prediction).cost + 2 * np.log(problem.sigmas / COARSE_FLOOR_PX).sum()
         if previous - score < max(enough, (score - rival) / 10):
             break
         previous = score
@@ -72,34 +72,34 @@ def adjust_roughly(
     return prediction.state, score
 
 
-def with_ripple(board: Board | None, state: State) -> State:
+def with_residual_distortion(board: Board | None, state: SolverState) -> SolverState:
     """Adds the residual distortion, at zero. Cameras from an earlier solve keep the terms that they have."""
-    has_terms = len(state.cameras) <= MAX_RIPPLED_CAMERAS and not (board and board.solved)
-    cameras = op.with_ripple(state.cameras) if has_terms else state.cameras
-    return replace(state, projectors=op.with_ripple(state.projectors), cameras=cameras)
+    has_terms = len(state.cameras) <= MOST_FULL_CAMERAS and not (board and board.solved)
+    cameras = op.with_residual_distortion(state.cameras) if has_terms else state.cameras
+    return replace(state, projectors=op.with_residual_distortion(state.projectors), cameras=cameras)
 
 
-def adjust_finely(
-    rig: Rig, board: Board | None, given: Rows, state: State, noise: Noise | None = None, rows: Rows | None = None
-) -> Fit:
+def full_adjustment(
+    rig: Rig, board: Board | None, given: Rows, state: SolverState, noise: Noise | None = None, rows: Rows | None = None
+) -> BundleFit:
     """Minimises, learns the noise and drops outliers, in turn, until no level changes by over 15 %.
 
     It can go on from the `noise` of an earlier fit, and from the `rows` that this kept.
     """
     rows = rows or given
     prediction = Prediction(state.anchored(rows.poses[0]), rows)
-    noise, damping, terms_at = noise or rough_noise(prediction), 0.0, prediction.errors
+    noise, damping, terms_at = noise or coarse_noise(prediction), 0.0, prediction.errors
     problem, last_step = None, None
     for attempt in range(12):
         if not problem or not np.abs(prediction.errors - terms_at).max() < _SAME_DISTORTION_PX:
             prediction, terms_at = _with_terms_at_prediction(prediction), prediction.errors
-        problem = Problem(rig, board, prediction.rows, noise, prediction.state, like=problem)
+        problem = BundleProblem(rig, board, prediction.rows, noise, prediction.state, like=problem)
         fit = None  # frees memory for the next
         fit, damping = _fit(problem, board, prediction, given, min(damping, 1e-10))
 
         prediction, rows, learnt = fit.prediction, fit.rows, fit.next_noise
         change = np.abs(np.log(learnt.of(rows) / problem.sigmas)).max()
-        distortions = np.log(learnt.projector_ripple / noise.projector_ripple)[rows.projectors]
+        distortions = np.log(learnt.projector_distortion / noise.projector_distortion)[rows.projectors]
         levels = [np.abs(np.log(new / noise.site[effect])).mean() for effect, new in learnt.site.items()]
         outliers = _outliers(rows, prediction.errors, learnt.of(rows), fit.covariance.redundancy)
         outliers &= change < 0.5 or attempt > 3
@@ -123,18 +123,20 @@ def _with_terms_at_prediction(prediction: Prediction) -> Prediction:
     return Prediction(prediction.state, rows.with_terms_at(rows.pixels + prediction.errors.reshape(rows.pixels.shape)))
 
 
-def _fit(problem: Problem, board: Board | None, start: Prediction, given: Rows, damping: float) -> tuple[Fit, float]:
+def _fit(
+    problem: BundleProblem, board: Board | None, start: Prediction, given: Rows, damping: float
+) -> tuple[BundleFit, float]:
     minimum = problem.minimise(start, 8, damping, 1 + 0.02 * len(start.rows))
     residuals = problem.whitened_residuals(minimum.prediction)
     covariance = covariance_of(minimum.factors or problem.linearise(residuals))
     learnt = learn_noise(board, problem, residuals, covariance)
-    return Fit(minimum.prediction, problem, covariance, given, learnt), minimum.damping
+    return BundleFit(minimum.prediction, problem, covariance, given, learnt), minimum.damping
 
 
-def fit_at(rig: Rig, board: Board | None, rows: Rows, noise: Noise, state: State, given: Rows) -> Fit:
+def fit_at(rig: Rig, board: Board | None, rows: Rows, noise: Noise, state: SolverState, given: Rows) -> BundleFit:
     """For a state that is already at the minimum."""
-    problem, prediction = Problem(rig, board, rows, noise, state), Prediction(state, rows)
-    return Fit(
+    problem, prediction = BundleProblem(rig, board, rows, noise, state), Prediction(state, rows)
+    return BundleFit(
         prediction, problem, covariance_of(problem.linearise(problem.whitened_residuals(prediction))), given, noise
     )
 

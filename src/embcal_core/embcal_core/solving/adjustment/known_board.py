@@ -7,7 +7,7 @@ import numpy as np
 
 from embcal_core.board import Board, SolvedCameras
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.bundle import BundleFit
 from embcal_core.solving.adjustment.normal_equations import triangular_root
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.priors import scale_source
@@ -32,12 +32,12 @@ def at_half_weight(board: Board) -> Board:
     return replace(board, solved=replace(board.solved, covariance_root=board.solved.covariance_root * np.sqrt(2)))
 
 
-def refined_board(rig: Rig, board: Board | None, fit: Fit, rows: Rows) -> Board:
+def refined_board(rig: Rig, board: Board | None, fit: BundleFit, rows: Rows) -> Board:
     """The board file for the next run: this fit's cameras, with their covariance."""
     cameras = fit.state.cameras
     # Lenses and glue creep, so no run of solves may make the cameras ever more certain.
     creep = np.zeros_like(cameras)
-    creep[:, op.FOCAL], creep[:, op.POSITION], creep[:, op.TURN] = 5e-5, 5e-6, 2e-5
+    creep[:, op.FOCAL], creep[:, op.POSITION], creep[:, op.ROTATION] = 5e-5, 5e-6, 2e-5
     root = np.hstack([fit.camera_root, np.diag(creep.ravel())])
     seen = (*(board.solved.fingerprints if board and board.solved else ()), *fingerprints(rows))[-_REMEMBERED_POSES:]
     noise = float(np.median(fit.problem.noise.camera))

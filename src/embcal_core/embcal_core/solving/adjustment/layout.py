@@ -13,9 +13,9 @@ import numpy as np
 from embcal_core.geometry import Array
 from embcal_core.solving.model.reprojection import BATCH_ROWS
 from embcal_core.solving.model.rows import Rows
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
-PROJECTORS, POSES, CAMERAS = range(3)  # the families of unknowns, as in `State.unknowns`
+PROJECTORS, POSES, CAMERAS = range(3)  # the families of unknowns, as in `SolverState.unknowns`
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Layout:
     The other side touches only the few that move the ray, which are *wide*, as they reach more shared unknowns.
     """
 
-    def __init__(self, state: State, rows: Rows) -> None:
+    def __init__(self, state: SolverState, rows: Rows) -> None:
         self.projectors, self.poses, self.pinned = rows.projectors, rows.poses, state.first_pose_is_the_world
         projectors, poses, cameras = state.unknowns
         self.shapes = [
@@ -71,7 +71,7 @@ class Layout:
         spans = batch_spans(self.numbers[self.eliminated], self.numbers[self.kept], np.bincount(rows.view).max())
         self.batches = [self._batch(start, stop) for start, stop, _ in spans]
 
-    def stepped(self, state: State, step: Sequence[Array]) -> State:
+    def stepped(self, state: SolverState, step: Sequence[Array]) -> SolverState:
         projectors, poses, cameras = (values.copy() for values in state.unknowns)
         projectors[self.projectors] += step[PROJECTORS]
         poses[self.poses] += step[POSES]

@@ -13,7 +13,7 @@ from embcal_core.solving.adjustment.normal_equations import LEAST_DAMPING, Facto
 from embcal_core.solving.model.priors import Equations, Levels, board_prior, board_site_prior, projector_prior
 from embcal_core.solving.model.reprojection import Prediction
 from embcal_core.solving.model.rows import Rows
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
 # The robust loss is a square up to this many deviations and a logarithm beyond, so that good rows lose no weight,
 # bad rows lose nearly all, and data can overrule a prior that does not hold.
@@ -29,8 +29,8 @@ class Noise:
 
     projector: Array
     camera: Array
-    projector_ripple: Array
-    camera_ripple: Array
+    projector_distortion: Array
+    camera_distortion: Array
     site: Levels = field(default_factory=dict)
 
     def of(self, rows: Rows) -> Array:
@@ -74,7 +74,7 @@ class Minimum:
     factors: Factors | None  # of the last step, if they hold here too
 
 
-class Problem:
+class BundleProblem:
     """The cost, at fixed noise levels. The priors are set up at `state`, on which they depend only slightly.
 
     `like` is a problem of the same rows at a nearby state, whose layout and board prior are reused.
@@ -86,19 +86,19 @@ class Problem:
         board: Board | None,
         rows: Rows,
         noise: Noise,
-        state: State,
+        state: SolverState,
         coarse: bool = False,
-        like: "Problem | None" = None,
+        like: "BundleProblem | None" = None,
     ) -> None:
         self.rows, self.noise, self.sigmas = rows, noise, noise.of(rows)
         self.layout: Layout = like.layout if like else Layout(state, rows)
-        mean, sigma = projector_prior(rig, state, noise.projector_ripple, noise.site, coarse)
+        mean, sigma = projector_prior(rig, state, noise.projector_distortion, noise.site, coarse)
         self.prior_mean, self.prior_sigma = mean[rows.projectors], sigma[rows.projectors]
         # A coarse step can turn the cameras too far for their old equations to hold.
         self._from_board: Equations | None = (
             like._from_board if like and not coarse else board_prior(rig, board, state.cameras)
         )
-        self.camera_prior = rows.kind.camera_prior(rig, board, state.cameras, noise.camera_ripple, self._from_board)
+        self.camera_prior = rows.kind.camera_prior(rig, board, state.cameras, noise.camera_distortion, self._from_board)
         self.per_run_prior, self.per_pose_sigma = board_site_prior(state.site, noise.site)
 
     def whitened_residuals(self, prediction: Prediction) -> WhitenedResiduals:
@@ -113,8 +113,6 @@ class Problem:
             poses[self.rows.poses, 6:] / self.per_pose_sigma,
             sum(float(offset @ information @ offset) for _, offset, information in self._from_known(state)),
         )
-
-    misfits = whitened_residuals
 
     def linearise(
         self, residuals: WhitenedResiduals, damping: float = 0.0, weigh_by: WhitenedResiduals | None = None
@@ -183,7 +181,7 @@ class Problem:
                 gradient[-1][:, columns] = ((weights * whitened) @ prior.A).reshape(count, size)
         return Normal(blocks, gradient, cameras.reshape(gradient[-1].size, gradient[-1].size))
 
-    def _from_known(self, state: State) -> list[tuple[int, Array, Array]]:
+    def _from_known(self, state: SolverState) -> list[tuple[int, Array, Array]]:
         """For each projector of an earlier calibration: its place in the layout, its offset, and the information."""
         if not state.known:
             return []

@@ -7,13 +7,13 @@ import numpy as np
 from embcal_core.board import Board
 from embcal_core.geometry import Array
 from embcal_core.solving.adjustment.covariance import Covariance
-from embcal_core.solving.adjustment.least_squares import Noise, Problem, WhitenedResiduals
+from embcal_core.solving.adjustment.least_squares import BundleProblem, Noise, WhitenedResiduals
 from embcal_core.solving.adjustment.variance_components import estimate_levels, first_levels
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.reprojection import Prediction
 from embcal_core.solving.model.rows import median_by, sum_by
 
-ROUGH_FLOOR_PX = 0.05  # a coarse fit has no residual distortion, so it cannot be expected to fit better
+COARSE_FLOOR_PX = 0.05  # a coarse fit has no residual distortion, so it cannot be expected to fit better
 _FLOOR_PX = 0.003  # about the least noise that the decoder reaches
 # What is assumed where the data say little, and for how many degrees of freedom each assumption counts.
 _USUAL_NOISE_PX, _USUAL_DISTORTION_PX, _USUAL_WEIGHT = 0.05, 0.1, 1.0
@@ -23,7 +23,7 @@ _MOST_STRETCH, _MOST_FACTOR = 2.5, 2.0  # of a step towards a level: times its l
 _MEDIAN_OF_2D = 1.177  # the median length of a unit normal vector in the plane
 
 
-def rough_noise(prediction: Prediction) -> Noise:
+def coarse_noise(prediction: Prediction) -> Noise:
     """Noise levels from median errors. No device counts as quieter than the median: it may just have few rows."""
     state, rows = prediction.state, prediction.rows
     lengths = np.linalg.norm(prediction.errors.reshape(len(rows), -1, 2), axis=2)
@@ -31,16 +31,18 @@ def rough_noise(prediction: Prediction) -> Noise:
     lengths /= _MEDIAN_OF_2D * np.sqrt(max(1 - unknowns / (2 * lengths.size), 0.1))
 
     def levels(keys: Array, side: int, count: int) -> Array:
-        return np.fmax(median_by(keys, lengths[:, side], count), max(np.median(lengths[:, side]), ROUGH_FLOOR_PX))
+        return np.fmax(median_by(keys, lengths[:, side], count), max(np.median(lengths[:, side]), COARSE_FLOOR_PX))
 
     projectors = levels(rows.projector, 0, len(state.projectors))
     cameras = levels(rows.camera, 1, len(state.cameras)) if len(state.cameras) else np.ones(rows.camera.max() + 1)
     # A large error is first taken for residual distortion. Taken for noise, a warp would seem to average out.
-    distortions = np.clip(4 * (projectors - ROUGH_FLOOR_PX), _USUAL_DISTORTION_PX, _MOST_DISTORTION_PX)
+    distortions = np.clip(4 * (projectors - COARSE_FLOOR_PX), _USUAL_DISTORTION_PX, _MOST_DISTORTION_PX)
     return Noise(projectors, cameras, distortions, np.full_like(cameras, _USUAL_DISTORTION_PX), first_levels(state))
 
 
-def learn_noise(board: Board | None, problem: Problem, whitened: WhitenedResiduals, covariance: Covariance) -> Noise:
+def learn_noise(
+    board: Board | None, problem: BundleProblem, whitened: WhitenedResiduals, covariance: Covariance
+) -> Noise:
     """One step towards the likeliest levels: each is its squared residuals over their degrees of freedom."""
     state, rows, old = whitened.prediction.state, problem.rows, problem.noise
     residuals, redundancy = whitened.prediction.errors.copy(), covariance.redundancy
@@ -48,20 +50,22 @@ def learn_noise(board: Board | None, problem: Problem, whitened: WhitenedResidua
     projector = _white_noise(
         rows.projector, residuals[:, :2], redundancy[:, :2], old.projector, _USUAL_NOISE_PX, _USUAL_WEIGHT
     )
-    variances = np.tile(old.projector_ripple[:, None] ** 2, (1, state.projectors.shape[1]))
+    variances = np.tile(old.projector_distortion[:, None] ** 2, (1, state.projectors.shape[1]))
     variances[rows.projectors] = covariance.projector_variances[:, : state.projectors.shape[1]]
     site = estimate_levels(problem, whitened, covariance)
     variances[list(state.known.priors) if state.known else []] = np.inf  # their residual distortion has another prior
-    projector_ripple = _distortion(state.projectors, variances, old.projector_ripple)
+    projector_distortion = _distortion(state.projectors, variances, old.projector_distortion)
     if not len(state.cameras):
-        return Noise(projector, old.camera, projector_ripple, old.camera_ripple, site)
+        return Noise(projector, old.camera, projector_distortion, old.camera_distortion, site)
 
     solved = board and board.solved
     usual = (solved.noise_px, _BOARD_FILE_WEIGHT) if solved else (_USUAL_NOISE_PX, _USUAL_WEIGHT)
     camera = _white_noise(rows.camera, residuals[:, 2:], redundancy[:, 2:], old.camera, *usual)
     variances = np.sum(covariance.camera_root[:, : state.cameras.shape[1]] ** 2, axis=2)
-    camera_ripple = old.camera_ripple if solved else _distortion(state.cameras, variances, old.camera_ripple)
-    return Noise(projector, camera, projector_ripple, camera_ripple, site)
+    camera_distortion = (
+        old.camera_distortion if solved else _distortion(state.cameras, variances, old.camera_distortion)
+    )
+    return Noise(projector, camera, projector_distortion, camera_distortion, site)
 
 
 def extrapolated(before: Noise, learnt_before: Noise, now: Noise, learnt: Noise) -> Noise:
@@ -76,7 +80,7 @@ def extrapolated(before: Noise, learnt_before: Noise, now: Noise, learnt: Noise)
     four = before, learnt_before, now, learnt
     return replace(
         learnt,
-        projector_ripple=secant(*(each.projector_ripple for each in four)),
+        projector_distortion=secant(*(each.projector_distortion for each in four)),
         site={effect: secant(*(each.site[effect] for each in four)) for effect in learnt.site},
     )
 
@@ -91,9 +95,12 @@ def _white_noise(keys: Array, residuals: Array, redundancy: Array, old: Array, u
 
 
 def _distortion(optics: Array, variances: Array, old: Array) -> Array:
-    freedom = np.sum(np.clip(1 - variances[:, op.RIPPLE] / old[:, None] ** 2, 0, 1), axis=1)
+    freedom = np.sum(np.clip(1 - variances[:, op.RESIDUAL_DISTORTION] / old[:, None] ** 2, 0, 1), axis=1)
     return _shrunk(
-        np.sum(optics[:, op.RIPPLE] ** 2, axis=1) * (freedom > 0), freedom, _USUAL_DISTORTION_PX, _USUAL_WEIGHT
+        np.sum(optics[:, op.RESIDUAL_DISTORTION] ** 2, axis=1) * (freedom > 0),
+        freedom,
+        _USUAL_DISTORTION_PX,
+        _USUAL_WEIGHT,
     )
 
 

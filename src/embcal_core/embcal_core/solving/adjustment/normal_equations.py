@@ -22,7 +22,6 @@ class Weighted:
 
     parts: list[Array]  # by family: (rows + 1, 2, touched columns) derivatives
     residuals: Array  # (rows + 1, 2)
-    misfits = property(lambda self: self.residuals)
 
 
 class WeightedRows:

@@ -10,13 +10,13 @@ from embcal_core.geometry import Array, unit
 from embcal_core.lenses import Lens
 from embcal_core.lenses.model import IdealLens
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.bundle import BundleFit
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.lens_mix import lens_numbers, mixed_lens
 from embcal_core.solving.model.reprojection import world_points
 from embcal_core.solving.model.rows import rectilinear, resolutions
 
-_REFITTED = np.r_[0 : op.SKEW, op.TURN]
+_REFITTED = np.r_[0 : op.SKEW, op.ROTATION]
 _LEAST_REACH = 0.05  # of the visited volume from its middle, as a share of the projector's distance
 _IMAGE_WEIGHT = 0.05  # against the visited volume, when the residual distortion is folded into the lens
 _BOX = (
@@ -38,14 +38,14 @@ class Reduced:
     information: Array  # (projectors, size, size): a change of the optics to its mean square in the volume
 
 
-def _board_corners(rig: Rig, fit: Fit) -> Array:
+def _board_corners(rig: Rig, fit: BundleFit) -> Array:
     """(poses, 4, 3) in the world."""
     low, high = fit.rows.kind.board_box(rig, fit.state, fit.rows)
     corners = np.where([[0, 0, 0], [1, 0, 1], [0, 1, 1], [1, 1, 0]], high, low)
     return corners @ fit.state.board_axes.swapaxes(1, 2) + fit.state.poses[:, None, :3]
 
 
-def reduce_projectors(rig: Rig, fit: Fit) -> list[Reduced]:
+def reduce_projectors(rig: Rig, fit: BundleFit) -> list[Reduced]:
     """The fit's projectors in their order, a few at a time."""
     numbers = fit.rows.projectors
     optics, sizes, lenses = fit.state.projectors[numbers], resolutions(rig)[numbers, None], lens_numbers(rig)[numbers]
@@ -71,7 +71,7 @@ def _reduce(
     obliqueness = (1 - unit(local)[..., 2]) * on_site  # only the site model has a travelling pupil
     local[..., 2] -= optics[:, op.PUPIL, None] * obliqueness
     fitted, derivatives = _with_derivatives(optics, local, sizes, lens)
-    axes = op.rotations(optics[:, op.TURN])[:, :, 2]
+    axes = op.rotations(optics[:, op.ROTATION])[:, :, 2]
     derivatives[..., op.PUPIL] = np.einsum("mnai,mi,mn->mna", derivatives[..., op.POSITION], axes, obliqueness)
 
     # Put the one pupil at its mean position, and take the lens and rotation that come closest to the fit,
@@ -98,12 +98,12 @@ def _reduce(
     return Reduced(published, bias(slice(None)), kept, shares, depths_m, volume.swapaxes(1, 2) @ volume)
 
 
-def _sample(rig: Rig, fit: Fit, optics: Array, sizes: Array, lens: IdealLens) -> tuple[Array, Array, Array]:
+def _sample(rig: Rig, fit: BundleFit, optics: Array, sizes: Array, lens: IdealLens) -> tuple[Array, Array, Array]:
     """For each projector: points in the world, the shares of those in the visited volume, and its middle's depth.
 
     They are followed by a grid over the image at the nearest and the farthest depth, and at the FIELD_DEPTHS.
     """
-    rows, axes = fit.rows, op.rotations(optics[:, op.TURN])
+    rows, axes = fit.rows, op.rotations(optics[:, op.ROTATION])
     measured, own = world_points(fit.state, rows), np.searchsorted(rows.projectors, rows.projector)
     starts, counts = np.searchsorted(rows.projector, rows.projectors), np.bincount(own)
     depths = np.abs(rows.lens.depths(np.einsum("nji,nj->ni", axes[own], measured - optics[own, op.POSITION])))
@@ -146,17 +146,17 @@ def pixel_derivatives(optics: Array, lens: Lens, points: Array) -> Array:
 
 def _local(optics: Array, points: Array) -> Array:
     """(projectors, n, 3) in each one's frame."""
-    return (points - optics[:, None, op.POSITION]) @ op.rotations(optics[:, op.TURN])
+    return (points - optics[:, None, op.POSITION]) @ op.rotations(optics[:, op.ROTATION])
 
 
 def _with_derivatives(optics: Array, local: Array, sizes: Array, lens: IdealLens) -> tuple[Array, Array]:
     """The (projectors, n, 2) pixels with their residual distortion, and their derivatives by the optics."""
     projection = op.Projection(optics[:, None], local, lens)
-    terms = op.ripple_terms(pixels := projection.pixels, sizes)
-    by_local, by_optics, turns = projection.by_point(), projection.by_optics(terms), optics[:, op.TURN]
+    terms = op.residual_distortion_terms(pixels := projection.pixels, sizes)
+    by_local, by_optics, turns = projection.by_point(), projection.by_optics(terms), optics[:, op.ROTATION]
     for columns, by_own_axes, rates in (
         (op.POSITION, by_local, -op.rotations(turns).swapaxes(1, 2)),
-        (op.TURN, np.cross(by_local, local[:, :, None]), op.turn_rates(turns)),
+        (op.ROTATION, np.cross(by_local, local[:, :, None]), op.rotation_jacobians(turns)),
     ):
         by_optics[..., columns] = (by_own_axes.reshape(len(optics), -1, 3) @ rates).reshape(by_local.shape)
-    return pixels + op.ripple(optics[:, None], terms), by_optics
+    return pixels + op.residual_distortion(optics[:, None], terms), by_optics

@@ -8,20 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from embcal_core.geometry import Array
-from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.bundle import BundleFit
 from embcal_core.solving.adjustment.poses_alone import refit_poses
 from embcal_core.solving.model.reprojection import errors
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
 _DISPUTED = 0.3  # the share of a pose's rows that were dropped
 _MOST_SUSPECTS = 6  # projectors to try leaving out; among more, one has little pull
 
 
-def disputed_poses(fit: Fit) -> Array:
+def disputed_poses(fit: BundleFit) -> Array:
     return np.flatnonzero(np.bincount(fit.given.pose, ~fit.kept) > _DISPUTED * np.bincount(fit.given.pose))
 
 
-def with_consensus_poses(fit: Fit) -> State | None:
+def with_consensus_poses(fit: BundleFit) -> SolverState | None:
     """Refits each such pose without one projector at a time, and keeps the best fit. None if there is no such pose."""
     if not len(disputed := disputed_poses(fit)):
         return None
@@ -31,7 +31,7 @@ def with_consensus_poses(fit: Fit) -> State | None:
     seen[rows.projector, rows.pose] = 1
     rank, witnesses = (seen.cumsum(axis=0) - 1)[rows.projector, rows.pose], seen.sum(axis=0)[rows.pose]
 
-    def disagreement(state: State) -> Array:
+    def disagreement(state: SolverState) -> Array:
         """For each pose. By whole views, since a fault spoils all of one."""
         squares = np.bincount(rows.view, np.sum(np.nan_to_num(errors(state, rows) / sigmas) ** 2, axis=1))
         return np.bincount(rows.pose[rows.view_starts], np.log1p(squares / 30), count)

@@ -5,15 +5,15 @@ import numpy as np
 from embcal_core.geometry import Array
 from embcal_core.solving.model.reprojection import BATCH_ROWS, Prediction
 from embcal_core.solving.model.rows import Rows, median_by, sum_by
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
 _FIRM = 1e20  # a weight that holds an unknown where it is
 _OUTLYING = 3.0  # times a pose's median whitened residual
 
 
 def refit_poses(
-    state: State, rows: Rows, sigmas: Array, steps: int, per_pose_sigma: Array | None = None, robust: bool = False
-) -> State:
+    state: SolverState, rows: Rows, sigmas: Array, steps: int, per_pose_sigma: Array | None = None, robust: bool = False
+) -> SolverState:
     """By Gauss-Newton, from nearby. The site's per-pose effects are refitted too, if their deviations are given."""
     own, size = np.searchsorted(rows.poses, rows.pose), state.unknowns[1].shape[1]
     prior = np.zeros(size)

@@ -4,10 +4,10 @@ import numpy as np
 
 from embcal_core.geometry import Array
 from embcal_core.solving.adjustment.covariance import Covariance
-from embcal_core.solving.adjustment.least_squares import Problem, WhitenedResiduals
+from embcal_core.solving.adjustment.least_squares import BundleProblem, WhitenedResiduals
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.priors import Levels
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
 _SPREAD = 2.0  # of the log of a level about the usual: sites differ tenfold and more
 _FIRST_LEVEL = 2.0  # a level falls to its value in fewer steps than it rises
@@ -16,7 +16,7 @@ _DAMPING = 0.1  # degrees of freedom, which keep a level that the data hardly to
 _PEER_WEIGHTS = {"drift": 3.0, "vibration": 10.0, "pupil": 3.0}
 
 
-def first_levels(state: State) -> Levels:
+def first_levels(state: SolverState) -> Levels:
     if not state.site:
         return {}
     of_board = np.append(state.site.per_run_terms.effects, state.site.per_pose_terms.effects).tolist()
@@ -25,7 +25,7 @@ def first_levels(state: State) -> Levels:
     return levels | {"bump": np.ones(len(state.projectors))}  # a metre and a radian, which is as good as free
 
 
-def estimate_levels(problem: Problem, residuals: WhitenedResiduals, covariance: Covariance) -> Levels:
+def estimate_levels(problem: BundleProblem, residuals: WhitenedResiduals, covariance: Covariance) -> Levels:
     """One step towards the likeliest levels, at which each effect's squared residuals equal its degrees of freedom."""
     state = residuals.prediction.state
     if not state.site:

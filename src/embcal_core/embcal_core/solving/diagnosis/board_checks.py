@@ -7,7 +7,7 @@ from embcal_core.causes.board import BoardChanged, CameraOffDrawing, NoisyCamera
 from embcal_core.causes.verdict import Detail, Verdict
 from embcal_core.geometry import Array
 from embcal_core.rig import CameraSpec, Rig
-from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.bundle import BundleFit
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.compensation import crossing_equations
 from embcal_core.solving.model.priors import earlier_solve
@@ -19,7 +19,7 @@ _BLURRED_PX = 1.0  # of a camera's noise: tens of times the usual
 _OFF_DRAWING_MM, _OFF_DRAWING_SHARE = 5.0, 0.02  # of a distance between cameras: more than careless drilling gives
 
 
-def contradiction(rig: Rig, board: Board, fit: Fit) -> BoardChanged | None:
+def contradiction(rig: Rig, board: Board, fit: BundleFit) -> BoardChanged | None:
     cameras, names = fit.state.cameras, np.array(rig.camera_names)
     given, kept = (np.bincount(rows.camera, minlength=len(names)) for rows in (fit.given, fit.rows))
     if board.solved is None:
@@ -30,7 +30,7 @@ def contradiction(rig: Rig, board: Board, fit: Fit) -> BoardChanged | None:
         return BoardChanged(tuple(names[off].tolist()))
     if board.solved:
         prior = earlier_solve(board.solved)
-        misfit, absorbed = prior.misfit(cameras), prior.A @ fit.camera_root
+        misfit, absorbed = prior.residuals(cameras), prior.A @ fit.camera_root
         if misfit @ misfit > 4 * max(cameras.size - np.sum(absorbed**2), 0) + 40:
             return BoardChanged()
         by_shifts = prior.A.reshape(-1, *cameras.shape)[:, :, op.POSITION].swapaxes(0, 1)
@@ -40,7 +40,7 @@ def contradiction(rig: Rig, board: Board, fit: Fit) -> BoardChanged | None:
     return None
 
 
-def camera_fault(rig: Rig, fit: Fit) -> Detail | None:
+def camera_fault(rig: Rig, fit: BundleFit) -> Detail | None:
     if not len(fit.state.cameras):
         return None
     places = fit.state.cameras[:, op.POSITION] * 1e3, np.array([spec.position_mm for spec in rig.cameras])

@@ -53,7 +53,7 @@ class _SomeProjectors:
         self._by_move, self._residuals = [], []
         for side, columns in zip(self._sides, layout.columns, strict=True):
             self._by_move.append(side.parts[PROJECTORS][:, :, np.searchsorted(columns[PROJECTORS], np.r_[op.POSE])])
-            self._residuals.append(side.misfits.copy())
+            self._residuals.append(side.residuals.copy())
             for part, step, number, touched in zip(side.parts, factors.step, numbers, columns, strict=True):
                 self._residuals[-1][:-1] += np.einsum("nij,nj->ni", part[:-1], step[:, touched][number])
 

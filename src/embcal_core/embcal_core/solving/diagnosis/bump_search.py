@@ -7,13 +7,13 @@ import numpy as np
 from embcal_core.board import Board
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.bundle import BundleFit
 from embcal_core.solving.adjustment.layout import PROJECTORS
-from embcal_core.solving.adjustment.least_squares import Noise, Problem
+from embcal_core.solving.adjustment.least_squares import BundleProblem, Noise
 from embcal_core.solving.diagnosis.bump_scores import Score, score_moves
 from embcal_core.solving.diagnosis.bumps import LEAST_PX, SIGNIFICANT
 from embcal_core.solving.model import optics as op
-from embcal_core.solving.model.placements import Bump
+from embcal_core.solving.model.placements import FoundBump
 from embcal_core.solving.model.reprojection import errors
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.site_terms import MOST_VIBRATION_SLOTS
@@ -23,7 +23,7 @@ _MARGIN = 0.8  # of the thresholds, in the quick test
 _TRIED, _TRIED_QUICKLY = 9, 2  # poses of a projector that get an exact score
 
 
-def find_bumps(rig: Rig, board: Board | None, fit: Fit) -> list[Bump]:
+def find_bumps(rig: Rig, board: Board | None, fit: BundleFit) -> list[FoundBump]:
     """Needs two projectors or more: a lone one's move cannot be told from the board's."""
     if len(fit.given.projectors) < 2 or not fit.state.site or len(fit.given.poses) < 2:
         return []
@@ -31,14 +31,14 @@ def find_bumps(rig: Rig, board: Board | None, fit: Fit) -> list[Bump]:
     return [_with_lone_witness(bump, fit.given) for bump in bumps]
 
 
-def _with_lone_witness(bump: Bump, rows: Rows) -> Bump:
+def _with_lone_witness(bump: FoundBump, rows: Rows) -> FoundBump:
     """If just one other projector was seen both before and after, its opposite move gives the very same data."""
     spanning = np.intersect1d(rows.projector[rows.pose < bump.pose], rows.projector[rows.pose >= bump.pose])
     witnesses = tuple(m for m in spanning.tolist() if m != bump.projector)
     return replace(bump, rivals=witnesses) if len(witnesses) == 1 else bump
 
 
-def _large_moves(fit: Fit) -> list[Bump]:
+def _large_moves(fit: BundleFit) -> list[FoundBump]:
     """After a large move, the fit keeps the poses on one side of it and drops the other side's views whole."""
     if fit.kept.all():
         return []
@@ -58,15 +58,17 @@ def _large_moves(fit: Fit) -> list[Bump]:
         px = float(np.median(lengths[rows.view == nearest_lost]))
         if px > LEAST_PX and (others.sum() == 1 or (others & ~lost).any()):  # else the pose itself is bad
             rivals = projectors[others].tolist() if others.sum() == 1 else []
-            moves.append(Bump(projector, poses[views[split]], px, tuple(rivals)))
+            moves.append(FoundBump(projector, poses[views[split]], px, tuple(rivals)))
     return moves
 
 
-def _may_have_moved(fit: Fit) -> bool:
+def _may_have_moved(fit: BundleFit) -> bool:
     """A quick test on the fit's own equations, which allows for all that the stricter noise of the next could add."""
     projectors, noise = fit.rows.projectors, fit.problem.noise
     strict = _held_to_the_usual(fit, projectors)
-    own, usual = (np.array([each.projector, each.projector_ripple, each.site["vibration"]]) for each in (noise, strict))
+    own, usual = (
+        np.array([each.projector, each.projector_distortion, each.site["vibration"]]) for each in (noise, strict)
+    )
     scores = score_moves(fit.covariance.factors, _TRIED_QUICKLY)
     gains, sizes = np.array([(each.gain, each.size) for each in scores]).T
     gains /= np.fmax(_shaking(fit.rows, scores), 1)
@@ -74,7 +76,7 @@ def _may_have_moved(fit: Fit) -> bool:
     return bool((significant & (sizes * noise.projector[projectors] > _MARGIN * LEAST_PX)).any())
 
 
-def _small_move(rig: Rig, board: Board | None, fit: Fit) -> list[Bump]:
+def _small_move(rig: Rig, board: Board | None, fit: BundleFit) -> list[FoundBump]:
     """Tests all projectors, and then the suspects alone.
 
     The first test holds every projector to the usual noise. One that is warped or blurred then drags the poses,
@@ -84,21 +86,21 @@ def _small_move(rig: Rig, board: Board | None, fit: Fit) -> list[Bump]:
     return _likeliest_move(rig, board, fit, np.array([moves[0].projector, *moves[0].rivals])) if moves else []
 
 
-def _likeliest_move(rig: Rig, board: Board | None, fit: Fit, suspects: Array) -> list[Bump]:
+def _likeliest_move(rig: Rig, board: Board | None, fit: BundleFit, suspects: Array) -> list[FoundBump]:
     """A score test: for each projector and each pose, how far the cost would fall had it moved just before."""
     rows, noise = fit.rows, _held_to_the_usual(fit, suspects)
-    problem = Problem(rig, board, rows, noise, fit.state, like=fit.problem)
-    misfits = problem.misfits(fit.prediction)
+    problem = BundleProblem(rig, board, rows, noise, fit.state, like=fit.problem)
+    residuals = problem.whitened_residuals(fit.prediction)
     # Keep the fit's own robust weights, or the loss would discount the very rows that show the move.
-    factors = problem.linearise(misfits, weigh_by=fit.problem.misfits(fit.prediction))
+    factors = problem.linearise(residuals, weigh_by=fit.problem.whitened_residuals(fit.prediction))
 
     scores = score_moves(factors, _TRIED)
     gains, squares, counts = np.array([(each.gain, each.squares, each.count) for each in scores]).T
-    ripple_and_site = (misfits.projectors + factors.step[PROJECTORS] / problem.prior_sigma)[:, op.CORE :]
-    spreads = np.fmax(1, (squares + np.sum(ripple_and_site**2, axis=1) - gains) / np.maximum(counts - 20, 4))
+    of_priors = (residuals.projectors + factors.step[PROJECTORS] / problem.prior_sigma)[:, op.CORE :]
+    spreads = np.fmax(1, (squares + np.sum(of_priors**2, axis=1) - gains) / np.maximum(counts - 20, 4))
     spreads = np.fmax(spreads, _shaking(rows, scores))
     moves = [
-        Bump(m, each.pose, each.size * noise.projector[m]) for m, each in zip(rows.projectors, scores, strict=True)
+        FoundBump(m, each.pose, each.size * noise.projector[m]) for m, each in zip(rows.projectors, scores, strict=True)
     ]
     convincing = (gains > SIGNIFICANT * spreads) & [move.px > LEAST_PX for move in moves]
     if not convincing.any():
@@ -119,14 +121,14 @@ def _shaking(rows: Rows, scores: list[Score]) -> Array:
     return np.maximum(shaking, np.quantile(shaking, 0.75)) * shared
 
 
-def _held_to_the_usual(fit: Fit, suspects: Array) -> Noise:
-    """A move passes for noise or ripple of its projector, so this holds each suspect to the standard of the rest."""
+def _held_to_the_usual(fit: BundleFit, suspects: Array) -> Noise:
+    """A move passes for noise or distortion of its projector, so this holds each suspect to the standard of the rest."""
     rows, noise = fit.rows, fit.problem.noise
-    white, ripple = (_capped(levels, rows, suspects) for levels in (noise.projector, noise.projector_ripple))
+    white, distortion = (_capped(levels, rows, suspects) for levels in (noise.projector, noise.projector_distortion))
     vibration = _capped(noise.site["vibration"], rows, suspects)
     if len(rows.projectors) == 2:  # they share the blame for a move, so neither is a standard for the other
         vibration = np.minimum(vibration, 1)
-    return replace(noise, projector=white, projector_ripple=ripple, site=noise.site | {"vibration": vibration})
+    return replace(noise, projector=white, projector_distortion=distortion, site=noise.site | {"vibration": vibration})
 
 
 def _capped(levels: Array, rows: Rows, suspects: Array) -> Array:

@@ -7,7 +7,7 @@ from embcal_core.calibration import ERROR_GRID, ProjectorCalibration
 from embcal_core.causes.poses import BoardNeverTilted, BoardStayed, NextPose
 from embcal_core.expected_error import REGIONS
 from embcal_core.geometry import Array
-from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.bundle import BundleFit
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.reprojection import board_points
 
@@ -18,7 +18,7 @@ _THIRDS = [np.array([band.mean(axis=0) for band in np.array_split(np.eye(count),
 
 
 class Coverage:
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: BundleFit) -> None:
         self._fit, state, rows = fit, fit.state, fit.rows
         axes = state.board_axes
         self._normals = axes[:, :, 2]

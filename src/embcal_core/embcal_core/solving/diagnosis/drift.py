@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from embcal_core.geometry import Array
-from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.bundle import BundleFit
 from embcal_core.solving.model.reprojection import errors
 from embcal_core.solving.model.rows import mean_by
 from embcal_core.solving.model.site_terms import VIBRATION_PX
@@ -14,7 +14,7 @@ _SIGNIFICANT = 20.0  # of a chi-square with about four degrees of freedom: one c
 _USUAL_SQUARES = 6.0  # vibration of unit deviation on two axes passes this square once in twenty poses
 
 
-def drift_px(fit: Fit) -> Array:
+def drift_px(fit: BundleFit) -> Array:
     """For each projector of the rig, the farthest that drift had its image from where it is at the last pose.
 
     Zero where noise could explain it. A drift that all projectors share passes for a move of the board.
@@ -31,7 +31,7 @@ def drift_px(fit: Fit) -> Array:
     return farthest
 
 
-def unexplained_last_shift_px(fit: Fit) -> Array:
+def unexplained_last_shift_px(fit: BundleFit) -> Array:
     """For each projector of the rig, how far its last pose is off beyond the site's vibration.
 
     That may be a bump too small to be told from vibration, so it counts as an error to expect.
@@ -46,7 +46,7 @@ def unexplained_last_shift_px(fit: Fit) -> Array:
     return np.sqrt(np.maximum(excess, 0))
 
 
-def _shifts_by(fit: Fit, effect: str) -> Array:
+def _shifts_by(fit: BundleFit, effect: str) -> Array:
     """(n, 2): how far that effect moves each row's projector pixel."""
     site = fit.state.site
     assert site

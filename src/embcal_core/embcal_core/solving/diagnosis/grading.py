@@ -20,22 +20,22 @@ from embcal_core.causes.projector import Bumped, BumpedLately, Drifted, PoorFit,
 from embcal_core.causes.verdict import Detail, Verdict
 from embcal_core.expected_error import GOOD_PX
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.bundle import BundleFit
 from embcal_core.solving.diagnosis.bumps import as_cause
 from embcal_core.solving.diagnosis.coverage import Coverage
 from embcal_core.solving.diagnosis.drift import drift_px
 from embcal_core.solving.diagnosis.image_size import seems_smaller
-from embcal_core.solving.model.placements import Bump
+from embcal_core.solving.model.placements import FoundBump
 
 USELESS = 0.005  # a predicted error that fails, in image widths: 10 px at 1920, which is too far off to use
 _MOST_DROPPED = 0.25  # of a projector's measurements; with more, the fit may have kept the wrong ones
 _NOTABLE_DRIFT_PX = 0.3  # less would not show on a screen
 _POSES_AFTER_A_BUMP = 2  # one alone may merely be spoilt
-_WARPED_PX, _WARPED_RATIO = 0.3, 4.0  # of ripple: in itself, and against the rig's usual
+_WARPED_PX, _WARPED_RATIO = 0.3, 4.0  # of residual distortion: in itself, and against the rig's usual
 
 
 def grade_projectors(
-    fit: Fit,
+    fit: BundleFit,
     solved: dict[int, ProjectorCalibration],
     needs_tilt: bool,
     useless: float,
@@ -60,7 +60,7 @@ def grade_projectors(
 
 
 def with_motion(
-    rig: Rig, pose_names: list[str], fit: Fit, bumps: list[Bump], verdicts: dict[int, Verdict]
+    rig: Rig, pose_names: list[str], fit: BundleFit, bumps: list[FoundBump], verdicts: dict[int, Verdict]
 ) -> dict[int, Verdict]:
     """Adds what each projector did during the run. Drift costs no grade, nor does a bump with enough poses after it."""
     verdicts, drifts = dict(verdicts), drift_px(fit)
@@ -79,7 +79,7 @@ def with_motion(
     return verdicts
 
 
-def _flaw(fit: Fit, coverage: Coverage, m: int, projector: ProjectorCalibration) -> Detail | None:
+def _flaw(fit: BundleFit, coverage: Coverage, m: int, projector: ProjectorCalibration) -> Detail | None:
     """The first reason not to call the projector good."""
     assert projector.uncertainty
     poses, own, given = coverage.poses(m), fit.rows.of(m), len(fit.given.of(m))
@@ -100,8 +100,8 @@ def _flaw(fit: Fit, coverage: Coverage, m: int, projector: ProjectorCalibration)
     return PoorFit(projector.rms_px) if projector.rms_px > 2 * GOOD_PX else Imprecise()
 
 
-def _is_warped(fit: Fit, m: int) -> bool:
-    """A correction that only rescales each line keeps the pixels square on the whole, and shows as ripple."""
-    ripple = fit.problem.noise.projector_ripple
-    usual = np.quantile(ripple[fit.rows.projectors], 0.5, method="lower")
-    return bool(ripple[m] > max(_WARPED_PX, _WARPED_RATIO * usual))
+def _is_warped(fit: BundleFit, m: int) -> bool:
+    """A correction that only rescales each line keeps the pixels square, and shows as residual distortion."""
+    distortion = fit.problem.noise.projector_distortion
+    usual = np.quantile(distortion[fit.rows.projectors], 0.5, method="lower")
+    return bool(distortion[m] > max(_WARPED_PX, _WARPED_RATIO * usual))

@@ -4,14 +4,14 @@ import numpy as np
 
 from embcal_core.calibration import ProjectorCalibration
 from embcal_core.geometry import Array, unit
-from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.bundle import BundleFit
 from embcal_core.solving.model import optics as op
 
 _USUAL_SIZES = np.array([(800, 600), (1024, 768), (1280, 720), (1280, 800), (1920, 1080), (1920, 1200), (2560, 1600)])
 _HEAD_ON = np.cos(np.radians(30))  # a camera lit from within this angle cannot miss the light
 
 
-def seems_smaller(fit: Fit, projector: int, solved: ProjectorCalibration) -> bool:
+def seems_smaller(fit: BundleFit, projector: int, solved: ProjectorCalibration) -> bool:
     pixels = fit.rows.pixels[fit.rows.of(projector), 0]
     reach, size = pixels.max(axis=0), np.array(solved.lens.resolution)
     if solved.lens.model.image_circle:  # its image is a circle of unknown size
@@ -26,7 +26,7 @@ def seems_smaller(fit: Fit, projector: int, solved: ProjectorCalibration) -> boo
     return bool((centred & (pixels.mean(axis=0) < (images + size) / 4).all(axis=1)).any())
 
 
-def _dark_cameras(fit: Fit, projector: int, solved: ProjectorCalibration) -> tuple[Array, Array]:
+def _dark_cameras(fit: BundleFit, projector: int, solved: ProjectorCalibration) -> tuple[Array, Array]:
     """For each pose and camera, the pixel that should light it, and whether it wrongly stayed dark."""
     state, poses, own = fit.state, fit.rows.poses, fit.given[fit.given.of(projector)]
     to_world = state.board_axes[poses].swapaxes(1, 2)

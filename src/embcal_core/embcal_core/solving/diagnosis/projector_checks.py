@@ -7,7 +7,7 @@ from embcal_core.causes.projector import Keystone, NoLensFits, PixelOutsideImage
 from embcal_core.causes.verdict import Detail, Verdict
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.bundle import BundleFit
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.rows import Rows, resolutions
 
@@ -17,10 +17,10 @@ _SQUARE = 0.003  # how far fy / fx may be from 1, and the skew from 0
 _NOMINAL = 0.02  # how far fy / fx may be from a pixel_aspect in the rig, which is often a rounded figure
 
 
-def faults_of_fit(rig: Rig, fit: Fit) -> Verdicts:
+def faults_of_fit(rig: Rig, fit: BundleFit) -> Verdicts:
     rows, sizes = fit.rows, resolutions(rig)
     given, kept = (np.bincount(each.projector, minlength=len(sizes)) for each in (fit.given, rows))
-    noise = np.maximum(fit.problem.noise.projector, fit.problem.noise.projector_ripple / 3)
+    noise = np.maximum(fit.problem.noise.projector, fit.problem.noise.projector_distortion / 3)
     hopeless = np.maximum(sizes[:, 0], 1280) * rows.kind.hopeless_noise
     faults: dict[int, Detail] = {
         m: NoLensFits(int(given[m]), 0, 0.0) for m in np.setdiff1d(fit.given.projectors, rows.projectors)

@@ -8,18 +8,20 @@ from embcal_core.calibration import ERROR_GRID, PARAMETERS, ErrorField, Projecto
 from embcal_core.geometry import Array, Transform, cross_matrices
 from embcal_core.lenses import LENS_MODELS
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.bundle import BundleFit
 from embcal_core.solving.adjustment.layout import PROJECTORS
 from embcal_core.solving.adjustment.opencv_model import reduce_projectors
 from embcal_core.solving.diagnosis.drift import unexplained_last_shift_px
 from embcal_core.solving.model import optics as op
-from embcal_core.solving.model.cameras import growth_gauge
+from embcal_core.solving.model.cameras import scale_gauge
 from embcal_core.solving.model.reprojection import errors
 from embcal_core.solving.model.rows import mean_by
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
 
-def reduce_and_assess(rig: Rig, fit: Fit, gauge_size: int) -> tuple[State, dict[int, ProjectorCalibration], WorldError]:
+def reduce_and_assess(
+    rig: Rig, fit: BundleFit, gauge_size: int
+) -> tuple[SolverState, dict[int, ProjectorCalibration], WorldError]:
     """The state in OpenCV's model, each projector with its uncertainty, and the error of the world frame.
 
     That is the part of the errors that a motion of the whole world explains. `gauge_size` is 6, or 7 with a scaling.
@@ -58,7 +60,7 @@ def reduce_and_assess(rig: Rig, fit: Fit, gauge_size: int) -> tuple[State, dict[
     return state, published, WorldError(np.zeros(3), np.pad(common, (0, 7 - gauge_size)))
 
 
-def _without_gauge(fit: Fit, absolute: Array, information: Array, gauge_size: int) -> tuple[Array, Array]:
+def _without_gauge(fit: BundleFit, absolute: Array, information: Array, gauge_size: int) -> tuple[Array, Array]:
     """Each projector's covariance without the shift, turn and scale that best fit all of them, and that of those."""
     if not gauge_size:
         return absolute, np.zeros((0, 0))
@@ -67,8 +69,8 @@ def _without_gauge(fit: Fit, absolute: Array, information: Array, gauge_size: in
     motion[:, op.POSITION, :3] = np.eye(3)
     motion[:, op.POSITION, 3:6] = -cross_matrices(optics[:, op.POSITION])
     motion[:, op.POSITION, 6] = optics[:, op.POSITION]
-    turns = optics[:, op.TURN]
-    motion[:, op.TURN, 3:6] = np.linalg.solve(op.turn_rates(turns), op.rotations(turns).swapaxes(1, 2))
+    turns = optics[:, op.ROTATION]
+    motion[:, op.ROTATION, 3:6] = np.linalg.solve(op.rotation_jacobians(turns), op.rotations(turns).swapaxes(1, 2))
     motion = motion[:, :, :gauge_size]
 
     # A projector that is poorly known even in a perfect world has less say, or it would spoil the others.
@@ -89,13 +91,13 @@ def _sigmas(published: Array, fitted: Array, covariance: Array) -> Array:
     fx, fy = np.exp(np.cumsum(published[:, [op.FOCAL, op.ASPECT]], axis=1)).T
     reported = np.tile(np.eye(op.CORE), (len(published), 1, 1))
     reported[:, 0, 0], reported[:, 1, :2] = fx, fy[:, None]
-    reported[:, op.TURN, op.TURN] = op.turn_rates(published[:, op.TURN])
+    reported[:, op.ROTATION, op.ROTATION] = op.rotation_jacobians(published[:, op.ROTATION])
     reported = np.delete(reported, [op.SKEW, op.PUPIL], axis=1)
     variances = np.sum(reported @ covariance[:, : op.CORE, : op.CORE] * reported, axis=2)
     return np.sqrt(np.abs(variances) + (reported @ (published - fitted[:, : op.CORE])[..., None])[..., 0] ** 2)
 
 
-def scale_sigma(fit: Fit) -> float:
+def scale_sigma(fit: BundleFit) -> float:
     """The standard deviation of the board's size, and so of every length, as a share."""
     cameras = fit.state.cameras
-    return float(np.linalg.norm(growth_gauge(cameras) @ fit.camera_root)) if cameras.size else 0.0
+    return float(np.linalg.norm(scale_gauge(cameras) @ fit.camera_root)) if cameras.size else 0.0

@@ -11,7 +11,7 @@ from embcal_core.solving.model.cameras import drawn_cameras, face_axes, face_ray
 from embcal_core.solving.model.connectivity import linking
 from embcal_core.solving.model.priors import usual_focals
 from embcal_core.solving.model.rows import Rows, mean_by, median_by, pixel_aspects, resolutions, sum_by
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
 _USUAL_DISTANCE_M = 3.0  # to a projector; it only gives the parallax its rough size
 
@@ -47,7 +47,7 @@ def mirrored(rig: Rig, board: Board | None, rows: Rows) -> Array:
     return np.flatnonzero(np.bincount(views.projector, (np.sign(areas) + 0.6) * clear) < 0)
 
 
-def first_state(rig: Rig, cameras: Array, rows: Rows, pose_count: int, by_parallax: bool = True) -> State:
+def first_state(rig: Rig, cameras: Array, rows: Rows, pose_count: int, by_parallax: bool = True) -> SolverState:
     """Projectors and poses from the bearings, view by view, chained into one world.
 
     Each principal point is taken as central, which a turn of the projector nearly makes up for. Each focal length
@@ -77,7 +77,7 @@ def first_state(rig: Rig, cameras: Array, rows: Rows, pose_count: int, by_parall
     placed, seen = chain(views.projector, rows.pose[rows.view_starts], board_from_projector, np.bincount(rows.view) - 1)
     projectors[: len(placed), op.POSE] = placed
     poses = np.pad(seen, ((0, pose_count - len(seen)), (0, 0)))
-    return State(projectors, poses, cameras, np.array([face_axes(spec) for spec in rig.cameras]))
+    return SolverState(projectors, poses, cameras, np.array([face_axes(spec) for spec in rig.cameras]))
 
 
 class _Views:
@@ -116,7 +116,7 @@ def _follow_rolls(drawn: Array, faces: Array, rows: Rows, unrolled: Array, first
             has, wants = rays[common, 0] + 1j * rays[common, 1], wanted[..., 0] + 1j * wanted[..., 1]
             rolls = np.angle(wants @ has.conj())
             disagreements += np.minimum(np.abs(np.outer(np.exp(1j * rolls), has) - wants), 0.5).sum(axis=1)
-        cameras[:, n, op.TURN], waiting[n] = np.outer(np.angle(np.exp(1j * rolls)), (0, 0, 1)), False
-        turned = rays[~common] @ (faces[n] @ op.rotations(cameras[:, n, op.TURN])).swapaxes(1, 2)
+        cameras[:, n, op.ROTATION], waiting[n] = np.outer(np.angle(np.exp(1j * rolls)), (0, 0, 1)), False
+        turned = rays[~common] @ (faces[n] @ op.rotations(cameras[:, n, op.ROTATION])).swapaxes(1, 2)
         sources[:, views[~common]], known[views] = hole + _USUAL_DISTANCE_M * turned, True
     return cameras, disagreements

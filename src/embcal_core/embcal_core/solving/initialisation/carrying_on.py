@@ -14,14 +14,14 @@ from embcal_core.solving.initialisation.seeds import triangulate
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.priors import board_site_prior
 from embcal_core.solving.model.rows import Rows, median_by, resolutions, sum_by
-from embcal_core.solving.model.site import OFFSET_PARAMETERS, Site
+from embcal_core.solving.model.site import OFFSET_PARAMETERS, SiteModel
 from embcal_core.solving.model.site_terms import lay_out_site
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
 
 def carry_on(
-    rig: Rig, before: State, noise: Noise, was: Array, rows: Rows, bumps_to_come: Array, cameras_known: bool
-) -> tuple[State, Noise]:
+    rig: Rig, before: SolverState, noise: Noise, was: Array, rows: Rows, bumps_to_come: Array, cameras_known: bool
+) -> tuple[SolverState, Noise]:
     """`was` gives each pose's number in the state `before`, or -1 if it is new. All projectors must be in that."""
     assert before.site
     state, new = replace(before, poses=before.poses[was], site=None), rows[was[rows.pose] < 0]
@@ -44,7 +44,7 @@ def carry_on(
     return state, noise
 
 
-def _placed(rig: Rig, state: State, rows: Rows) -> Array:
+def _placed(rig: Rig, state: SolverState, rows: Rows) -> Array:
     """The rows' poses. Each ray is known in the world from its projector, and on the board from its camera."""
     own, projectors = np.searchsorted(rows.poses, rows.pose), state.projectors[rows.projector]
     in_projector = unit(op.unproject(projectors, rows.pixels[:, 0], rows.lens))
@@ -58,7 +58,7 @@ def _placed(rig: Rig, state: State, rows: Rows) -> Array:
     return op.pose_vectors(axes, triangulate(own, projectors[:, op.POSITION] - holes, in_world))
 
 
-def _with_coefficients(site: Site, before: Site, was: Array, rows: Rows) -> Site:
+def _with_coefficients(site: SiteModel, before: SiteModel, was: Array, rows: Rows) -> SiteModel:
     """Those of `before`, as nearly as the new terms allow."""
     terms, old_terms = site.projector_terms, before.projector_terms
     projectors, poses = np.zeros_like(site.projectors), np.zeros_like(site.poses)

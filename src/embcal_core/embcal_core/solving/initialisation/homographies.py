@@ -9,11 +9,11 @@ import numpy as np
 from embcal_core.geometry import Array, Transform, intrinsic_matrix, unit
 from embcal_core.lenses import LENS_MODELS, Lens
 from embcal_core.rig import ProjectorSpec, Rig
-from embcal_core.solving.adjustment.bundle import adjust_roughly
+from embcal_core.solving.adjustment.bundle import coarse_adjustment
 from embcal_core.solving.initialisation.chaining import chain
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.rows import Rows
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
 # Throws, principal points as shares of the image, and pixel aspects as multiples of the rig's.
 _CANDIDATES = np.array(
@@ -32,7 +32,7 @@ def spanning(rows: Rows) -> Rows:
     return rows[chosen]
 
 
-def fit_alone(rig: Rig, rows: Rows, pose_count: int) -> State:
+def fit_alone(rig: Rig, rows: Rows, pose_count: int) -> SolverState:
     """A coarse fit of one projector's spanning rows, in a world of its own."""
     views = [_consensus(rows[view]) for view in rows.views]
     spec = rig.projectors[rows.projector[0]]
@@ -40,11 +40,11 @@ def fit_alone(rig: Rig, rows: Rows, pose_count: int) -> State:
     optics = op.pinhole(intrinsics(views, spec), Transform())
     projectors, poses = np.zeros((len(rig.projectors), op.CORE)), np.zeros((pose_count, 6))
     projectors[rows.projector[0]], poses[rows.poses] = optics, [_board_pose(view, optics) for view in views]
-    state = State(projectors, poses, np.zeros((0, op.CORE)), np.zeros((0, 3, 3)))
-    return adjust_roughly(rig, None, rows, state.anchored(rows.poses[0]), 1e-4)[0]
+    state = SolverState(projectors, poses, np.zeros((0, op.CORE)), np.zeros((0, 3, 3)))
+    return coarse_adjustment(rig, None, rows, state.anchored(rows.poses[0]), 1e-4)[0]
 
 
-def in_one_world(rows: Rows, alone: dict[int, State]) -> State:
+def in_one_world(rows: Rows, alone: dict[int, SolverState]) -> SolverState:
     """Places the rows' projectors, each fitted alone, by the poses that they share. They must form one group."""
     projector, pose = rows.projector[rows.view_starts], rows.pose[rows.view_starts]
     views = [

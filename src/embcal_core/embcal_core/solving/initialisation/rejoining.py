@@ -8,10 +8,10 @@ from embcal_core.geometry import Array, Transform, unit
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.reprojection import world_points
 from embcal_core.solving.model.rows import Rows
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
 
-def rejoin_placements(split: State, split_rows: Rows, count: int) -> tuple[State, Array]:
+def rejoin_placements(split: SolverState, split_rows: Rows, count: int) -> tuple[SolverState, Array]:
     """From a fit of `count` placements a projector: the final ones, and the bump coefficients that give the earlier.
 
     The lens and the centre are those of the best seen placement. The others start as mere turns of it.

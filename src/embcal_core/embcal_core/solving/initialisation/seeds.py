@@ -12,14 +12,14 @@ import numpy as np
 from embcal_core.board import Board
 from embcal_core.geometry import Array, apply_homography, unit
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.bundle import adjust_roughly
-from embcal_core.solving.adjustment.noise import ROUGH_FLOOR_PX
+from embcal_core.solving.adjustment.bundle import coarse_adjustment
+from embcal_core.solving.adjustment.noise import COARSE_FLOOR_PX
 from embcal_core.solving.initialisation.bearings import board_rays, first_state, guess_cameras
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.connectivity import linking
 from embcal_core.solving.model.reprojection import errors, world_points
 from embcal_core.solving.model.rows import Rows, mean_by, median_by, rectilinear, sum_by
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
 _SEEDS_PER_POSE = 4  # projectors: enough to outvote a faulty one, and few enough to try many guesses
 _CLEAN_PX = 0.3  # a median error under this shows that a coarse fit found the right minimum
@@ -27,17 +27,17 @@ _DECISIVE = 15.0  # a lead in score, which is twice a log likelihood
 _PLAIN, _PLAIN_POSES = 1.5, 6  # perspective is unmistakable at this multiple of the errors, over this many poses
 
 
-def find_start(rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tuple[State, bool]:
+def find_start(rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tuple[SolverState, bool]:
     """First values for all unknowns, and whether cameras rolled quite differently would fit about as well."""
     seeds = rows[np.isin(rows.projector, _choose_seeds(rig, rows))]
-    tried: list[tuple[State, float]] = []
+    tried: list[tuple[SolverState, float]] = []
     score = np.inf
     guesses = guess_cameras(rig, board, seeds)
     # Cameras glued askew can make parallax give distances several times too long. A ring then does not close.
     starts = [(cameras, True) for cameras in guesses[:2]] + [(cameras, False) for cameras in guesses]
     for cameras, by_parallax in starts:
         first = first_state(rig, cameras, seeds, pose_count, by_parallax)
-        tried.append(adjust_roughly(rig, board, seeds, first, 1e-4, score))
+        tried.append(coarse_adjustment(rig, board, seeds, first, 1e-4, score))
         state, score = min(tried, key=lambda attempt: attempt[1])
         if _fits_every_pose(state, seeds) and (len(tried) >= len(guesses[:2]) or _shows_its_tilt(rig, state, seeds)):
             break
@@ -60,13 +60,13 @@ def _choose_seeds(rig: Rig, rows: Rows) -> list[int]:
     return seeds
 
 
-def _fits_every_pose(state: State, rows: Rows) -> bool:
+def _fits_every_pose(state: SolverState, rows: Rows) -> bool:
     residuals = np.abs(errors(state, rows))
     worst_pose = np.nanmax(median_by(rows.pose, residuals.max(axis=1), len(state.poses)))
     return bool(np.median(residuals) < _CLEAN_PX and worst_pose < 10 * _CLEAN_PX)
 
 
-def _shows_its_tilt(rig: Rig, state: State, rows: Rows) -> bool:
+def _shows_its_tilt(rig: Rig, state: SolverState, rows: Rows) -> bool:
     """Whether perspective rules out the opposite guess, in which the board's near edge is its far one.
 
     That guess reverses how perspective shifts each camera in a projector's view. It can make up for the part that is
@@ -86,15 +86,15 @@ def _shows_its_tilt(rig: Rig, state: State, rows: Rows) -> bool:
     shifts_mm = np.linalg.norm(centred(shifts, rows.projector * len(rig.cameras) + rows.camera), axis=1)
     in_pixels, in_mm = (np.bincount(rows.view, np.sum(each**2, axis=1)) for each in (centred(rows.pixels[:, 0]), holes))
     shift_px = np.median(shifts_mm * np.sqrt(in_pixels / (in_mm + 1e-3))[rows.view])
-    return bool(shift_px > _PLAIN * max(np.median(np.linalg.norm(errors(state, rows)[:, :2], axis=1)), ROUGH_FLOOR_PX))
+    return bool(shift_px > _PLAIN * max(np.median(np.linalg.norm(errors(state, rows)[:, :2], axis=1)), COARSE_FLOOR_PX))
 
 
-def _differ(one: State, other: State) -> bool:
+def _differ(one: SolverState, other: SolverState) -> bool:
     apart = one.camera_axes - other.camera_axes
     return bool(np.median(np.linalg.norm(apart, axis=(1, 2))) > 0.5)
 
 
-def _with_all_projectors(rig: Rig, state: State, rows: Rows, seeds: Rows) -> State:
+def _with_all_projectors(rig: Rig, state: SolverState, rows: Rows, seeds: Rows) -> SolverState:
     """Resects the projectors that were not seeds, and any seed that fits poorly."""
     points = world_points(state, rows)
     rays = np.einsum("nij,nj->ni", state.board_axes[rows.pose], board_rays(rig, state.cameras, rows))

@@ -21,7 +21,7 @@ from embcal_core.solving.model.priors import camera_prior, scale_source
 from embcal_core.solving.model.reprojection import Jacobian, Reprojection, applied, crossed, transposed, unapplied
 from embcal_core.solving.model.rows import Measurements, Rows, median_by, numbers_of
 from embcal_core.solving.model.site import OFFSET_PARAMETERS, SHIFT, CameraTerms
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
 _PROJECTOR_ON_RAY, _CAMERA_ON_RAY = np.r_[op.POSE, op.PUPIL], np.r_[op.POSITION, op.PUPIL]
 
@@ -51,13 +51,13 @@ class BoardSpots(MeasurementKind):
     def cameras(self, rig: Rig) -> tuple[CameraSpec, ...]:
         return rig.cameras
 
-    def board_points(self, state: State, rows: Rows) -> Array:
+    def board_points(self, state: SolverState, rows: Rows) -> Array:
         return _pupils(state.cameras_by_pose[rows.pose, rows.camera], rows)
 
-    def reproject(self, state: State, rows: Rows) -> Reprojection:
+    def reproject(self, state: SolverState, rows: Rows) -> Reprojection:
         return _FromBothEnds(state, rows)
 
-    def touched_columns(self, state: State) -> list[list[Array]]:
+    def touched_columns(self, state: SolverState) -> list[list[Array]]:
         """Of the device at the ray's other end, only those count that move the ray: not its lens."""
         projector, pose, camera = (np.arange(each.shape[1]) for each in state.unknowns)
         on_ray = [_PROJECTOR_ON_RAY, pose[:6], _CAMERA_ON_RAY]
@@ -73,14 +73,14 @@ class BoardSpots(MeasurementKind):
     camera_prior = staticmethod(camera_prior)
 
     def camera_terms(
-        self, state: State, rows: Rows, time: Array, cameras_known: bool
+        self, state: SolverState, rows: Rows, time: Array, cameras_known: bool
     ) -> tuple[CameraTerms, CameraTerms]:
         return per_run_terms(state, rows, time, cameras_known), per_pose_terms(state, len(rows.poses))
 
     def mirrored(self, rig: Rig, board: Board | None, rows: Rows) -> tuple[Array, bool]:
         return mirrored(rig, board, rows), False
 
-    def first_state(self, rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tuple[State, bool]:
+    def first_state(self, rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tuple[SolverState, bool]:
         return find_start(rig, board, rows, pose_count)
 
     def as_known_points(self, rig: Rig, board: Board | None, rows: Rows) -> Rows:
@@ -98,7 +98,7 @@ class BoardSpots(MeasurementKind):
     def scale_is_free(self, rig: Rig, board: Board | None) -> bool:
         return scale_source(rig, board) != "measured_board"
 
-    def board_box(self, rig: Rig, state: State, rows: Rows) -> tuple[Array, Array]:
+    def board_box(self, rig: Rig, state: SolverState, rows: Rows) -> tuple[Array, Array]:
         low, high = super().board_box(rig, state, rows)
         if rig.board_size_mm:
             high[:2] = np.array(rig.board_size_mm) / 2e3
@@ -109,7 +109,7 @@ class BoardSpots(MeasurementKind):
 class _FromBothEnds(Reprojection):
     """The ray ends at a camera's pupil, and the camera sees the projector's."""
 
-    def __init__(self, state: State, rows: Rows) -> None:
+    def __init__(self, state: SolverState, rows: Rows) -> None:
         cameras = state.cameras_by_pose[rows.pose, rows.camera]
         super().__init__(state, rows, _pupils(cameras, rows))
         self.camera_axes = state.camera_axes_by_pose[rows.pose, rows.camera]
@@ -134,8 +134,8 @@ class _FromBothEnds(Reprojection):
         by_source = by_local @ transposed(self.camera_axes)  # by the projector's place in the board frame
         by_point = -by_source @ transposed(self.board_axes)
         by_exit = -by_point @ self.projector_axes
-        rotation_jacobians = op.turn_rates(state.cameras_by_pose[:, :, op.TURN])[rows.pose, rows.camera]
-        by_camera[:, :, op.TURN] = crossed(by_local, self.sides[1].local) @ rotation_jacobians
+        rotation_jacobians = op.rotation_jacobians(state.cameras_by_pose[:, :, op.ROTATION])[rows.pose, rows.camera]
+        by_camera[:, :, op.ROTATION] = crossed(by_local, self.sides[1].local) @ rotation_jacobians
         by_camera[:, :, op.POSITION], by_camera[:, :, op.PUPIL] = -by_source, -applied(by_source, rows.points)
         by_projector = self.by_projector(by_point, -crossed(by_exit, self.exits), by_exit)
         by_pose = self.by_pose(by_point, crossed(by_source, self.source))

@@ -17,7 +17,7 @@ from embcal_core.solving.model.priors import NO_EQUATIONS, Equations
 from embcal_core.solving.model.reprojection import Reprojection
 from embcal_core.solving.model.rows import Measurements, Rows, mean_by, sum_by
 from embcal_core.solving.model.site import CameraTerms
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
 
 class KnownPoints(MeasurementKind):
@@ -34,13 +34,13 @@ class KnownPoints(MeasurementKind):
         places_mm = [(*each.board_mm, each.board_z_mm) for each in measurements if isinstance(each, BoardPoint)]
         return replace(common, points=np.reshape(places_mm, (-1, 3)) / 1e3)
 
-    def board_points(self, state: State, rows: Rows) -> Array:
+    def board_points(self, state: SolverState, rows: Rows) -> Array:
         return rows.points
 
-    def reproject(self, state: State, rows: Rows) -> Reprojection:
+    def reproject(self, state: SolverState, rows: Rows) -> Reprojection:
         return Reprojection(state, rows, rows.points)
 
-    def touched_columns(self, state: State) -> list[list[Array]]:
+    def touched_columns(self, state: SolverState) -> list[list[Array]]:
         projector, pose, _ = (np.arange(each.shape[1]) for each in state.unknowns)
         return [[projector, pose, pose[:0]]]
 
@@ -50,7 +50,7 @@ class KnownPoints(MeasurementKind):
         return NO_EQUATIONS
 
     def camera_terms(
-        self, state: State, rows: Rows, time: Array, cameras_known: bool
+        self, state: SolverState, rows: Rows, time: Array, cameras_known: bool
     ) -> tuple[CameraTerms, CameraTerms]:
         return stacked(state, []), stacked(state, [])
 
@@ -62,7 +62,7 @@ class KnownPoints(MeasurementKind):
         mostly_behind = bool(behind.mean() > 0.5)
         return rows.projectors[behind != mostly_behind], mostly_behind
 
-    def first_state(self, rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tuple[State, bool]:
+    def first_state(self, rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tuple[SolverState, bool]:
         links = linking(rows)
         alone = {m: fit_alone(rig, links[links.of(m)], pose_count) for m in links.projectors}
         return in_one_world(links, alone), False
@@ -76,7 +76,7 @@ class KnownPoints(MeasurementKind):
     def scale_is_free(self, rig: Rig, board: Board | None) -> bool:
         return False
 
-    def with_published_poses(self, published: State, rows: Rows, sigmas: Array) -> State:
+    def with_published_poses(self, published: SolverState, rows: Rows, sigmas: Array) -> SolverState:
         """With points, a pose can trade against the residual distortion, so it is refitted without that."""
         return refit_poses(published, rows, sigmas, 3).anchored(rows.poses[0])
 

@@ -6,8 +6,8 @@ from embcal_core.geometry import Array
 from embcal_core.resources import exp_of_slice
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.rows import Rows
-from embcal_core.solving.model.site import CHANNELS, IMAGE_SHIFT, SHIFT, TURN, ZOOM, CameraTerms, warming_to_come
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.site import CHANNELS, IMAGE_SHIFT, ROTATION, SHIFT, ZOOM, CameraTerms, warming_to_come
+from embcal_core.solving.model.state import SolverState
 
 _SAG, _DECENTRE_RAD, _BEND_RAD = 0.01, 1e-3, 5e-4  # for 1 g. Sag is a share of the focal length.
 _WARMING = 3e-4  # of a camera's focal length, over the run
@@ -17,7 +17,7 @@ _SETTLING_G = 0.1  # between the mean attitudes of two runs with one board
 _MOST_PER_POSE_UNKNOWNS = 600  # over many poses they average out like noise, and would only slow the solve
 
 
-def per_run_terms(state: State, rows: Rows, time: Array, cameras_known: bool) -> CameraTerms:
+def per_run_terms(state: SolverState, rows: Rows, time: Array, cameras_known: bool) -> CameraTerms:
     """Nothing says which way is down, so each effect of gravity has a term for each axis of the world."""
     along_board = state.board_axes - state.board_axes[rows.poses].mean(axis=0)  # (poses, world axis, board axis)
     along_camera = np.einsum("pwb,nbc->wpnc", along_board, state.camera_axes)
@@ -32,7 +32,7 @@ def per_run_terms(state: State, rows: Rows, time: Array, cameras_known: bool) ->
     return stacked(state, terms)
 
 
-def per_pose_terms(state: State, pose_count: int) -> CameraTerms:
+def per_pose_terms(state: SolverState, pose_count: int) -> CameraTerms:
     grip = [("grip", _GRIP_RAD * bend) for bend in _bends(state)]
     slides = [_SAG * _zoom(state), *(_DECENTRE_RAD * _image_shift(state, axis) for axis in np.eye(2))]
     friction = [
@@ -41,25 +41,25 @@ def per_pose_terms(state: State, pose_count: int) -> CameraTerms:
     return stacked(state, (grip + friction)[: per_pose_count(pose_count, len(state.cameras))])
 
 
-def _zoom(state: State) -> Array:
+def _zoom(state: SolverState) -> Array:
     return np.tile(np.eye(CHANNELS)[ZOOM], (len(state.cameras), 1))
 
 
-def _image_shift(state: State, angles: Array) -> Array:
+def _image_shift(state: SolverState, angles: Array) -> Array:
     """(..., cameras, CHANNELS) offsets that move each camera's principal point by (..., cameras, 2) radians."""
     return exp_of_slice(state.cameras[:, op.FOCAL, None]) * angles @ np.eye(CHANNELS)[IMAGE_SHIFT]
 
 
-def _bends(state: State) -> Array:
+def _bends(state: SolverState) -> Array:
     """(3, cameras, CHANNELS): the board curved along x, curved along y, and twisted, to a slope of about 1."""
     places = state.cameras[:, op.POSITION][:, :2] - state.cameras[:, op.POSITION][:, :2].mean(axis=0)
     reach = max(np.sqrt(np.mean(np.sum(places**2, axis=1))), 1e-3)
     slopes = places @ np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 0.5], [0.5, 0]]]) / reach
     turns_in_board = slopes @ np.array([[0, -1, 0], [1, 0, 0]])
-    from_board = np.linalg.solve(op.turn_rates(state.cameras[:, op.TURN]), state.camera_axes.swapaxes(1, 2))
+    from_board = np.linalg.solve(op.rotation_jacobians(state.cameras[:, op.ROTATION]), state.camera_axes.swapaxes(1, 2))
     offsets = np.zeros((3, len(places), CHANNELS))
     offsets[..., SHIFT][..., 2] = np.sum(slopes * places, axis=2) / 2
-    offsets[..., TURN] = np.einsum("nij,bnj->bni", from_board, turns_in_board)
+    offsets[..., ROTATION] = np.einsum("nij,bnj->bni", from_board, turns_in_board)
     return offsets
 
 
@@ -69,7 +69,7 @@ def per_pose_count(pose_count: int, camera_count: int) -> int:
     return next(affordable, 0) if camera_count else 0
 
 
-def stacked(state: State, terms: list[tuple[str, Array]]) -> CameraTerms:
+def stacked(state: SolverState, terms: list[tuple[str, Array]]) -> CameraTerms:
     offsets = np.zeros((len(state.poses), len(state.cameras), CHANNELS, len(terms)))
     for column, (_, term) in enumerate(terms):
         offsets[..., column] = term

@@ -37,7 +37,7 @@ def drawn_cameras(specs: Sequence[CameraSpec]) -> Array:
     return cameras
 
 
-def growth_gauge(cameras: Array) -> Array:
+def scale_gauge(cameras: Array) -> Array:
     """Takes a change of the flattened cameras to the share by which the board has grown."""
     outwards = np.zeros_like(cameras)
     outwards[:, op.POSITION] = cameras[:, op.POSITION] - cameras[:, op.POSITION].mean(axis=0)
@@ -52,5 +52,7 @@ def obliqueness(spec: CameraSpec, pixels: Array) -> Array:
 def face_rays(spec: CameraSpec, camera: Array, pixels: Array) -> Array:
     """(n, 2) pixels to (n, 3) unit rays along the face's axes."""
     if len(camera) > op.CORE:
-        pixels = pixels - op.ripple(camera, op.ripple_terms(pixels, np.array(spec.resolution)))
-    return unit(op.unproject(camera, pixels)) @ op.rotations(camera[op.TURN]).T
+        pixels = pixels - op.residual_distortion(
+            camera, op.residual_distortion_terms(pixels, np.array(spec.resolution))
+        )
+    return unit(op.unproject(camera, pixels)) @ op.rotations(camera[op.ROTATION]).T

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from embcal_core.solving.model.reprojection import Reprojection
     from embcal_core.solving.model.rows import Measurements, Rows
     from embcal_core.solving.model.site import CameraTerms
-    from embcal_core.solving.model.state import State
+    from embcal_core.solving.model.state import SolverState
 
 
 class MeasurementKind(ABC):
@@ -37,14 +37,14 @@ class MeasurementKind(ABC):
     # The residual and its Jacobian.
 
     @abstractmethod
-    def board_points(self, state: State, rows: Rows) -> Array:
+    def board_points(self, state: SolverState, rows: Rows) -> Array:
         """(n, 3): where each row's ray ends, in the board frame."""
 
     @abstractmethod
-    def reproject(self, state: State, rows: Rows) -> Reprojection: ...
+    def reproject(self, state: SolverState, rows: Rows) -> Reprojection: ...
 
     @abstractmethod
-    def touched_columns(self, state: State) -> list[list[Array]]:
+    def touched_columns(self, state: SolverState) -> list[list[Array]]:
         """By side, the unknowns of a projector, of a pose and of a camera on which its pixel depends."""
 
     # The priors.
@@ -57,7 +57,7 @@ class MeasurementKind(ABC):
 
     @abstractmethod
     def camera_terms(
-        self, state: State, rows: Rows, time: Array, cameras_known: bool
+        self, state: SolverState, rows: Rows, time: Array, cameras_known: bool
     ) -> tuple[CameraTerms, CameraTerms]:
         """How its cameras change on a site: the terms with coefficients per run, and those per pose."""
 
@@ -68,7 +68,7 @@ class MeasurementKind(ABC):
         """The projectors whose images are mirrored, and whether the others seem to stand behind the board."""
 
     @abstractmethod
-    def first_state(self, rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tuple[State, bool]:
+    def first_state(self, rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tuple[SolverState, bool]:
         """For one linked group of rows. Also, whether a quite different state would fit about as well."""
 
     @abstractmethod
@@ -86,11 +86,11 @@ class MeasurementKind(ABC):
 
     # The result.
 
-    def board_box(self, rig: Rig, state: State, rows: Rows) -> tuple[Array, Array]:
+    def board_box(self, rig: Rig, state: SolverState, rows: Rows) -> tuple[Array, Array]:
         """The least and the greatest corner of the board, in its own frame."""
         points = self.board_points(state, rows)
         return points.min(axis=0), points.max(axis=0)
 
-    def with_published_poses(self, published: State, rows: Rows, sigmas: Array) -> State:
+    def with_published_poses(self, published: SolverState, rows: Rows, sigmas: Array) -> SolverState:
         """The board's poses to go with projectors that were reduced to OpenCV's model."""
         return published

@@ -18,13 +18,13 @@ CAMERA_LENS = LENS_MODELS["pinhole"]
 # FOCAL is log fx and ASPECT is log (fy / fx). Only projectors are given a SKEW, which reveals keystone correction.
 FOCAL, ASPECT, SKEW = 0, 1, 9
 CENTRE, DISTORTION = slice(2, 4), slice(4, 9)
-POSITION, TURN, POSE = slice(10, 13), slice(13, 16), slice(10, 16)  # the rotation as a rotation vector
+POSITION, ROTATION, POSE = slice(10, 13), slice(13, 16), slice(10, 16)  # the rotation as a rotation vector
 PUPIL = 16  # the pupil moves forward by this many metres × (1 - cos of the ray's angle)
 CORE = 17
 
 # No real lens follows the polynomial. What is left is its residual distortion: a smooth shift in pixels over the
 # image, as Legendre terms for u and then for v. Unmodelled, it would pass for noise, but it does not average away.
-RIPPLE = slice(CORE, None)
+RESIDUAL_DISTORTION = slice(CORE, None)
 _MAX_DEGREE = 5  # enough for a wave or two across the image; the board samples too sparsely for more
 _DEGREES = np.array([(i, total - i) for total in range(1, _MAX_DEGREE + 1) for i in range(total + 1)])
 # Lenses are smooth, so terms above cubic are expected to be smaller.
@@ -35,16 +35,16 @@ FULL = CORE + 2 * len(_DEGREES)
 _IDENTITY = np.eye(3)
 
 
-def ripple_terms(pixels: Array, resolutions: Array) -> Array:
+def residual_distortion_terms(pixels: Array, resolutions: Array) -> Array:
     """(..., 2) pixels to (..., terms). With coefficients of deviation 1, the shift's RMS over the image is 1."""
     places = np.clip(2 * (pixels + 0.5) / resolutions - 1, -1, 1)
     along_u, along_v = (np.moveaxis(legvander(places[..., axis], _MAX_DEGREE), -1, 0) for axis in (0, 1))
     return np.multiply(np.moveaxis(along_u[_DEGREES[:, 0]] * along_v[_DEGREES[:, 1]], 0, -1), _SCALES, order="C")
 
 
-def ripple(optics: Array, terms: Array) -> Array:
+def residual_distortion(optics: Array, terms: Array) -> Array:
     """(..., 2) shifts. Optics of length CORE have none."""
-    coefficients = optics[..., RIPPLE].reshape(*optics.shape[:-1], 2, (optics.shape[-1] - CORE) // 2)
+    coefficients = optics[..., RESIDUAL_DISTORTION].reshape(*optics.shape[:-1], 2, (optics.shape[-1] - CORE) // 2)
     return np.einsum("...ak,...k->...a", coefficients, terms[..., : coefficients.shape[-1]])
 
 
@@ -131,7 +131,7 @@ def pinholes(K: Array, poses: Array) -> Array:
     return optics
 
 
-def with_ripple(optics: Array) -> Array:
+def with_residual_distortion(optics: Array) -> Array:
     return np.pad(optics, ((0, 0), (0, FULL - optics.shape[1])))
 
 
@@ -169,7 +169,7 @@ def rotations(vectors: Array) -> Array:
     return _IDENTITY + np.sin(angle) / angle * cross + 2 * (np.sin(angle / 2) / angle) ** 2 * cross @ cross
 
 
-def turn_rates(vectors: Array) -> Array:
+def rotation_jacobians(vectors: Array) -> Array:
     """(..., 3, 3) right Jacobians: how a change of a rotation vector turns the frame about its own axes."""
     cross, angle = _cross_and_angle(vectors)
     first, second = 2 * (np.sin(angle / 2) / angle) ** 2, (angle - np.sin(angle)) / angle**3

@@ -10,14 +10,14 @@ from embcal_core.solving.model.rows import Rows
 
 
 @dataclass(frozen=True)
-class Bump:
+class FoundBump:
     projector: int
     pose: int  # the first after it
     px: float  # how far it moved the image at the board
     rivals: tuple[int, ...] = ()  # projectors whose bump would explain the data as well
 
 
-def count_to_come(bumps: list[Bump], projector_count: int, pose_count: int) -> Array:
+def count_to_come(bumps: list[FoundBump], projector_count: int, pose_count: int) -> Array:
     """(projectors, poses): how many bumps each has yet to get. Its final placement has 0."""
     to_come = np.zeros((projector_count, pose_count), int)
     for bump in bumps:

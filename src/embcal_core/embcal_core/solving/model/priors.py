@@ -14,8 +14,8 @@ from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.cameras import drawn_cameras, face_axes
 from embcal_core.solving.model.compensation import crossing_equations
 from embcal_core.solving.model.rows import lens_models, pixel_aspects, resolutions
-from embcal_core.solving.model.site import Site
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.site import SiteModel
+from embcal_core.solving.model.state import SolverState
 
 _FREE = 1e3  # a deviation so large that it constrains nothing
 _DRILLING_M = 1e-3  # of a hole that was marked and drilled by hand
@@ -39,8 +39,6 @@ class Equations:
     def residuals(self, cameras: Array) -> Array:
         return self.A @ cameras.ravel() - self.b
 
-    misfit = residuals
-
     def information(self, weights: Array) -> Array:
         """With a weight for each equation, which for nearly all is 1."""
         lighter = self.A[weights < 1] * np.sqrt(1 - weights[weights < 1, None])
@@ -58,7 +56,9 @@ def usual_focals(rig: Rig) -> Array:
     return np.array([model.usual_focal for model in lens_models(rig)]) * resolutions(rig)[:, 0]
 
 
-def projector_prior(rig: Rig, state: State, residual_px: Array, levels: Levels, coarse: bool) -> tuple[Array, Array]:
+def projector_prior(
+    rig: Rig, state: SolverState, residual_px: Array, levels: Levels, coarse: bool
+) -> tuple[Array, Array]:
     """Means and deviations of the projectors' unknowns. A coarse fit leaves the skew loose, so keystone shows."""
     sizes, projectors = resolutions(rig), state.projectors
     mean, sigma = np.zeros_like(projectors), np.full_like(projectors, _FREE)
@@ -70,7 +70,7 @@ def projector_prior(rig: Rig, state: State, residual_px: Array, levels: Levels, 
     sigma[:, op.SKEW] = 0.02 if coarse else 1e-4
     focals = (exp_of_slice(projectors[:, op.FOCAL]) / sizes[:, 0]).tolist()
     sigma[:, op.DISTORTION] = [model.distortion_sigmas(f) for model, f in zip(lens_models(rig), focals, strict=True)]
-    sigma[:, op.RIPPLE] = residual_px[:, None]
+    sigma[:, op.RESIDUAL_DISTORTION] = residual_px[:, None]
     if state.site:
         sigma[:, op.PUPIL] = PUPIL_TRAVEL_M * levels["pupil"]
     for m, (optics, _) in state.known.priors.items() if state.known else ():
@@ -81,7 +81,7 @@ def projector_prior(rig: Rig, state: State, residual_px: Array, levels: Levels, 
     return np.hstack([mean, np.zeros_like(of_site)]), np.hstack([sigma, of_site])
 
 
-def board_site_prior(site: Site | None, levels: Levels) -> tuple[Equations, Array]:
+def board_site_prior(site: SiteModel | None, levels: Levels) -> tuple[Equations, Array]:
     """Equations on the cameras' site coefficients, one for each, and the deviations of any pose's."""
     if not site or not len(site.cameras):
         return NO_EQUATIONS, np.zeros(0)
@@ -146,9 +146,9 @@ def _drawing(rig: Rig, cameras: Array, residual_px: Array, sets_scale: bool) -> 
     sigma[:, op.CENTRE] = 0.02 * np.array([spec.resolution[:1] for spec in rig.cameras])
     sigma[:, [op.FOCAL, op.ASPECT, op.SKEW, op.PUPIL]] = 0.1, 5e-4, 1e-6, 2e-3
     sigma[:, op.DISTORTION] = 0.1, 0.03, 1e-3, 1e-3, 0.005
-    sigma[:, op.TURN] = 0.06, 0.06, _FREE
+    sigma[:, op.ROTATION] = 0.06, 0.06, _FREE
     sigma[:, op.POSITION] = 1.0  # replaced below
-    sigma[:, op.RIPPLE] = residual_px[:, None]
+    sigma[:, op.RESIDUAL_DISTORTION] = residual_px[:, None]
     A = np.diag(1 / sigma.ravel())
 
     axes = [face_axes(spec) for spec in rig.cameras]

@@ -10,8 +10,8 @@ import numpy as np
 from embcal_core.geometry import Array, cross_matrices
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.rows import Rows
-from embcal_core.solving.model.site import CHANNELS, OFFSET_PARAMETERS, SHIFT, TURN
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.site import CHANNELS, OFFSET_PARAMETERS, ROTATION, SHIFT
+from embcal_core.solving.model.state import SolverState
 
 BATCH_ROWS = 16_000  # at once, which bounds the memory
 
@@ -24,27 +24,27 @@ class Jacobian(NamedTuple):
     camera: Array
 
 
-def board_points(state: State, rows: Rows) -> Array:
+def board_points(state: SolverState, rows: Rows) -> Array:
     return rows.kind.board_points(state, rows)
 
 
-def world_points(state: State, rows: Rows) -> Array:
+def world_points(state: SolverState, rows: Rows) -> Array:
     return applied(state.board_axes[rows.pose], board_points(state, rows)) + state.poses[rows.pose, :3]
 
 
-def errors(state: State, rows: Rows) -> Array:
+def errors(state: SolverState, rows: Rows) -> Array:
     """(n, 2 × sides): predicted minus measured pixels."""
     return Prediction(state, rows).errors
 
 
-def jacobian(state: State, rows: Rows) -> list[Jacobian]:
+def jacobian(state: SolverState, rows: Rows) -> list[Jacobian]:
     return rows.kind.reproject(state, rows).jacobian
 
 
 class Prediction:
     """A state's errors and Jacobian at some rows. Few rows are reprojected once, and many in batches as needed."""
 
-    def __init__(self, state: State, rows: Rows) -> None:
+    def __init__(self, state: SolverState, rows: Rows) -> None:
         self.state, self.rows = state, rows
         self._whole = rows.kind.reproject(state, rows) if len(rows) <= BATCH_ROWS else None
 
@@ -64,7 +64,7 @@ class Prediction:
 class Reprojection:
     """Each row is one ray, from a projector to a point `on_board`. A kind may add sides to the projector's."""
 
-    def __init__(self, state: State, rows: Rows, on_board: Array) -> None:
+    def __init__(self, state: SolverState, rows: Rows, on_board: Array) -> None:
         self.state, self.rows, self.on_board = state, rows, on_board
         site, projectors = state.site, state.projectors[rows.projector]
         self.terms = site.projector_terms.at(rows) if site else np.zeros((len(rows), 0))
@@ -78,13 +78,16 @@ class Reprojection:
         self.away = projectors[:, op.POSITION] - state.poses[rows.pose, :3]  # from the board's origin, in the world
         local = self.in_projector = unapplied(self.projector_axes, applied(self.board_axes, on_board) - self.away)
         if site:
-            self.offset_axes = op.rotations(self.offsets[:, TURN])
+            self.offset_axes = op.rotations(self.offsets[:, ROTATION])
             local = unapplied(self.offset_axes, local - self.exits)
         self.sides = [op.Projection(projectors, local, rows.lens)]
 
     def errors(self) -> Array:
         rows = self.rows
-        predicted = [each.pixels + op.ripple(each.optics, rows.terms[:, side]) for side, each in enumerate(self.sides)]
+        predicted = [
+            each.pixels + op.residual_distortion(each.optics, rows.terms[:, side])
+            for side, each in enumerate(self.sides)
+        ]
         return np.hstack(predicted) - rows.pixels.reshape(len(rows), 2 * len(predicted))
 
     @cached_property
@@ -106,18 +109,20 @@ class Reprojection:
         if site:
             by_offset = by_projector[:, :, OFFSET_PARAMETERS]
             by_offset[:, :, SHIFT] = -by_ray
-            by_offset[:, :, TURN] = crossed(by_local, self.sides[0].local) @ op.turn_rates(self.offsets[:, TURN])
+            by_offset[:, :, ROTATION] = crossed(by_local, self.sides[0].local) @ op.rotation_jacobians(
+                self.offsets[:, ROTATION]
+            )
             by_terms = by_projector[:, :, self.state.projectors.shape[1] :]
             np.multiply(by_offset.take(site.projector_terms.channels, axis=2), self.terms[:, None], out=by_terms)
         return by_projector, by_pose, by_place
 
     def by_projector(self, by_point: Array, by_turn: Array, by_exit: Array) -> Array:
         """By its POSE and PUPIL. Here and below, `by_turn` is by small turns about the body's own axes."""
-        rotation_jacobians = self.state.projector_turn_rates[self.rows.projector]
+        rotation_jacobians = self.state.projector_rotation_jacobians[self.rows.projector]
         return np.dstack([-by_point, by_turn @ rotation_jacobians, by_exit[:, :, 2:] * self.obliqueness[:, None, None]])
 
     def by_pose(self, by_point: Array, by_turn: Array) -> Array:
-        return np.dstack([by_point, by_turn @ self.state.board_turn_rates[self.rows.pose]])
+        return np.dstack([by_point, by_turn @ self.state.board_rotation_jacobians[self.rows.pose]])
 
 
 def crossed(derivatives: Array, vectors: Array) -> Array:

@@ -7,7 +7,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from importlib import import_module
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from embcal_core.measurements import BoardPoint, Observation
 from embcal_core.rig import Rig
 from embcal_core.solving.model.kind import MeasurementKind
 from embcal_core.solving.model.lens_mix import lens_numbers, mixed_lens
-from embcal_core.solving.model.optics import ripple_terms
+from embcal_core.solving.model.optics import residual_distortion_terms
 
 Measurements = Sequence[Observation] | Sequence[BoardPoint]
 
@@ -78,12 +77,12 @@ class Rows:
         return np.arange(*np.searchsorted(self.projector, [projector, projector + 1]))
 
     def with_terms_at(self, pixels: Array) -> Rows:
-        return replace(self, terms=ripple_terms(np.nan_to_num(pixels), self.sizes))
+        return replace(self, terms=residual_distortion_terms(np.nan_to_num(pixels), self.sizes))
 
     def with_side(self, pixels: Array, sizes: Array) -> Rows:
         """With the (n, 2) pixels of one more image, of those resolutions."""
         pixels, sizes = np.hstack([self.pixels, pixels[:, None]]), np.hstack([self.sizes, sizes[:, None]])
-        return replace(self, pixels=pixels, sizes=sizes, terms=ripple_terms(pixels, sizes))
+        return replace(self, pixels=pixels, sizes=sizes, terms=residual_distortion_terms(pixels, sizes))
 
 
 def order_poses(measurements: Measurements) -> list[str]:
@@ -110,16 +109,12 @@ def common_rows(kind: MeasurementKind, rig: Rig, measurements: Measurements, pos
         pose,
         np.zeros_like(pose),
         pixels,
-        ripple_terms(pixels, sizes),
+        residual_distortion_terms(pixels, sizes),
         sizes,
         lens_numbers(rig)[projector],
         np.zeros((count, 3)),
         np.ones(count),
     )
-
-
-def make_rows(rig: Rig, measurements: Measurements, pose_names: list[str]) -> Rows:
-    return import_module("embcal_core.solving.kinds").make_rows(rig, measurements, pose_names)
 
 
 def resolutions(rig: Rig) -> Array:

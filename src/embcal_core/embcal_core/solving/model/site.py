@@ -17,7 +17,7 @@ from embcal_core.solving.model.rows import Rows
 
 # An offset has nine channels, for these parameters of the optics. A projector's pose offset is in its own frame.
 OFFSET_PARAMETERS = np.r_[op.FOCAL, op.CENTRE, op.POSE]
-ZOOM, IMAGE_SHIFT, SHIFT, TURN = 0, slice(1, 3), slice(3, 6), slice(6, 9)
+ZOOM, IMAGE_SHIFT, SHIFT, ROTATION = 0, slice(1, 3), slice(3, 6), slice(6, 9)
 CHANNELS = len(OFFSET_PARAMETERS)
 _TIME_CONSTANT = 0.8  # of warming up, as a share of the run
 
@@ -74,7 +74,7 @@ class CameraTerms:
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class SiteModel:
     """The terms and their coefficients. With no camera there are only the projectors' terms."""
 
     projector_terms: ProjectorTerms

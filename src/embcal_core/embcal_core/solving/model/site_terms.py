@@ -10,27 +10,27 @@ from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.site import (
     CHANNELS,
     IMAGE_SHIFT,
+    ROTATION,
     SHIFT,
-    TURN,
     ZOOM,
     ProjectorTerms,
-    Site,
+    SiteModel,
     warming_to_come,
 )
-from embcal_core.solving.model.state import State
+from embcal_core.solving.model.state import SolverState
 
 # Makers give 1 to 2 px of drift in the first half hour. The other sizes are estimates, which the data then correct.
 DRIFT_PX, VIBRATION_PX = 0.3, 0.05  # along each axis of the image
 MOST_VIBRATION_SLOTS = 16  # over more poses, vibration averages out like noise, and would only slow the solve
 
 
-def lay_out_site(state: State, rows: Rows, sizes: Array, bumps_to_come: Array, cameras_known: bool) -> Site:
+def lay_out_site(state: SolverState, rows: Rows, sizes: Array, bumps_to_come: Array, cameras_known: bool) -> SiteModel:
     """With all coefficients zero. `cameras_known` means that an earlier solve gave the cameras."""
     time = np.interp(np.arange(len(state.poses)), rows.poses, np.linspace(0, 1, len(rows.poses) + 1)[1:])
     time = 1 - (1 - time) / max(1 - time[0], 1e-9)  # from 0 at the first pose to 1 at the last
     projector_terms = _projector_terms(state, rows, sizes, time, bumps_to_come)
     per_run, per_pose = rows.kind.camera_terms(state, rows, time, cameras_known)
-    return Site(
+    return SiteModel(
         projector_terms,
         np.zeros((len(state.projectors), len(projector_terms.effects))),
         per_run,
@@ -45,10 +45,10 @@ def most_terms(pose_count: int, camera_count: int) -> tuple[int, int, int]:
     return 10 + 2 * min(pose_count, MOST_VIBRATION_SLOTS) + 12, per_pose_count(pose_count, camera_count), 18
 
 
-def _projector_terms(state: State, rows: Rows, sizes: Array, time: Array, bumps_to_come: Array) -> ProjectorTerms:
+def _projector_terms(state: SolverState, rows: Rows, sizes: Array, time: Array, bumps_to_come: Array) -> ProjectorTerms:
     focals, half_widths, ones = exp_of_slice(state.projectors[:, op.FOCAL]), sizes[:, 0] / 2, np.ones(len(sizes))
     channel = np.arange(CHANNELS)
-    (u, v), (tilt, pan, roll) = channel[IMAGE_SHIFT], channel[TURN]
+    (u, v), (tilt, pan, roll) = channel[IMAGE_SHIFT], channel[ROTATION]
     # The image follows a usual warm-up curve, corrected by two harmonics. The lens also tilts, rolls and zooms.
     warming = warming_to_come(time)
     curves = warming, 0.25 * np.sin(np.pi * time), 0.12 * np.sin(2 * np.pi * time)
@@ -62,7 +62,7 @@ def _projector_terms(state: State, rows: Rows, sizes: Array, time: Array, bumps_
 
     terms = [("drift", axis, DRIFT_PX * scale) for axis, scale, _ in drift]
     terms += [("vibration", axis, VIBRATION_PX * ones) for axis in (u, v)] * slot_count
-    terms += [("bump", axis, ones) for axis in np.r_[channel[SHIFT], channel[TURN]]] * bumps_to_come.max()
+    terms += [("bump", axis, ones) for axis in np.r_[channel[SHIFT], channel[ROTATION]]] * bumps_to_come.max()
     effects, channels, scales = (np.array(each) for each in zip(*terms, strict=True))
     lenses = np.column_stack(
         [focals, focals * exp_of_slice(state.projectors[:, op.ASPECT]), state.projectors[:, op.CENTRE]]

@@ -1,4 +1,4 @@
-"""The unknowns of the solve. docs/solving.md lists them with their priors."""
+"""The unknowns of the solve. docs/reference/solving.md lists them with their priors."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from embcal_core.geometry import Array, Transform
 from embcal_core.solving.model import optics as op
-from embcal_core.solving.model.site import OFFSET_PARAMETERS, Site
+from embcal_core.solving.model.site import OFFSET_PARAMETERS, SiteModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,14 +21,14 @@ class KnownProjectors:
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class SolverState:
     """Holds every projector of the rig and every pose. Those with no rows are carried along unchanged."""
 
     projectors: Array  # (projectors, CORE or FULL), posed in the world
     poses: Array  # (poses, 6): world_from_board, as a position and a rotation vector
     cameras: Array  # (cameras, CORE or FULL); no cameras for board points
     faces: Array  # (cameras, 3, 3): the fixed axes from which each camera's rotation starts
-    site: Site | None = None  # none: nothing moves but the board
+    site: SiteModel | None = None  # none: nothing moves but the board
     known: KnownProjectors | None = None
 
     @property
@@ -46,7 +46,7 @@ class State:
             np.hstack([self.cameras, self.site.cameras]),
         )
 
-    def with_unknowns(self, projectors: Array, poses: Array, cameras: Array) -> State:
+    def with_unknowns(self, projectors: Array, poses: Array, cameras: Array) -> SolverState:
         if not self.site:
             return replace(self, projectors=projectors, poses=poses, cameras=cameras)
         m, n = self.projectors.shape[1], self.cameras.shape[1]
@@ -55,7 +55,7 @@ class State:
 
     @cached_property
     def projector_axes(self) -> Array:
-        return op.rotations(self.projectors[:, op.TURN])
+        return op.rotations(self.projectors[:, op.ROTATION])
 
     @cached_property
     def board_axes(self) -> Array:
@@ -64,15 +64,15 @@ class State:
     @cached_property
     def camera_axes(self) -> Array:
         """In the board frame."""
-        return self.faces @ op.rotations(self.cameras[:, op.TURN])
+        return self.faces @ op.rotations(self.cameras[:, op.ROTATION])
 
     @cached_property
-    def projector_turn_rates(self) -> Array:
-        return op.turn_rates(self.projectors[:, op.TURN])
+    def projector_rotation_jacobians(self) -> Array:
+        return op.rotation_jacobians(self.projectors[:, op.ROTATION])
 
     @cached_property
-    def board_turn_rates(self) -> Array:
-        return op.turn_rates(self.poses[:, 3:])
+    def board_rotation_jacobians(self) -> Array:
+        return op.rotation_jacobians(self.poses[:, 3:])
 
     @cached_property
     def cameras_by_pose(self) -> Array:
@@ -84,9 +84,9 @@ class State:
 
     @cached_property
     def camera_axes_by_pose(self) -> Array:
-        return self.faces @ op.rotations(self.cameras_by_pose[:, :, op.TURN])
+        return self.faces @ op.rotations(self.cameras_by_pose[:, :, op.ROTATION])
 
-    def anchored(self, pose: int) -> State:
+    def anchored(self, pose: int) -> SolverState:
         """The same state, with the world frame moved to the board at that pose."""
         if not self.first_pose_is_the_world:
             return self
@@ -94,7 +94,7 @@ class State:
         state.poses[pose] = 0
         return state
 
-    def moved(self, new_from_old: Transform) -> State:
+    def moved(self, new_from_old: Transform) -> SolverState:
         projectors = self.projectors.copy()
         projectors[:, op.POSE] = op.moved_poses(new_from_old, projectors[:, op.POSE])
         return replace(self, projectors=projectors, poses=op.moved_poses(new_from_old, self.poses))

@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 
 from embcal_core.expected_error import point_motions, visited_points
 from embcal_core.geometry import Array, Transform
-from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.bundle import BundleFit
 from embcal_core.solving.adjustment.opencv_model import pixel_derivatives
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.reprojection import world_points
@@ -33,7 +33,7 @@ class Difference:
         return self.chi_square > _SIGNIFICANT
 
 
-def rough_consensus(fit: Fit, earlier: dict[int, Earlier]) -> tuple[Transform, list[int]]:
+def rough_consensus(fit: BundleFit, earlier: dict[int, Earlier]) -> tuple[Transform, list[int]]:
     """The motion from the fit's world to the earlier one under which most projectors agree, and those that do."""
     points, numbers = world_points(fit.state, fit.rows), list(earlier)
 
@@ -51,7 +51,7 @@ def rough_consensus(fit: Fit, earlier: dict[int, Earlier]) -> tuple[Transform, l
 
 
 def compare(
-    fit: Fit, earlier: dict[int, Earlier], near: list[int], process_noise_px: float
+    fit: BundleFit, earlier: dict[int, Earlier], near: list[int], process_noise_px: float
 ) -> tuple[list[int], dict[int, Difference]]:
     """The projectors that agree, and each one's difference from the rest of those. The fit is in the earlier world.
 
@@ -92,7 +92,7 @@ def compare(
     return [], {}
 
 
-def _changes(fit: Fit, earlier: dict[int, Earlier], process_noise_px: float) -> tuple[Array, Array]:
+def _changes(fit: BundleFit, earlier: dict[int, Earlier], process_noise_px: float) -> tuple[Array, Array]:
     """Seven for each projector, and their precision, from which a rigid motion of the whole world is taken out."""
     changes, own_parts, links, motions = [], [], [], []
     for m, before in earlier.items():
@@ -106,8 +106,8 @@ def _changes(fit: Fit, earlier: dict[int, Earlier], process_noise_px: float) -> 
         (own,), (link,) = fit.covariance.factors.roots(slice(k, k + 1), by_own[None], *of_board)
         own_parts.append(own @ own.T + given_the_lens)
         links.append(link)
-        position, turn = fit.state.projectors[m, op.POSITION], fit.state.projectors[m, op.TURN]
-        by_turn = np.linalg.solve(op.turn_rates(turn), op.rotations(turn).T) @ np.eye(6)[3:]
+        position, turn = fit.state.projectors[m, op.POSITION], fit.state.projectors[m, op.ROTATION]
+        by_turn = np.linalg.solve(op.rotation_jacobians(turn), op.rotations(turn).T) @ np.eye(6)[3:]
         motions.append(np.vstack([point_motions(position)[:, :6], by_turn, np.zeros(6)]))
     link, motion = np.vstack(links), np.vstack(motions)
     precision = _inverse(block_diag(*own_parts) + link @ link.T)

@@ -13,7 +13,7 @@ from embcal_core.errors import name_some
 from embcal_core.expected_error import FIELD_DEPTHS, GOOD_PX, between_px, cell_points, visited_points
 from embcal_core.geometry import Transform
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.bundle import Fit
+from embcal_core.solving.adjustment.bundle import BundleFit
 from embcal_core.solving.diagnosis.board_checks import contradiction
 from embcal_core.solving.diagnosis.grading import USELESS, grade_projectors
 from embcal_core.solving.diagnosis.projector_checks import faults_of_fit
@@ -102,7 +102,7 @@ def _change(before: Earlier, pose: Transform) -> Change:
     return Change("moved", float(np.sqrt(2 * np.mean(shifts**2))), float(mm), float(degrees))
 
 
-def _verdict_if_moved(fit: Fit, m: int, projector: ProjectorCalibration, change: Change) -> Verdict:
+def _verdict_if_moved(fit: BundleFit, m: int, projector: ProjectorCalibration, change: Change) -> Verdict:
     assert projector.uncertainty
     kept, given = (rows[rows.of(m)] for rows in (fit.rows, fit.given))
     if kept.pose.max() < given.pose.max():

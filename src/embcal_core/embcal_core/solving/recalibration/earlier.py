@@ -11,11 +11,11 @@ from embcal_core.geometry import Array, Transform
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.opencv_model import pixel_derivatives
 from embcal_core.solving.model import optics as op
-from embcal_core.solving.model.cameras import growth_gauge
+from embcal_core.solving.model.cameras import scale_gauge
 
 # The parameters that a bump or a turn of the zoom ring changes.
 CHANGING = np.r_[op.POSE, op.FOCAL]
-_RIPPLE_PX = 0.1  # what the published lens leaves out, where the file says nothing better
+_RESIDUAL_DISTORTION_PX = 0.1  # what the published lens leaves out, where the file says nothing better
 _WEIGHT_ROUNDS = 6
 _BOARD_GROWTH = 5e-5  # from day to day: two degrees on aluminium
 
@@ -33,7 +33,7 @@ class Earlier:
         """(FULL, FULL): the covariance of a harmless change from day to day, of about that size along each axis."""
         focal, half_width = self.published.lens.K[0, 0], self.published.lens.resolution[0] / 2
         sigma = np.zeros(op.FULL)
-        sigma[op.TURN], sigma[op.POSITION] = px / focal, px / focal * self.field.depth_m / 2
+        sigma[op.ROTATION], sigma[op.POSITION] = px / focal, px / focal * self.field.depth_m / 2
         sigma[op.FOCAL] = px / half_width / 2
         return np.diag(sigma**2)
 
@@ -47,7 +47,7 @@ def earlier_projectors(rig: Rig, calibration: Calibration, scale: float) -> dict
             field, pose = error_field(calibration, spec.name), projector.world_from_projector
             projector = replace(projector, world_from_projector=Transform(pose.rotation, pose.translation / scale))
             field = replace(field, depth_m=field.depth_m / scale)
-            optics = op.with_ripple(op.from_lens(projector.lens, projector.world_from_projector)[None])[0]
+            optics = op.with_residual_distortion(op.from_lens(projector.lens, projector.world_from_projector)[None])[0]
             found[m] = Earlier(projector, field, optics, _covariance(projector, field, optics))
     return found
 
@@ -57,7 +57,7 @@ def at_its_earlier_scale(board: Board) -> Board:
     if not board.solved:
         return board
     root = board.solved.covariance_root
-    growth = growth_gauge(board.solved.optics) @ root
+    growth = scale_gauge(board.solved.optics) @ root
     precision = np.eye(len(root)) + np.outer(growth, growth) / _BOARD_GROWTH**2
     root = root @ np.linalg.cholesky(np.linalg.inv(precision))
     return replace(board, solved=replace(board.solved, covariance_root=root))
@@ -79,7 +79,7 @@ def _covariance(projector: ProjectorCalibration, field: ErrorField, optics: Arra
     """
     points = field_points(projector, field)
     derivatives = pixel_derivatives(optics, projector.lens, points)
-    sigma = np.full(op.FULL, _RIPPLE_PX)
+    sigma = np.full(op.FULL, _RESIDUAL_DISTORTION_PX)
     sigma[: op.CORE] = 0.05, 3e-4, 100, 100, 0.2, 0.2, 2e-3, 2e-3, 0.2, 1e-4, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 3e-3
     derivatives *= sigma
     wanted = field.px.ravel() ** 2

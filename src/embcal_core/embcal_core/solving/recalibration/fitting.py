@@ -10,33 +10,35 @@ from embcal_core.calibration import ProjectorCalibration
 from embcal_core.expected_error import field_points
 from embcal_core.geometry import Array, Transform, unit
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.bundle import Fit, adjust_finely, fit_at, with_ripple
-from embcal_core.solving.joint_fit import rough_state
+from embcal_core.solving.adjustment.bundle import BundleFit, fit_at, full_adjustment, with_residual_distortion
+from embcal_core.solving.joint_fit import coarse_state
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.reprojection import world_points
 from embcal_core.solving.model.rows import Rows
-from embcal_core.solving.model.state import KnownProjectors, State
+from embcal_core.solving.model.state import KnownProjectors, SolverState
 from embcal_core.solving.recalibration.earlier import CHANGING, Earlier, information
 
 
-def fit_freely(rig: Rig, board: Board | None, rows: Rows, earlier: dict[int, Earlier], pose_count: int) -> Fit:
+def fit_freely(rig: Rig, board: Board | None, rows: Rows, earlier: dict[int, Earlier], pose_count: int) -> BundleFit:
     """Each earlier projector keeps its lens, but for the zoom. The world is the first of today's poses."""
-    state = with_ripple(board, rough_state(rig, board, rows, [], pose_count)[0])
+    state = with_residual_distortion(board, coarse_state(rig, board, rows, [], pose_count)[0])
     projectors, points = state.projectors.copy(), world_points(state, rows)
     for m, before in earlier.items():
         own = rows.of(m)
         projectors[m] = _with_earlier_lens(before, projectors[m], points[own], rows.pixels[own, 0])
     known = {m: (before.optics, information(before.covariance, CHANGING)) for m, before in earlier.items()}
-    return adjust_finely(rig, board, rows, replace(state, projectors=projectors, known=KnownProjectors(known, False)))
+    return full_adjustment(rig, board, rows, replace(state, projectors=projectors, known=KnownProjectors(known, False)))
 
 
-def in_earlier_world(rig: Rig, board: Board | None, fit: Fit, motion: Transform, earlier: dict[int, Earlier]) -> Fit:
+def in_earlier_world(
+    rig: Rig, board: Board | None, fit: BundleFit, motion: Transform, earlier: dict[int, Earlier]
+) -> BundleFit:
     state = fit.state.moved(motion)
     for m, before in earlier.items():  # near half a turn, a rotation has two vectors
-        turn = state.projectors[m, op.TURN]
+        turn = state.projectors[m, op.ROTATION]
         other = turn - 2 * np.pi * unit(turn)
-        state.projectors[m, op.TURN] = min(
-            (turn, other), key=lambda each: np.linalg.norm(each - before.optics[op.TURN])
+        state.projectors[m, op.ROTATION] = min(
+            (turn, other), key=lambda each: np.linalg.norm(each - before.optics[op.ROTATION])
         )
     return fit_at(rig, board, fit.rows, fit.problem.noise, state, fit.given)
 
@@ -44,11 +46,11 @@ def in_earlier_world(rig: Rig, board: Board | None, fit: Fit, motion: Transform,
 def fit_holding(
     rig: Rig,
     board: Board | None,
-    fit: Fit,
+    fit: BundleFit,
     unchanged: dict[int, Earlier],
     moved: dict[int, Earlier],
     process_noise_px: float,
-) -> Fit:
+) -> BundleFit:
     """The unchanged projectors now fix the world. The moved ones keep their lenses, and any others are new."""
     known = {
         m: (each.optics, information(each.covariance + each.process_noise(process_noise_px)))
@@ -56,15 +58,15 @@ def fit_holding(
     }
     known |= {m: (each.optics, information(each.covariance, op.POSE)) for m, each in moved.items()}
     state = replace(fit.state, known=KnownProjectors(known, fix_the_world=True))
-    return adjust_finely(rig, board, fit.given, state)
+    return full_adjustment(rig, board, fit.given, state)
 
 
-def new_pose(before: Earlier, state: State, m: int) -> Transform:
+def new_pose(before: Earlier, state: SolverState, m: int) -> Transform:
     """The pose at which its earlier lens comes closest to the fitted optics, above all where it is known best."""
     optics, lens = state.projectors[m], before.published.lens
     local = field_points(ProjectorCalibration(lens, Transform(), 0.0), before.field)
     pixels = op.project(optics, local, lens.model)
-    pixels += op.ripple(optics, op.ripple_terms(pixels, np.array(lens.resolution)))
+    pixels += op.residual_distortion(optics, op.residual_distortion_terms(pixels, np.array(lens.resolution)))
 
     def misfits(pose: Array) -> Array:
         return (

@@ -7,6 +7,7 @@ import numpy as np
 from embcal_core.board import Board
 from embcal_core.calibration import Calibration, Change, ProjectorCalibration, Verdict
 from embcal_core.causes.earlier import ImpreciseBefore, Unchecked, WeakBefore, WorldLost
+from embcal_core.causes.poses import MIN_POSES
 from embcal_core.expected_error import GOOD_PX, error_field, graded_for_placing, with_expectation, with_world_error
 from embcal_core.geometry import Transform
 from embcal_core.rig import Rig
@@ -14,7 +15,7 @@ from embcal_core.solving.diagnosis.projector_checks import left_out
 from embcal_core.solving.diagnosis.screening import screen_measurements
 from embcal_core.solving.kinds import make_rows
 from embcal_core.solving.memory import refuse_if_too_large
-from embcal_core.solving.model.connectivity import MIN_POSES, groups
+from embcal_core.solving.model.connectivity import groups
 from embcal_core.solving.model.rows import Measurements
 from embcal_core.solving.recalibration.checking import check_group
 from embcal_core.solving.recalibration.earlier import at_its_earlier_scale, earlier_projectors
