@@ -122,7 +122,7 @@ def _shaking(rows: Rows, scores: list[Score]) -> Array:
 
 
 def _held_to_the_usual(fit: BundleFit, suspects: Array) -> Noise:
-    """A move passes for noise or distortion of its projector, so this holds each suspect to the standard of the rest."""
+    """A move can pass for noise or distortion, so this holds each suspect to the standard of the rest."""
     rows, noise = fit.rows, fit.problem.noise
     white, distortion = (_capped(levels, rows, suspects) for levels in (noise.projector, noise.projector_distortion))
     vibration = _capped(noise.site["vibration"], rows, suspects)
