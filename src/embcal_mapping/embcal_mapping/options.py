@@ -36,7 +36,9 @@ class LiveShow:
 def add_show(parser: argparse.ArgumentParser, required: bool) -> None:
     group = parser.add_argument_group("the surface")
     shape = group.add_mutually_exclusive_group(required=required)
-    shape.add_argument("--plane", type=_size, metavar="WxH", help="a rectangle in metres, lying as the board did")
+    shape.add_argument(
+        "--plane", type=_size, metavar="WxH", help="a rectangle in metres, in the x-y plane, centred on --position"
+    )
     shape.add_argument("--mesh", type=Path, metavar="FILE", help="a mesh: glTF, GLB, OBJ, PLY or STL")
     group.add_argument("--image", type=Path, help="the picture (default: the mesh's own materials, or a line grid)")
     group.add_argument("--unit", choices=METRES_IN, default="m", help="of the mesh (default: m)")

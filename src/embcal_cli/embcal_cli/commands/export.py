@@ -91,7 +91,7 @@ def _cannot_hold(calibration: Calibration, names: Iterable[str]) -> str:
 
 def _with_share(calibration: Calibration, name: str) -> str:
     known = calibration.projectors[name].uncertainty
-    return f"{name} ({known.share_within_a_pixel:.0%} of its image within a pixel)" if known else name
+    return f"{name} ({known.share_within_a_pixel:.0%} of its whole image is within a pixel)" if known else name
 
 
 def _read(path: Path) -> Calibration:

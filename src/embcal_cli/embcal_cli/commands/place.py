@@ -86,7 +86,7 @@ def _aim_and_place(args: argparse.Namespace, calibration: Calibration, board: Pa
             write_marks(file, marks)
 
     if marks:
-        save(marks)  # refuses a file that is the user's own, before any aiming
+        save(marks)  # sets aside a file that the user made or edited, before any aiming
         print(f"Going on from the {len(marks)} marks in {path}.")
 
     from embcal_cli.operator.aiming import Aiming, aim_at_points

@@ -31,7 +31,8 @@ class WeakBefore(EarlierAdvice, Weak):
 
 class FewMarks(Weak):
     word = "placing"
-    advises = "Add marks in its image, far apart and at different depths."
+    says = "The marks fix its place in the room only roughly. It agrees with the other projectors as well as before."
+    advises = "Add accurately measured marks in its image, far apart and at different depths."
 
 
 class Unchanged(Detail):
@@ -89,14 +90,14 @@ class Unchecked(Weak):
 class MoveNotRuledOut(Unchecked):
     px: float
     cold: bool  # it differs by as much as a projector that is still warming up
-    says = "These poses cannot rule out a move of {px:.1f} px, which would add to its error."
+    says = "No move was found, but these poses could miss one of {px:.1f} px, which would add to its error."
 
     def advice(self) -> str:
         return "Let all projectors warm up. " * self.cold + _MORE_POSES
 
 
 class NoSureReference(Unchecked):
-    says = "Fewer than two projectors are sure to be unchanged, so the whole rig may have moved unseen."
+    says = "These poses confirm fewer than two projectors as unchanged, so they could miss a move of the whole rig."
     advises = _MORE_POSES
 
 

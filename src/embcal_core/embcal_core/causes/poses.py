@@ -71,8 +71,8 @@ class TooFewPoses(Failed):
     advises = "Hold the board in another part of the images, nearer or farther, tilted by 20° in a new direction."
 
     def reason(self) -> str:
-        hint = " Fewer will do with the board.yaml of an earlier calibration." * self.board_file_helps
-        return f"It has {self.poses} of the {MIN_POSES} poses needed.{hint}"
+        hint = " With the board.yaml from an earlier solve (not from 'board fit'), fewer give a weak result."
+        return f"It has {self.poses} of the {MIN_POSES} poses needed.{hint * self.board_file_helps}"
 
 
 @dataclass(frozen=True)

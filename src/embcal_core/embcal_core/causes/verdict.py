@@ -44,11 +44,12 @@ class Verdict:
     @staticmethod
     def of(*details: Detail) -> Verdict:
         """It has the worst of their grades, the first of their words, and all of their sentences."""
+        told = sorted(details, key=lambda detail: not detail.cause())  # what costs the grade comes before the remarks
         return Verdict(
             max((detail.grade for detail in details), key=get_args(Grade).index, default="good"),
             next(filter(None, (detail.cause() for detail in details)), ""),
-            " ".join(filter(None, (detail.reason() for detail in details))),
-            " ".join(filter(None, (detail.advice() for detail in details))),
+            " ".join(filter(None, (detail.reason() for detail in told))),
+            " ".join(filter(None, (detail.advice() for detail in told))),
             details,
         )
 

@@ -39,8 +39,8 @@ def refuse_to_replace_users_files(folder: Path, paths: Iterable[Path]) -> None:
 
 def not_ours(paths: Iterable[Path]) -> EmbcalError:
     return EmbcalError(
-        f"{name_some(map(str, sorted(paths)))}: embcal did not write this as such a result, or it was changed since, "
-        "so even --overwrite keeps it. Move it away, or choose another --out."
+        f"{name_some(map(str, sorted(paths)))}: embcal did not write this, or it was edited since. Even --overwrite "
+        "does not replace such a file, so nothing was written. Rename it and try again, or choose another --out."
     )
 
 

@@ -38,9 +38,7 @@ def describe_errors(calibration: Calibration, errors: Mapping[str, Array]) -> tu
     worst_first = sorted(rms, key=lambda name: -rms[name])
     expected = f"Expected error on this surface: {name_some(f'{name} {rms[name]:.2f} px' for name in worst_first)}."
     over = [_where_over(name, errors[name]) for name in worst_first if np.nanmax(errors[name]) > 1]
-    remedy = "Take poses with the board there, or " + (
-        "give more marks." if calibration.placing else "use 'embcal place'."
-    )
+    remedy = "Take more poses with the board there, or place the calibration with more marks on that surface."
     return expected, f"Warning: the error is over a pixel for {name_some(over, 4)}. {remedy}" if over else ""
 
 

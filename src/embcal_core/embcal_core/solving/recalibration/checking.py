@@ -67,7 +67,7 @@ def check_group(rig: Rig, board: Board | None, rows: Rows, earlier: dict[int, Ea
             verdicts[m] = _verdict_if_new(verdicts[m], m in earlier, differences[m].zoom if m in differences else 0)
     if sum(check.grade == "good" for check in checks.values()) < 2:  # then the world itself may have moved unseen
         for m in (m for m, verdict in verdicts.items() if verdict.grade == "good"):
-            verdicts[m] = verdicts[m].revised(causes.NoSureReference(), without=(NextPose,))
+            verdicts[m] = verdicts[m].revised(causes.NoSureReference(), without=(NextPose, causes.Unchanged))
     if len(held) <= len(same_lens) / 2:
         names = name_some(rig.projector_names[m] for m in held)
         outcome.notes.append(f"Only {names} are unchanged. Check a known point: they may have moved together.")
