@@ -1,7 +1,8 @@
 """Every cause of a verdict has sentences, a line in the manual, and a place in the files."""
 
 import math
-from dataclasses import fields, replace
+import pickle
+from dataclasses import astuple, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,18 @@ def test_the_figures_of_a_wild_fit_do_not_spoil_the_file():
 def test_a_grade_that_was_edited_outweighs_the_details():
     read = stored_and_read(verdict_keys(Verdict.of(ExpectedError(0.1, 1.0))) | {"grade": "weak"})
     assert graded_for_placing(read, 0.1).grade == "weak"
+
+
+def test_a_verdict_that_a_program_downgraded_stays_so_when_placed():
+    verdict = replace(Verdict.of(ExpectedError(0.1, 1.0)), grade="weak", cause="loose_mount", advice="Tighten it.")
+    placed = graded_for_placing(verdict, 0.1)
+    assert (placed.grade, placed.cause, placed.advice) == ("weak", "loose_mount", "Tighten it.")
+
+
+def test_a_verdict_is_four_words_to_a_program_and_keeps_its_details_between_processes():
+    verdict = Verdict.of(Imprecise(), Drifted(1.0))
+    assert Verdict(*astuple(verdict)) == verdict and len(astuple(verdict)) == 4
+    assert pickle.loads(pickle.dumps(verdict)).details == verdict.details
 
 
 def test_an_unknown_cause_is_named():

@@ -127,6 +127,24 @@ def test_names_in_another_code_page_stay_apart_with_their_numbers_and_are_warned
     assert len(caplog.messages) == 1
 
 
+@pytest.mark.parametrize(
+    ("names", "code_page"),
+    [("舞台位置 左边 门口", "gbk"), ("東の角 背面の壁 姿勢1", "cp932"), ("자세 무대 왼쪽", "cp949")],
+)
+def test_east_asian_names_are_read(tmp_path, names, code_page):
+    rows = "".join(f"{name},{n},{name}\n" for n, name in enumerate(names.split()))
+    (tmp_path / "poses.csv").write_bytes(f"pose,u,note\n{rows}".encode(code_page))
+    assert [row.text("pose") for row in read_table(tmp_path / "poses.csv", ("pose", "u")).rows] == names.split()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+@pytest.mark.parametrize("padding", ["\x1a", "\0" * 4000], ids=["ctrl-z", "nul"])
+def test_padding_at_the_end_of_a_table_is_ignored(tmp_path, encoding, padding):
+    (tmp_path / "poses.csv").write_bytes(f"pose,u\nBühne,1\n{padding}".encode(encoding))
+    [row] = read_table(tmp_path / "poses.csv", ("pose", "u")).rows
+    assert (row.text("pose"), row.number("u")) == ("Bühne", 1)
+
+
 @pytest.mark.parametrize("name", [*WESTERN, "a", "Поза 1", "左", "자세"])
 def test_a_name_in_utf_8_is_never_taken_for_a_code_page(tmp_path, caplog, name):
     assert pose_in_a_table_and_as_a_folder(tmp_path, name, "utf-8") == (name, name)

@@ -2,10 +2,10 @@
 
 import math
 import sys
+from collections import deque
+from contextlib import suppress
 from pathlib import Path
 from shlex import quote
-
-from std_msgs.msg import String
 
 from embcal_calibration.progress import ticking
 from embcal_calibration.results.summary import Commentary
@@ -21,6 +21,7 @@ from embcal_ros.topics import CALIBRATION_TEXT
 
 CHOICES = {"d": "drop", "drop": "drop", "u": "undo", "undo": "undo"} | dict.fromkeys(prompts.FINISH_WORDS, "finish")
 MOST_FAILURES = 3  # in a row, with nobody there to mend them
+_TEXTS_KEPT = 3
 _EYES = "Eyes: never look into a projector's lens. If it is risk group 3, keep everyone beyond its hazard distance."
 
 
@@ -29,9 +30,10 @@ class Run:
 
     def __init__(self, live: LiveRig) -> None:
         self.remote = Remote(live.ros, live.rig, live.supervisor.check)
-        self.remote.follow()
-        self._published = Calibration("", {}, {})  # whole, with the typed causes that the node's other messages lack
-        self.remote.subscribe(CALIBRATION_TEXT, self._hear)
+        # Only this topic has the verdicts' typed causes. A saved calibration may be published on it too.
+        self._published: deque[str] = deque(maxlen=_TEXTS_KEPT)
+        self.remote.subscribe(CALIBRATION_TEXT, lambda text: self._published.appendleft(text.data))
+        self.remote.follow()  # afterwards, so that a text is handled before the standing that came with it
         self._attached = not any("calibration" in process.names for process in live.supervisor.children)
         self._commentary, self._has_result = Commentary(), False
         self._commented: tuple[list[str], list[str]] = [], []  # the poses and the grades
@@ -51,12 +53,7 @@ class Run:
         return self.remote.connect(0 if self._attached else math.inf).poses
 
     def is_solved(self, poses: list[str]) -> bool:
-        """Once both topics speak of the same solve."""
-        standing = self.remote.standing
-        if not standing or standing.solved_poses != poses:
-            return False
-        said = {r.name: Verdict(r.grade, r.cause, r.reason, r.advice) for r in standing.calibration.projectors}
-        return not said or said == self._published.verdicts
+        return bool(self.remote.standing and self.remote.standing.solved_poses == poses)
 
     def all_good(self, poses: list[str]) -> bool:
         """False until those poses have been solved."""
@@ -66,11 +63,12 @@ class Run:
     def comment(self) -> bool:
         """Prints the verdicts, if new ones have come."""
         standing = self.remote.standing
-        if not standing or (poses := standing.solved_poses) in ([], self._commented[0]) or not self.is_solved(poses):
+        if not standing or (poses := standing.solved_poses) in ([], self._commented[0]):
             return False
-        has_verdicts = standing.calibration.projectors
-        text = self._commentary.after(len(poses), self._published) if has_verdicts else standing.summary
-        self._print_verdicts(poses, text, standing.calibration)
+        whole = self._whole(standing.calibration)
+        self._print_verdicts(
+            poses, self._commentary.after(len(poses), whole) if whole else standing.summary, standing.calibration
+        )
         return True
 
     def obey(self, choice: str, typed: str = "") -> bool:
@@ -93,8 +91,14 @@ class Run:
             self._print_verdicts(poses, solved.message, solved.calibration)
         return conclude(solved, Path(self.remote.status.folder))
 
-    def _hear(self, text: String) -> None:
-        self._published = parse_calibration(text.data, CALIBRATION_TEXT.name)
+    def _whole(self, solved: msg.Calibration) -> Calibration | None:
+        """The published text of that solve, if it has come. It is sent first, and the summary serves without it."""
+        verdicts = {r.name: Verdict(r.grade, r.cause, r.reason, r.advice) for r in solved.projectors}
+        for text in self._published if verdicts else ():
+            with suppress(EmbcalError):  # another program's
+                if (whole := parse_calibration(text, CALIBRATION_TEXT.name)).verdicts == verdicts:
+                    return whole
+        return None
 
     def _print_verdicts(self, poses: list[str], text: str, calibration: msg.Calibration) -> None:
         if (now := (poses, [result.grade for result in calibration.projectors])) != self._commented:

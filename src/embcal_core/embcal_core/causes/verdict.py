@@ -5,7 +5,7 @@ Files store a cause by the names of its class and its fields, so those names sta
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, TypeVar, get_args
 
 from embcal_core.causes.cause import Cause
@@ -39,19 +39,24 @@ class Verdict:
     cause: str = ""  # a fixed word for programs, such as "too_few_poses"; none when good
     reason: str = ""
     advice: str = ""  # what to do next
-    details: tuple[Detail, ...] = field(default=(), compare=False)  # the typed causes, from which all the above follow
+    # The typed causes from which the fields follow. It is no field, so that a changed copy does not keep them.
+    details: ClassVar[tuple[Detail, ...]] = ()
 
     @staticmethod
     def of(*details: Detail) -> Verdict:
         """It has the worst of their grades, the first of their words, and all of their sentences."""
         told = sorted(details, key=lambda detail: not detail.cause())  # what costs the grade comes before the remarks
-        return Verdict(
+        verdict = Verdict(
             max((detail.grade for detail in details), key=get_args(Grade).index, default="good"),
             next(filter(None, (detail.cause() for detail in details)), ""),
             " ".join(filter(None, (detail.reason() for detail in told))),
             " ".join(filter(None, (detail.advice() for detail in told))),
-            details,
         )
+        return verdict.explained_by(details)
+
+    def explained_by(self, details: tuple[Detail, ...]) -> Verdict:
+        object.__setattr__(copy := replace(self), "details", details)
+        return copy
 
     def find(self, kind: type[SomeDetail]) -> SomeDetail | None:
         return next((detail for detail in self.details if isinstance(detail, kind)), None)

@@ -59,7 +59,7 @@ def _pages(path: Path) -> Iterator[bytearray]:
     OpenCV decodes every compression of TIFF, but only the first page, and always obeys the tag.
     """
     content = _content(path)
-    if path.suffix.lower() not in TIFF_SUFFIXES or not content.startswith((b"II", b"MM")):
+    if not content.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
         yield content
         return
     import tifffile  # slow to load, and few captures are TIFFs

@@ -10,11 +10,13 @@ import chardet
 
 from embcal_core.errors import EmbcalError
 
-# With any further code page among the candidates, a few Western accents are often taken for another script.
-_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+# With the Cyrillic or the Big5 code page among these, a few Western accents are often taken for that script.
+_ENCODINGS = (*_UNICODE, "cp1252", "cp932", "cp949", "gb18030")
 # What word processors and web pages put in place of plain characters.
 _PLAIN = str.maketrans("\u00a0\u202f\u2212\u2013\u2018\u2019", "  --''", "\ufeff\u200b\x1a")
-_QUOTED = re.compile("[\u201c\u201d]([^\u201c\u201d\n]*)[\u201c\u201d]")  # a lone quote would join a table's rows
+# Only quotes that open a value and close it. A lone or a misread one would join a table's cells or rows.
+_QUOTED = re.compile(r"(?<!\w)[\u201c\u201d]([^\u201c\u201d\n]*)[\u201c\u201d](?=[\s,;:|\]}]|$)")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*(?!\1)[.,]\d+|[+-]?[1-9]\d{0,2}([ ']\d{3})+")
 
@@ -41,13 +43,14 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 def decode(content: bytes) -> tuple[str, str]:
     """The text, and the encoding in which it was read. Both are empty for bytes that are not text."""
-    found = chardet.detect(content, max_bytes=len(content) + 1, include_encodings=_ENCODINGS, compat_names=False)
+    unpadded = content.rstrip(b"\0\x1a")  # as DOS and some loggers end a file
+    found = chardet.detect(unpadded, max_bytes=len(content) + 1, include_encodings=_ENCODINGS, compat_names=False)
     encoding = found["encoding"] or ""
     return encoding and content.decode(encoding, errors="backslashreplace"), encoding
 
 
 def warn_of_code_page(place: Path, name: str, encoding: str) -> None:
-    """Keys and numbers read the same in every code page, but names come out right only from the Western one."""
+    """Keys and numbers read the same in every code page, but in a short file a name may be misread."""
     if not name.isascii() and not encoding.startswith("utf"):
         logging.warning(f"{place}: not UTF-8, so it was read as {encoding}. If '{name}' is wrong, save it as UTF-8.")
 

@@ -1,7 +1,7 @@
 """A verdict, as calibration.yaml and alignment.yaml hold it: its words for people, and its typed causes."""
 
 import math
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from typing import Any, cast, get_args
 
 from embcal_core.causes import alignment, board, earlier, poses, projector
@@ -21,17 +21,16 @@ DETAILS: dict[str, type[Detail]] = {
 
 def verdict_keys(verdict: Verdict) -> dict[str, Any]:
     details = [{"type": type(detail).__name__, **asdict(detail)} for detail in verdict.details]
-    return {key: value for key, value in (vars(verdict) | {"details": details}).items() if value}
+    return {key: value for key, value in (asdict(verdict) | {"details": details}).items() if value}
 
 
 def read_verdict(entry: Entry) -> Verdict:
     found = entry.fields(("grade",), (*_WORDS, "details"))
     grade = cast(Grade, found["grade"].choice(get_args(Grade)))
-    cause, reason, advice = (found[key].text() if key in found else "" for key in _WORDS)
+    verdict = Verdict(grade, *(found[key].text() if key in found else "" for key in _WORDS))
     typed = Verdict.of(*map(_detail, found["details"].items() if "details" in found else ()))
-    if (typed.grade, typed.cause) != (grade, cause):  # the file has no details, or its grade was edited
-        return Verdict(grade, cause, reason, advice)
-    return replace(typed, reason=reason, advice=advice)
+    # They differ if the file has no details, or if its grade was edited.
+    return verdict.explained_by(typed.details) if (typed.grade, typed.cause) == (grade, verdict.cause) else verdict
 
 
 def _detail(entry: Entry) -> Detail:
