@@ -26,7 +26,7 @@ def test_a_failed_projector_is_named_and_the_rest_are_written(embcal, tmp_path):
     code, said = embcal("align rig.yaml seen.csv --out out")
     assert code == 1 and "not aligned: middle" in said and "not seen by cam3" in said and "Pass --board" in said
     written = yaml.safe_load((tmp_path / "out/alignment.yaml").read_text())
-    assert written["version"] == 1 and list(written["projectors"]) == ["left", "right"]
+    assert written["version"] == 2 and list(written["projectors"]) == ["left", "right"]
     H = np.reshape(written["projectors"]["left"]["H"], (3, 3))
     assert H[:2, 2] / H[2, 2] == pytest.approx(SCENE.projectors["left"].project([0, 0, 0]), abs=2)
 

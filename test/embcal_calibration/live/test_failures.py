@@ -89,7 +89,10 @@ def test_an_interrupted_pose_is_cancelled_and_not_kept(site):
 
 @pytest.mark.parametrize(
     ("fault", "named"),
-    [(faults.Fault("mixed", "cam1", 10, 4), "cam1 stale"), (faults.Fault("covered", "cam2", 15, 12), "cam2 covered")],
+    [
+        (faults.InjectedFault("mixed", "cam1", 10, 4), "cam1 stale"),
+        (faults.Fault("covered", "cam2", 15, 12), "cam2 covered"),
+    ],
 )
 def test_a_passing_fault_is_named_and_the_pose_retaken(site, fault, named):
     site.room.inject(fault)
@@ -100,7 +103,7 @@ def test_a_passing_fault_is_named_and_the_pose_retaken(site, fault, named):
 
 def test_a_knocked_board_is_retaken_where_it_came_to_rest(site):
     site.room.move_board(0)
-    site.room.inject(faults.Fault("knocked", at_grab=15, knock_mm=30))
+    site.room.inject(faults.InjectedFault("knocked", at_grab=15, knock_mm=30))
     result = site.remote.capture()
     retaken = read_bag_poses(SCENE.rig, site.out)[-1]
     assert site.remote.drop().success

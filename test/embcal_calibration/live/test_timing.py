@@ -40,7 +40,7 @@ def test_each_lag_is_measured_and_a_dim_rig_exposes_longer(tmp_path):
     room = create_room(tmp_path, scene_at_60_hz(level=0.14).with_light("right", lag_ms=250.0))
     with open_rig(tmp_path / "rig.yaml", room.folder) as live:
         timing = choose_timing(live.sequencer, ignore)
-        room.inject(faults.Fault("covered", grabs=4))
+        room.inject(faults.InjectedFault("covered", grabs=4))
         with pytest.raises(LiveError, match="No camera sees a projector"):
             choose_timing(live.sequencer, ignore)
     assert timing.lags_s["left"] == 0

@@ -7,6 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from shlex import quote
 
+from std_msgs.msg import String
+
 from embcal_calibration.progress import ticking
 from embcal_calibration.results.summary import Commentary
 from embcal_cli.operator import prompts
@@ -31,9 +33,9 @@ class Run:
     def __init__(self, live: LiveRig) -> None:
         self.remote = Remote(live.ros, live.rig, live.supervisor.check)
         # Only this topic has the verdicts' typed causes. A saved calibration may be published on it too.
-        self._published: deque[str] = deque(maxlen=_TEXTS_KEPT)
-        self.remote.subscribe(CALIBRATION_TEXT, lambda text: self._published.appendleft(text.data))
-        self.remote.follow()  # afterwards, so that a text is handled before the standing that came with it
+        self._published: deque[Calibration] = deque(maxlen=_TEXTS_KEPT)
+        self.remote.subscribe(CALIBRATION_TEXT, self._hear)
+        self.remote.follow()
         self._attached = not any("calibration" in process.names for process in live.supervisor.children)
         self._commentary, self._has_result = Commentary(), False
         self._commented: tuple[list[str], list[str]] = [], []  # the poses and the grades
@@ -65,10 +67,9 @@ class Run:
         standing = self.remote.standing
         if not standing or (poses := standing.solved_poses) in ([], self._commented[0]):
             return False
-        whole = self._whole(standing.calibration)
-        self._print_verdicts(
-            poses, self._commentary.after(len(poses), whole) if whole else standing.summary, standing.calibration
-        )
+        if standing.calibration.projectors and not self._whole(standing.calibration):  # it is on its way
+            return False
+        self._print_verdicts(poses, standing.summary, standing.calibration)
         return True
 
     def obey(self, choice: str, typed: str = "") -> bool:
@@ -91,19 +92,20 @@ class Run:
             self._print_verdicts(poses, solved.message, solved.calibration)
         return conclude(solved, Path(self.remote.status.folder))
 
-    def _whole(self, solved: msg.Calibration) -> Calibration | None:
-        """The published text of that solve, if it has come. It is sent first, and the summary serves without it."""
-        verdicts = {r.name: Verdict(r.grade, r.cause, r.reason, r.advice) for r in solved.projectors}
-        for text in self._published if verdicts else ():
-            with suppress(EmbcalError):  # another program's
-                if (whole := parse_calibration(text, CALIBRATION_TEXT.name)).verdicts == verdicts:
-                    return whole
-        return None
+    def _hear(self, text: String) -> None:
+        with suppress(EmbcalError):  # another program's
+            self._published.appendleft(parse_calibration(text.data, CALIBRATION_TEXT.name))
 
-    def _print_verdicts(self, poses: list[str], text: str, calibration: msg.Calibration) -> None:
-        if (now := (poses, [result.grade for result in calibration.projectors])) != self._commented:
-            self._commented = now
-            print(f"\nAfter {poses[-1]}:\n{text}", flush=True)
+    def _whole(self, solved: msg.Calibration) -> Calibration | None:
+        verdicts = {r.name: Verdict(r.grade, r.cause, r.reason, r.advice) for r in solved.projectors}
+        return next((each for each in self._published if verdicts and each.verdicts == verdicts), None)
+
+    def _print_verdicts(self, poses: list[str], summary: str, solved: msg.Calibration) -> None:
+        if (now := (poses, [result.grade for result in solved.projectors])) != self._commented:
+            self._commented, whole = now, self._whole(solved)
+            print(
+                f"\nAfter {poses[-1]}:\n{self._commentary.after(len(poses), whole) if whole else summary}", flush=True
+            )
 
 
 def conclude(solved: Solve.Response | None, folder: Path) -> int:
