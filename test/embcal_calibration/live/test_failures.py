@@ -91,7 +91,7 @@ def test_an_interrupted_pose_is_cancelled_and_not_kept(site):
     ("fault", "named"),
     [
         (faults.InjectedFault("mixed", "cam1", 10, 4), "cam1 stale"),
-        (faults.Fault("covered", "cam2", 15, 12), "cam2 covered"),
+        (faults.InjectedFault("covered", "cam2", 15, 12), "cam2 covered"),
     ],
 )
 def test_a_passing_fault_is_named_and_the_pose_retaken(site, fault, named):
