@@ -1,5 +1,6 @@
 """The CSV files of observations, of board points and of pairs."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -33,7 +34,7 @@ def read_measurements(path: Path | str, rig: Rig) -> list[Observation] | list[Bo
     for row in table.rows:
         key = row.name("pose", poses), row.name("camera", cameras), row.name("projector", projectors)
         sigma = abs(row.number("sigma_px")) if row.cells.get("sigma_px") else None
-        findings = tuple(row.cells.get("findings", "").lower().split())
+        findings = tuple(re.findall(r"\w+", row.cells.get("findings", "").lower()))
         observation = Observation(*key, _px(row, "cam"), _px(row, "proj"), sigma, findings)
         if observations.setdefault(key, observation) != observation:
             raise row.error(f"a second row for {', '.join(key)}. Delete one, or give each pose its own name.")
