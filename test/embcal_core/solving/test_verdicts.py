@@ -7,9 +7,10 @@ from support.solving import board_points, outcomes, scene_of, seen, solved, warp
 from embcal_core.causes.board import CameraOffDrawing
 from embcal_core.causes.poses import NextPose
 from embcal_core.formats.calibration_yaml import read_calibration, write_calibration
-from embcal_core.geometry import Transform
+from embcal_core.geometry import Transform, unit
 from embcal_core.pipeline import solve
 from embcal_core.rig import ProjectorSpec
+from embcal_core.solving.initialisation.seeds import _resect
 from embcal_sim.truth import volume_errors
 
 
@@ -115,3 +116,12 @@ def test_scraps_and_nonsense_give_verdicts_and_no_false_good(seed, tmp_path):
     errors = volume_errors(scene, calibration, free_scale=True)
     assert all(errors[name] < 1 for name, verdict in calibration.verdicts.items() if verdict.grade == "good")
     assert seed % 3 == 0 or "left" in calibration.failed
+
+
+def test_pixels_along_a_line_give_no_lens_whichever_way_they_are_rounded():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        slopes = rng.uniform(-0.3, 0.3, (12, 2))
+        directions, pixels = unit(np.insert(slopes, 2, 1, axis=1)), 1500 * slopes + 640
+        assert _resect(directions, pixels)[1] < 1e-3
+        assert _resect(directions, pixels[:, [0, 0]])[1] == np.inf

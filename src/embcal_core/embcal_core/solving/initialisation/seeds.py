@@ -23,6 +23,7 @@ from embcal_core.solving.model.state import SolverState
 
 _SEEDS_PER_POSE = 4  # projectors: enough to outvote a faulty one, and few enough to try many guesses
 _CLEAN_PX = 0.3  # a median error under this shows that a coarse fit found the right minimum
+_SINGULAR = 1e9  # a condition number. That of K R is about the focal length, unless the pixels lie along a line.
 _DECISIVE = 15.0  # a lead in score, which is twice a log likelihood
 _PLAIN, _PLAIN_POSES = 1.5, 6  # perspective is unmistakable at this multiple of the errors, over this many poses
 
@@ -137,7 +138,7 @@ def _resect(directions: Array, pixels: Array) -> tuple[Array, float]:
 
     def fitted(method: int) -> tuple[Array, Array]:
         H = cv2.findHomography(slopes, pixels, method)[0] if len(pixels) >= 4 else None
-        if H is None or not np.linalg.det(H) > 0:
+        if H is None or not np.linalg.det(H) > 0 or np.linalg.cond(H) > _SINGULAR:
             return np.eye(3), np.full(len(pixels), np.inf)
         return H @ axes.T, np.abs(apply_homography(H, slopes) - pixels).max(axis=1)
 
