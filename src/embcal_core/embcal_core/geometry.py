@@ -47,6 +47,11 @@ def cross_matrices(vectors: Array) -> Array:
     return (vectors @ _CROSS).reshape(*vectors.shape, 3)
 
 
+def across_matrices(directions: Array) -> Array:
+    """(n, 3, 3): each removes the part of a vector that lies along its unit direction."""
+    return np.eye(3) - directions[:, :, None] * directions[:, None]
+
+
 def unit(vectors: Array) -> Array:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
 

@@ -13,6 +13,7 @@ from embcal_core.decoding.spots.saturation import saturated_peaks
 from embcal_core.decoding.spots.windows import Windows
 from embcal_core.errors import name_some
 from embcal_core.geometry import Array
+from embcal_core.patterns.code import Code
 from embcal_core.patterns.steps import BLACK, WHITE, Step
 from embcal_core.rig import Rig
 
@@ -115,7 +116,7 @@ def _measure_lags(
     sequencer: Sequencer, exposures_s: dict[str, float], patient_s: float, progress: Progress
 ) -> dict[str, float]:
     """Alternates black and white, with ever longer delays, until all projectors have changed in time twice running."""
-    id_bits = (len(sequencer.rig.projectors) - 1).bit_length()
+    id_bits = Code.of(sequencer.rig).id_bits
     total = id_bits + len(_DELAYS)
     progress("Measuring lag", 0, total)
     black, white = _contrasts(_black_and_white(sequencer, exposures_s, patient_s))

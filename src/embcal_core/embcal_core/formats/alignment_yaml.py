@@ -1,4 +1,4 @@
-"""alignment.yaml. docs/guides/alignment.md lists its keys."""
+"""alignment.yaml. docs/reference/files.md lists its keys."""
 
 from pathlib import Path
 

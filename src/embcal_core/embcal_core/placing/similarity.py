@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from embcal_core.calibration import Calibration
 from embcal_core.expected_error import pixel_slopes, point_motions
-from embcal_core.geometry import METRES_IN, Array, Transform, cross_matrices, unit
+from embcal_core.geometry import METRES_IN, Array, Transform, across_matrices, cross_matrices, unit
 from embcal_core.measurements import Mark
 
 AIM_PX = 0.4  # along each axis: how well a crosshair is usually set on a point
@@ -69,7 +69,7 @@ class Rays:
         """(3 n, 7): of the whitened residuals, by a shift, a rotation and a scaling of the rig about `centre`."""
         towards = (self.points - placing.apply(self.origins)) @ placing.rotation
         weights = 1 / (np.maximum(np.linalg.norm(towards, axis=1), 1e-12) * self.sigmas_px)
-        by_point = weights[:, None, None] * self.slopes @ _across(unit(towards)) @ placing.rotation.T
+        by_point = weights[:, None, None] * self.slopes @ across_matrices(unit(towards)) @ placing.rotation.T
         return -(by_point @ point_motions(self.points - centre)).reshape(-1, 7)
 
 
@@ -88,7 +88,7 @@ def rays_of(calibration: Calibration, marks: Sequence[Mark]) -> Rays:
 
 def first_guesses(rays: Rays, count: int, scales: Sequence[float] = _USUAL_SCALES) -> list[Similarity]:
     """The best of many rotations, each with the shift that suits it, at the scale of each usual unit."""
-    centre, rotations, across = rays.points.mean(axis=0), _rotations(), _across(rays.directions)
+    centre, rotations, across = rays.points.mean(axis=0), _rotations(), across_matrices(rays.directions)
     # (scales, rotations, n, 3): from each projector to its point, in the calibration's axes, but for the shift.
     offsets = (rays.points - centre) @ rotations - np.multiply.outer(scales, rays.origins)[:, None]
     inverse = np.linalg.inv(across.sum(axis=0) + 1e-9 * np.eye(3))  # parallel rays leave the shift along them open
@@ -126,11 +126,6 @@ def refined(rays: Rays, start: Similarity, scale_sigma: float = OPEN_SCALE_SIGMA
 
     fit = least_squares(residuals, np.zeros(7), jacobian, method="lm", ftol=1e-6, max_nfev=50)
     return at(fit.x), float(np.sum(fit.fun[:-1] ** 2))
-
-
-def _across(directions: Array) -> Array:
-    """(n, 3, 3): each removes the part of a vector that lies along its direction."""
-    return np.eye(3) - directions[:, :, None] * directions[:, None]
 
 
 @cache

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 
+from embcal_core.causes.findings import Scaled
 from embcal_core.causes.projector import CapturedAtOtherSize, NotCaptured, ScaledMovie
 from embcal_core.causes.verdict import Verdict
 from embcal_core.measurements import Observation
@@ -17,7 +18,8 @@ def with_capture_causes(
 ) -> dict[int, Verdict]:
     """`shown_at` has the resolution of each projector's patterns, or is empty if that is not known."""
     observations = [each for each in measurements if isinstance(each, Observation)]
-    seen, scaled = _poses_of(observations), _poses_of([each for each in observations if "scaled" in each.findings])
+    seen = _poses_of(observations)
+    scaled = _poses_of([each for each in observations if Scaled.word in each.findings])
     verdicts = dict(verdicts)
     for m, spec in enumerate(rig.projectors):
         if verdicts[m].grade != "failed":

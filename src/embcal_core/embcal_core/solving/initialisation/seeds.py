@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from embcal_core.board import Board
-from embcal_core.geometry import Array, apply_homography, unit
+from embcal_core.geometry import Array, across_matrices, apply_homography, unit
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import coarse_adjustment
 from embcal_core.solving.adjustment.noise import COARSE_FLOOR_PX
@@ -121,7 +121,7 @@ def _with_all_projectors(rig: Rig, state: SolverState, rows: Rows, seeds: Rows) 
 
 def triangulate(keys: Array, origins: Array, rays: Array) -> Array:
     """For each key, the point nearest to most of its rays."""
-    across, weights = np.eye(3) - rays[:, :, None] * rays[:, None], np.ones((len(keys), 1, 1))
+    across, weights = across_matrices(rays), np.ones((len(keys), 1, 1))
     for _ in range(8):
         matrices = sum_by(keys, weights * across) + 1e-9 * np.eye(3)
         points = np.linalg.solve(matrices, sum_by(keys, weights * across @ origins[:, :, None]))[:, :, 0]

@@ -81,8 +81,9 @@ class Rows:
 
     def with_side(self, pixels: Array, sizes: Array) -> Rows:
         """With the (n, 2) pixels of one more image, of those resolutions."""
-        pixels, sizes = np.hstack([self.pixels, pixels[:, None]]), np.hstack([self.sizes, sizes[:, None]])
-        return replace(self, pixels=pixels, sizes=sizes, terms=residual_distortion_terms(pixels, sizes))
+        pixels, sizes = pixels[:, None], sizes[:, None]
+        terms = np.hstack([self.terms, residual_distortion_terms(pixels, sizes)])
+        return replace(self, pixels=np.hstack([self.pixels, pixels]), sizes=np.hstack([self.sizes, sizes]), terms=terms)
 
 
 def order_poses(measurements: Measurements) -> list[str]:
