@@ -52,10 +52,10 @@ def test_drift_is_taken_out_and_told_with_its_size():
     assert_good_and_honest(scene, calibration, 0.15)
     first, last = ([each.project([0, 0, 0]) for each in at_pose(scene, p).projectors.values()] for p in (0, 7))
     drifts = np.subtract(first, last)
-    against_the_others = np.linalg.norm(drifts - drifts.mean(axis=0), axis=1)
+    against_the_others = np.linalg.norm(drifts - np.median(drifts, axis=0), axis=1)  # the fit trusts the steady ones
     for verdict, true_px in zip(calibration.verdicts.values(), against_the_others, strict=True):
         told = verdict.find(Drifted)
-        assert (told.px if told else 0) == pytest.approx(true_px, abs=0.8)
+        assert (told.px if told else 0) == pytest.approx(true_px, abs=0.6)
     assert against_the_others.max() > 2
 
 

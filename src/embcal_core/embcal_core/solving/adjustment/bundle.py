@@ -12,6 +12,7 @@ from embcal_core.solving.adjustment.covariance import Covariance, covariance_of
 from embcal_core.solving.adjustment.least_squares import BundleProblem, Minimum, Noise
 from embcal_core.solving.adjustment.noise import (
     COARSE_FLOOR_PX,
+    anticipated,
     coarse_noise,
     effects_change,
     extrapolated,
@@ -29,7 +30,8 @@ _OUTLIER = 5.5  # deviations, which noise passes once in 26 million
 _LOST_PX = 10.0  # of median noise: the fit has failed, and more rounds will not save it
 _STRAGGLERS = 1e-3  # a share of the rows that is left to the robust loss, if none is far over the line
 _SAME_DISTORTION_PX = 1.0  # over this distance, residual distortion hardly changes
-_CREEP = 0.8  # of the score, for each row: the noise has fallen by a tenth
+_ROUGH_GAIN = 0.2  # for each row: a gain that a rough fit leaves to the full one
+_CREEP = 0.5  # a fall of the noise to this share of itself hardly moves the minimum
 _MOST_ROUNDS = 12
 _SETTLED = 0.15  # a change in the log of a level
 _ROUGHNESS = 0.05  # likewise, between what a rough and the exact covariance teach
@@ -75,19 +77,23 @@ def coarse_adjustment(
     """Adjusts with the present errors taken for the noise, so that the robust loss narrows as the fit improves.
 
     Also returns a score, twice a negative log likelihood. Gives up when the `rival` score is out of reach.
-    At the minimum, the noise creeps on for many rounds. That matters only to the score, and is left out if `roughly`.
+    At the minimum, the noise creeps on for many rounds. That matters only to the score, which is void if `roughly`.
     """
     previous, enough = np.inf, 1 + 0.02 * len(rows)
-    prediction, problem, creep = Prediction(state, rows), None, 0.0
+    prediction, problem = Prediction(state, rows), None
+    noise = coarse_noise(prediction)
     for _ in range(25):
-        problem = BundleProblem(rig, board, rows, coarse_noise(prediction), prediction.state, True, problem)
+        problem = BundleProblem(rig, board, rows, noise, prediction.state, True, problem)
         score = problem.whitened_residuals(prediction).cost + 2 * np.log(problem.sigmas / COARSE_FLOOR_PX).sum()
-        if previous - score < max(enough, creep, (score - rival) / 10):
+        if previous - score < max(enough, (score - rival) / 10):
             break
         previous = score
-        minimum = problem.minimise(prediction, 3, min(damping, 1e-5), enough / 2)
-        prediction, damping = minimum.prediction, minimum.damping
-        creep = _CREEP * len(rows) * (roughly and minimum.reached)
+        minimum = problem.minimise(
+            prediction, 3, min(damping, 1e-5), _ROUGH_GAIN * len(rows) if roughly else enough / 2
+        )
+        prediction, damping, noise = minimum.prediction, minimum.damping, coarse_noise(minimum.prediction)
+        if roughly and minimum.reached and (noise.of(rows) > _CREEP * problem.sigmas).all():
+            break
     return prediction.state, score
 
 
@@ -131,7 +137,8 @@ def full_adjustment(
             break
 
         prediction, rows, learnt = fit.prediction, fit.rows, fit.next_noise
-        noise, last_step = extrapolated(*last_step, noise, learnt) if last_step else learnt, (noise, learnt)
+        ahead = extrapolated(*last_step, noise, learnt) if last_step else anticipated(noise, learnt)
+        noise, last_step = ahead, (noise, learnt)
         if outliers.any() and len(kept := placeable(rows[~outliers])):
             prediction, problem = Prediction(prediction.state.anchored(kept.poses[0]), kept), None
     assert fit

@@ -69,11 +69,22 @@ class WhitenedResiduals:
     def cost(self) -> float:
         return _loss(self.squares, _ROW_LOSS_SCALE) + _loss(self.prior_squares, _PRIOR_LOSS_SCALE) + self.known
 
+    @cached_property
+    def weights(self) -> Array:
+        """That the loss gives to each of `all_squares`."""
+        return np.append(_weights(self.squares, _ROW_LOSS_SCALE), _weights(self.prior_squares, _PRIOR_LOSS_SCALE))
+
+    @cached_property
+    def all_squares(self) -> Array:
+        return np.append(self.squares, self.prior_squares)
+
     def cost_weighed_by(self, other: "WhitenedResiduals") -> float:
-        """With the priors' loss replaced by the squares that touch it at the other's residuals."""
-        own, theirs = self.prior_squares, other.prior_squares
-        touching = _loss(theirs, _PRIOR_LOSS_SCALE) + float(_weights(theirs, _PRIOR_LOSS_SCALE) @ (own - theirs))
-        return self.cost - _loss(own, _PRIOR_LOSS_SCALE) + touching
+        """A plain sum of squares, with the weights that the loss gives to the other's residuals."""
+        return float(other.weights @ self.all_squares) + self.known
+
+    def gain_by_reweighing(self, other: "WhitenedResiduals") -> float:
+        """If these are the minimum under the other's weights: about the most that a fit under their own could gain."""
+        return float(((self.weights - other.weights) ** 2 / np.maximum(self.weights, other.weights)) @ self.all_squares)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,11 +163,15 @@ class BundleProblem:
         for _ in range(most_steps):
             cost = residuals.cost
             for _ in range(6):
-                factors = self.linearise(residuals, damping, weigh_by)
-                after, gain = self._stepped(residuals, factors), factors.gain
-                expected, weigh_by = (residuals.cost_weighed_by(weigh_by) if weigh_by else cost) - gain, None
+                weighed, weigh_by = weigh_by or residuals, None
+                factors = self.linearise(residuals, damping, weighed)
+                after, gain = self._stepped(residuals, factors.step), factors.gain
+                expected = residuals.cost_weighed_by(weighed) - gain
+                if damping < _UNDAMPED and after.cost < cost:
+                    after = self._followed_up(after, factors, weighed, expected + enough)
                 # If the cost fell as predicted, it is quadratic this far, and the step reached its minimum.
-                if damping < _UNDAMPED and abs(expected - after.cost) < min(enough, gain + enough / 100):
+                as_predicted = abs(expected - after.cost_weighed_by(weighed)) < min(enough, gain + enough / 100)
+                if damping < _UNDAMPED and as_predicted and after.gain_by_reweighing(weighed) < enough:
                     return Minimum(after.prediction, damping / 30, factors if damping <= LEAST_DAMPING else None, True)
                 del factors  # frees memory for the next
                 if after.cost > cost and gain < _SMALL_GAIN * enough:
@@ -212,6 +227,19 @@ class BundleProblem:
         )
         return [(m, state.projectors[projector] - optics, information) for m, projector, optics, information in known]
 
+    def _followed_up(
+        self, residuals: WhitenedResiduals, factors: Factors, weighed: WhitenedResiduals, wanted_cost: float
+    ) -> WhitenedResiduals:
+        """Up to two more steps with the same factors, which take back what a step lost to the model's curvature."""
+        for _ in range(2):
+            if (cost := residuals.cost_weighed_by(weighed)) < wanted_cost:
+                break
+            step = factors.step_from(residuals.prediction.errors, self._priors(residuals, weighed).gradient)
+            if not (after := self._stepped(residuals, step)).cost_weighed_by(weighed) < cost:
+                break
+            residuals = after
+        return residuals
+
     def _corrected(
         self, residuals: WhitenedResiduals, before: WhitenedResiduals, damping: float, wanted_cost: float
     ) -> WhitenedResiduals:
@@ -225,13 +253,11 @@ class BundleProblem:
             if not wanted_cost < residuals.cost < wanted_cost + 300 * len(self.rows):
                 break
             weigh_by = replace(before, rows=np.where(before.row_roots < 1, residuals.rows, 0))
-            residuals = self._stepped(residuals, self.linearise(residuals, 10 * damping, weigh_by))
+            residuals = self._stepped(residuals, self.linearise(residuals, 10 * damping, weigh_by).step)
         return residuals
 
-    def _stepped(self, residuals: WhitenedResiduals, factors: Factors) -> WhitenedResiduals:
-        return self.whitened_residuals(
-            Prediction(self.layout.stepped(residuals.prediction.state, factors.step), self.rows)
-        )
+    def _stepped(self, residuals: WhitenedResiduals, step: list[Array]) -> WhitenedResiduals:
+        return self.whitened_residuals(Prediction(self.layout.stepped(residuals.prediction.state, step), self.rows))
 
 
 def _loss(squares: Array, scale: float) -> float:

@@ -99,6 +99,15 @@ def effects_change(old: Noise, new: Noise, state: SolverState, rows: Rows) -> fl
     return max([distortions.max(), *levels])
 
 
+def anticipated(first: Noise, learnt: Noise) -> Noise:
+    """A level that falls at once from its wary start to below the usual has mostly fitted noise, and will fall on."""
+    site = {
+        effect: np.where(level < first.site[effect] / 2, level * np.minimum(level, 1), level)
+        for effect, level in learnt.site.items()
+    }
+    return replace(learnt, site=site)
+
+
 def extrapolated(before: Noise, learnt_before: Noise, now: Noise, learnt: Noise) -> Noise:
     """Variances that converge slowly are extrapolated, from their last two steps."""
 

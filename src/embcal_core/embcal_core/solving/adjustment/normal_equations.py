@@ -28,7 +28,7 @@ class WeightedRows:
     """A prediction, times (n, 2 × sides) weights. Only the last batch that was asked for is kept."""
 
     def __init__(self, prediction: Prediction, weights: Array) -> None:
-        self._prediction, self._weights = prediction, weights
+        self._prediction, self.weights = prediction, weights
         self._last: tuple[Batch, list[Weighted]] | None = None
 
     def of(self, batch: Batch) -> list[Weighted]:
@@ -39,12 +39,12 @@ class WeightedRows:
     def chosen(self, rows: Array | slice) -> list[Weighted]:
         sides = []
         for side, parts in enumerate(self._prediction.jacobian(rows)):
-            weights, errors = (each[rows, 2 * side : 2 * side + 2] for each in (self._weights, self._prediction.errors))
+            weights, errors = (each[rows, 2 * side : 2 * side + 2] for each in (self.weights, self._prediction.errors))
             sides.append(Weighted([_padded(part, weights[:, :1]) for part in parts], _padded(errors, weights)))
         return sides
 
 
-def _padded(values: Array, weights: Array) -> Array:
+def _padded(values: Array, weights: Array | float) -> Array:
     padded = np.empty((len(values) + 1, *values.shape[1:]))
     shape = len(values), padded[0].size  # long rows are quicker
     np.multiply(values.reshape(shape), weights, out=padded[:-1].reshape(shape))
@@ -92,7 +92,22 @@ class Factors:
     @cached_property
     def step(self) -> list[Array]:
         """By family, to the minimum."""
-        return [-each[..., 0] for each in self.solve([each[..., None] for each in self.normal.gradient])]
+        return self._step_against(self.normal.gradient)
+
+    def step_from(self, errors: Array, of_priors: list[Array]) -> list[Array]:
+        """Likewise from another state, which has those errors and that gradient of its priors."""
+        gradient, residuals = [each.copy() for each in of_priors], errors * self.rows.weights
+        for batch in reversed(self.layout.batches):  # the last is still at hand
+            for side, rows in enumerate(self.rows.of(batch)):
+                own = _padded(residuals[batch.rows, 2 * side : 2 * side + 2], 1.0)
+                for (family, _), group in batch.groups.items():
+                    _add_gradient(
+                        self.layout, batch, side, family, gathered(rows.parts[family], group), own[group], gradient
+                    )
+        return self._step_against(gradient)
+
+    def _step_against(self, gradient: list[Array]) -> list[Array]:
+        return [-each[..., 0] for each in self.solve([each[..., None] for each in gradient])]
 
     @property
     def gain(self) -> float:
@@ -210,9 +225,7 @@ def _add_rows(layout: Layout, batch: Batch, side: int, rows: Weighted, normal: N
         pairs.append((own, gathered(rows.parts[other], group)))
         own = own.reshape(len(group), 2 * group[0].size, len(columns))
         normal.blocks[family][block_entries(layout, batch, side, family)] += own.swapaxes(1, 2) @ own
-        gradient = np.zeros((len(group), layout.shapes[family][1]))
-        gradient[:, columns] = (rows.residuals.take(group, axis=0).reshape(len(group), 1, -1) @ own)[:, 0]
-        normal.gradient[family][batch.members[family]] += gradient
+        _add_gradient(layout, batch, side, family, own, rows.residuals.take(group, axis=0), normal.gradient)
     (own, its_kept), (kept, their_cameras), (cameras, their_own) = pairs
     between[batch.members[layout.kept]] += kept.swapaxes(2, 3) @ their_cameras
     ties = np.empty((len(own), len(batch.in_reach[side]), own.shape[3]))
@@ -220,6 +233,16 @@ def _add_rows(layout: Layout, batch: Batch, side: int, rows: Weighted, normal: N
     np.matmul(cameras.swapaxes(2, 3), their_own, out=with_cameras.swapaxes(0, 1))
     np.matmul(its_kept.swapaxes(2, 3), own, out=with_kept)
     return ties.swapaxes(1, 2)
+
+
+def _add_gradient(
+    layout: Layout, batch: Batch, side: int, family: int, derivatives: Array, residuals: Array, gradient: list[Array]
+) -> None:
+    """From the rows of each member of a family."""
+    count, columns = len(residuals), layout.columns[side][family]
+    added, residuals = np.zeros((count, layout.shapes[family][1])), residuals.reshape(count, 1, -1)
+    added[:, columns] = (residuals @ derivatives.reshape(count, residuals.shape[2], len(columns)))[:, 0]
+    gradient[family][batch.members[family]] += added
 
 
 def by_family(layout: Layout, batch: Batch, side: int, ties: Array) -> tuple[Array, Array]:
