@@ -197,3 +197,9 @@ def test_a_refuted_suspicion_costs_one_more_fit_and_changes_nothing(monkeypatch)
     for name, each in plain.projectors.items():
         np.testing.assert_allclose(doubted.projectors[name].lens.K, each.lens.K, atol=0.01)
         assert doubted.projectors[name].uncertainty.volume_px == pytest.approx(each.uncertainty.volume_px, rel=0.02)
+
+
+def test_neither_half_of_a_row_is_good_if_one_sank_before_the_last_pose_that_links_them():
+    scene = with_sinking(long_row(0, 4), ["p02", "p03"], 12, 25)
+    calibration = solve(scene.rig, seen(scene)).calibration
+    assert all(verdict.find(Disputed) and verdict.grade == "weak" for verdict in calibration.verdicts.values())

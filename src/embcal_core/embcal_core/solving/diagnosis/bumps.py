@@ -14,7 +14,7 @@ from embcal_core.solving.diagnosis.drift import drift_px
 from embcal_core.solving.diagnosis.explanations import Explained, explain
 from embcal_core.solving.diagnosis.witnesses import with_witnesses
 from embcal_core.solving.model import optics as op
-from embcal_core.solving.model.connectivity import groups, seen_matrix
+from embcal_core.solving.model.connectivity import seen_matrix, unlinked
 from embcal_core.solving.model.jumps import MOVE, by_jump
 from embcal_core.solving.model.placements import FoundBump
 from embcal_core.solving.model.reprojection import jacobian
@@ -73,8 +73,7 @@ class FittedBump:
         if len(suspects) == 1 or not self.is_certain:
             return []
         since = rows.pose >= self.found.settled_pose(rows)
-        linked = (each.projectors for each in groups(rows[~np.isin(rows.projector, suspects) | since]))
-        return np.setdiff1d(rows.projectors, max(linked, key=len, default=[])).tolist()
+        return unlinked(rows, ~np.isin(rows.projector, suspects) | since)
 
     def as_cause(self, kind: type[Bumped], rig: Rig, pose_names: list[str]) -> Bumped:
         explained, (u, v) = self.explained, self.explained.lens_shift_px

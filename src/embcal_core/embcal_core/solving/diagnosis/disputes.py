@@ -7,7 +7,7 @@ projector would not explain that.
 import numpy as np
 
 from embcal_core.solving.adjustment.bundle import BundleFit
-from embcal_core.solving.model.connectivity import linking, placeable, seen_matrix
+from embcal_core.solving.model.connectivity import in_doubt, linking, seen_matrix, unlinked
 from embcal_core.solving.model.reprojection import errors
 from embcal_core.solving.model.rows import median_by
 
@@ -32,6 +32,6 @@ def disputed_projectors(fit: BundleFit) -> dict[int, int]:
         others = np.setdiff1d(np.flatnonzero(lit[:, pose]), m)
         shared = linked[m] & linked[others].any(axis=0)
         if len(others) and not shared[pose:].any():
-            rest = placeable(rows[(rows.projector != m) | ~shared[rows.pose]]).projectors
-            disputed |= dict.fromkeys(np.setdiff1d(rows.projectors, rest).tolist() or [m], pose)
+            cut_off = unlinked(rows, (rows.projector != m) | ~shared[rows.pose]) or [m]
+            disputed |= dict.fromkeys(in_doubt(rows, cut_off), pose)
     return disputed

@@ -38,7 +38,7 @@ from embcal_core.solving.diagnosis.disputes import disputed_projectors
 from embcal_core.solving.diagnosis.drift import drift_px
 from embcal_core.solving.diagnosis.image_size import seems_smaller
 from embcal_core.solving.diagnosis.projector_checks import relief_fixes_lens
-from embcal_core.solving.model.connectivity import placeable
+from embcal_core.solving.model.connectivity import in_doubt, placeable
 from embcal_core.solving.model.placements import FoundBump
 from embcal_core.solving.model.rows import lower_median, mean_by
 
@@ -89,9 +89,7 @@ def with_motion(
             verdicts[m] = verdicts[m].revised(Disputed(pose_names[pose]), without=(NextPose,))
     for bump in bumps:
         suspects = tuple(rig.projector_names[m] for m in bump.found.suspects)
-        cut_off, solved = bump.cut_off(fit.rows, bump.found.suspects), fit.rows.projectors.tolist()
-        # Only most of a rig can stand for the world. Two halves are each in doubt against the other.
-        for m in verdicts.keys() & (cut_off if len(cut_off) < len(solved) / 2 else solved):
+        for m in verdicts.keys() & in_doubt(fit.rows, bump.cut_off(fit.rows, bump.found.suspects)):
             link = LinkInDoubt(suspects, pose_names[bump.found.settled_pose(fit.rows)])
             verdicts[m] = verdicts[m].revised(link, without=(Imprecise, NextPose))
     for bump in sorted((each for each in bumps if each.is_named), key=lambda each: -each.found.pose):

@@ -66,6 +66,17 @@ def seen_matrix(rows: Rows, shape: tuple[int, ...] = ()) -> Array:
     return seen
 
 
+def unlinked(rows: Rows, trusted: Array) -> list[int]:
+    """The projectors that the `trusted` rows do not link to the largest group."""
+    linked = (each.projectors for each in groups(rows[trusted]))
+    return np.setdiff1d(rows.projectors, max(linked, key=len, default=[])).tolist()
+
+
+def in_doubt(rows: Rows, cut_off: list[int]) -> list[int]:
+    """Only most of a rig can stand for the world. If half is cut off, each half is in doubt against the other."""
+    return cut_off if 2 * len(cut_off) < len(rows.projectors) else rows.projectors.tolist()
+
+
 def placeable(rows: Rows) -> Rows:
     """The rows of the first group, which are all that can be placed in one world."""
     return next(iter(groups(rows)), rows[:0])
