@@ -125,3 +125,15 @@ def test_pixels_along_a_line_give_no_lens_whichever_way_they_are_rounded():
         directions, pixels = unit(np.insert(slopes, 2, 1, axis=1)), 1500 * slopes + 640
         assert _resect(directions, pixels)[1] < 1e-3
         assert _resect(directions, pixels[:, [0, 0]])[1] == np.inf
+
+
+def test_the_predicted_error_covers_a_place_whose_view_of_that_projector_was_lost():
+    scene = scene_of("trio")
+    aside = replace(scene.poses[0], translation=np.array([0.25, 0.15, 0]))
+    observations = seen(replace(scene, poses=[*scene.poses[:4], aside]))
+
+    def predicted_px(lost):
+        kept = [each for each in observations if each.pose != "pose_04" or each.projector not in lost]
+        return solve(scene.rig, kept).calibration.projectors["middle"].uncertainty.volume_px
+
+    assert predicted_px(["middle"]) > 1.1 * predicted_px(scene.projectors) > 1.1 * predicted_px([])

@@ -28,6 +28,7 @@ class ErrorModel:
 
     world: WorldError
     px: Array  # (projectors, 2): the predicted RMS error in the visited volume, and over the image
+    shares: Array  # (projectors, points): of the whole volume, or of the board's places if those are known worse
     reductions: list[Reduced]
     motion: Array  # (projectors, size, gauge): how the optics follow a motion of the whole world
     pulls: Array  # (projectors, gauge, size): summed, they give the motion that best explains errors of the optics
@@ -40,9 +41,13 @@ class ErrorModel:
         """
         rng, probes, cells = np.random.default_rng(0), [], 2 * ERROR_GRID[0] * ERROR_GRID[1]
         steps, in_image = (np.arange(_PROBED_POINTS) + 0.5) / _PROBED_POINTS, rng.permutation(cells)[:_PROBED_POINTS]
+        first_cell, by_share = (
+            self.shares.shape[1],
+            np.sum(self.shares.cumsum(axis=1)[:, None] < steps[:, None], axis=2),
+        )
         for reduced in self.reductions:
-            members, first_cell = reduced.shares.shape
-            in_volume = np.sum(reduced.shares.cumsum(axis=1)[:, None] < steps[:, None], axis=2)
+            members = len(reduced.shares)
+            in_volume, by_share = by_share[:members], by_share[members:]
             chosen = np.stack(np.broadcast_arrays(in_volume, first_cell + in_image), axis=1)
             derivatives = reduced.derivatives[np.arange(members)[:, None, None], chosen]
             signs = rng.integers(2, size=(members, 1, 2 * _PROBED_POINTS, count), dtype=np.int8) * 2 - 1
@@ -80,15 +85,15 @@ def reduce_and_assess(
     sigmas = _sigmas(plain_lenses[rows.projectors], fit.state.projectors[rows.projectors], absolute)
 
     published, px = {}, np.empty((len(rows.projectors), 2))
+    judged = np.empty((len(px), reductions[0].shares.shape[1]))
     each_one = ((reduced, k) for reduced in reductions for k in range(len(reduced.published)))
     for m, (projector, (reduced, k)) in enumerate(zip(rows.projectors, each_one, strict=True)):
         derivatives, shares = reduced.derivatives[k].reshape(-1, size).astype(float), reduced.shares[k]
         squares = np.einsum("ni,ni->n", derivatives @ relative[m], derivatives) + reduced.bias[k].ravel() ** 2
         squares = np.abs(squares[::2] + squares[1::2]) + last_shifts[projector] ** 2
-        volume_px, grids = (
-            float(np.sqrt(squares[: len(shares)] @ shares)),
-            squares[len(shares) :].reshape(-1, *ERROR_GRID),
-        )
+        shares = judged[m] = max(shares, reduced.board_shares[k], key=squares[: len(shares)].dot)
+        volume_px = float(np.sqrt(squares[: len(shares)] @ shares))
+        grids = squares[len(shares) :].reshape(-1, *ERROR_GRID)
         field_px = np.sqrt(np.fmin(grids[2:], 1e12).clip(1e-8))
         field = ErrorField(float(reduced.depths_m[k]), field_px, volume_px)
         sigma = dict(zip(PARAMETERS, sigmas[m].tolist(), strict=True))
@@ -105,7 +110,7 @@ def reduce_and_assess(
                 each, uncertainty=each.uncertainty and replace(each.uncertainty, between_px=seam_px)
             )
     world = WorldError(np.zeros(3), np.pad(common, (0, 7 - gauge_size)))
-    return state, published, ErrorModel(world, px, reductions, motion, pulls)
+    return state, published, ErrorModel(world, px, judged, reductions, motion, pulls)
 
 
 def _gauge(fit: BundleFit, information: Array, gauge_size: int) -> tuple[Array, Array]:
