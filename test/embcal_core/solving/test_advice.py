@@ -11,6 +11,7 @@ from embcal_core.causes.poses import NextPose
 from embcal_core.geometry import Transform, unit
 from embcal_core.pipeline import solve
 from embcal_core.solving import joint
+from embcal_core.solving.adjustment.bundle import fit_at
 from embcal_core.solving.advice.advisor import Advisor
 from embcal_core.solving.advice.gains import Gains
 from embcal_sim.scenes import build_scene
@@ -55,11 +56,13 @@ def test_the_best_pose_of_a_row_is_at_its_weak_link_and_the_error_falls_as_foret
     assert {name, *best.overlaps} == {"p01", "p02"}
     assert not least.optional and best.gain > 1.5 * least.gain
 
-    # The error is that in the old volumes, though the new pose also widens them.
+    # The error is that in the old volumes and at the old noise, though the new pose also changes both.
     probes = fits[0][1].probes(100)
     for name, advice in (ranked[0], ranked[-1]):
         calibrated(after(scene, name, advice))
-        squares = [Gains(fit, probes).squares[0] for fit, _ in (fits[0], fits[-1])]
+        old, new = fits[0][0], fits[-1][0]
+        new = fit_at(scene.rig, None, new.rows, old.problem.noise, new.state, new.given)
+        squares = [Gains(fit, probes).squares[0] for fit in (old, new)]
         assert 1 - np.sqrt(squares[1] / squares[0]) == pytest.approx(advice.gain, abs=0.05)
 
 

@@ -15,7 +15,6 @@ from embcal_core.solving.advice.candidates import EDGES, Beams, Candidates
 from embcal_core.solving.advice.gains import Gains
 from embcal_core.solving.diagnosis.uncertainty import ErrorModel
 from embcal_core.solving.model import optics as op
-from embcal_core.solving.model.sight import in_view
 
 _PROBES = 24  # for each of the two errors. More would seldom change the choice.
 # A projector gets no candidates of its own if those of others lie in over this share of its regions.
@@ -79,7 +78,7 @@ class Advisor:
         def add(candidates: Candidates) -> None:
             axes, own = beams.axes(candidates), candidates.group[0]
             places, lit = beams.places(candidates.centres, axes[:, :, 2])
-            lit &= in_view(self._rig, self._fit.state, self._fit.rows, candidates.centres, axes)
+            lit &= beams.in_view(candidates)
             places, poses = np.nan_to_num(places).clip(0, 0.999), op.pose_vectors(axes, candidates.centres)
             lit[own] |= not (lit[own].any() or regions_met[own].any())  # a board may be larger than the image
             scored.append(_Scored(candidates, gains.of(candidates.group, poses), places, lit))

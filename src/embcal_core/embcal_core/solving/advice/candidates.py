@@ -1,6 +1,7 @@
 """Poses of the board that a person can reach, and can find from a few words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -14,6 +15,7 @@ from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.lens_mix import lens_numbers, mixed_lens
 from embcal_core.solving.model.reprojection import board_points, world_points
 from embcal_core.solving.model.rows import mean_by, resolutions
+from embcal_core.solving.model.sight import in_view
 
 EDGES = ("left", "top", "right", "bottom")  # of the board, as seen from the projectors
 _TILT_AXES = np.array([[0, 1, 0], [1, 0, 0], [0, -1, 0], [-1, 0, 0]])  # that bring each edge nearer
@@ -28,6 +30,7 @@ _CLEARANCE = 0.75  # from every lens, times the nearest that its first poses wer
 _NEIGHBOURS, _PARTNERS = 8, 3  # the projectors that are tried for an overlap, and those that are then scored
 _CORNERS = np.radians(5)  # a frame is wider than it is high, so most cameras see that much further
 _RIM = np.radians(80)  # from a fisheye's axis; beyond it, the corners of its image may be dark
+_LEVEL = np.radians(20)  # a board that faces within this of straight up or down has no top edge to go by
 _STACKED = 0.7  # a partner that lights more of an image than this is not worth naming
 
 
@@ -69,11 +72,18 @@ class Beams:
         focal_px = exp_of_slice(state.cameras[:, op.FOCAL])
         self._half_view = np.min(np.arctan(sides_px / 2 / focal_px), initial=np.pi / 4)
         self.tilt_deg = int(_TILTS_DEG[np.argmin(np.abs(_TILTS_DEG + _SPARE_DEG - np.degrees(self._half_view)))])
-        self._pose_count = len(rows.poses)
+        self._pose_count, self._in_view = len(rows.poses), partial(in_view, rig, state, rows)
 
     def axes(self, candidates: Candidates) -> Array:
         """(n, 3, 3) of the tilted board."""
         return candidates.facing @ op.rotations(np.radians(self.tilt_deg) * _TILT_AXES[candidates.edges])
+
+    def in_view(self, candidates: Candidates) -> Array:
+        """(projectors, n): whether it is in the cameras' frames. For a level board, that must hold at any tilt."""
+        level = np.abs(candidates.facing[:, :, 2] @ self._up) > np.cos(_LEVEL)
+        edges = (np.where(level, edge, candidates.edges) for edge in range(len(EDGES) if level.any() else 1))
+        tilted = (self.axes(replace(candidates, edges=each)) for each in edges)
+        return np.all([self._in_view(candidates.centres, axes) for axes in tilted], axis=0)
 
     def places(self, points: Array, normals: Array, chosen: Array | slice = slice(None)) -> tuple[Array, Array]:
         """For each projector, (n, 2) shares of its image at which boards lie, and whether their cameras see it."""
