@@ -1,5 +1,6 @@
 """Warps and blends a picture on the graphics card. Each call needs a current context; all contexts share objects."""
 
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,7 @@ class Picture:
         if int(GL.glGetString(GL.GL_VERSION).partition(b".")[0]) < 3:
             raise EmbcalError("Video needs OpenGL 3 on each projector host. Install a newer graphics driver.")
         self._with_gain, self._with_tone = _compile(_WITH_GAIN), _compile(_WITH_TONE)
-        self._texture, self._size, self._has_mipmaps = GL.glGenTextures(1), (0, 0), False
+        self._texture, self._size, self._last_level = GL.glGenTextures(1), (0, 0), 0
 
     def load(self, picture: Array) -> None:
         texels: Any = np.ascontiguousarray(picture)
@@ -84,10 +85,11 @@ class Picture:
             raise EmbcalError(f"This graphics card takes pictures of up to {most} pixels a side. Send smaller ones.")
         GL.glBindTexture(GL.GL_TEXTURE_2D, self._texture)
         if (width, height) != self._size:
-            GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_RGB8, width, height, 0, GL.GL_BGR, GL.GL_UNSIGNED_BYTE, None)
+            GL.glTexImage2D(GL.GL_TEXTURE_2D, 0, GL.GL_RGBA8, width, height, 0, GL.GL_BGR, GL.GL_UNSIGNED_BYTE, None)
+            GL.glGenerateMipmap(GL.GL_TEXTURE_2D)  # only to make room for the levels
         GL.glTexSubImage2D(GL.GL_TEXTURE_2D, 0, 0, 0, width, height, GL.GL_BGR, GL.GL_UNSIGNED_BYTE, texels)
         GL.glFinish()  # before another context uses it
-        self._size, self._has_mipmaps = (width, height), False
+        self._size, self._last_level = (width, height), 0
 
     def use(self, textures: WarpTextures) -> None:
         """Sets the shader up to draw this picture through their warp, whose map must be bound."""
@@ -97,9 +99,8 @@ class Picture:
         level = float(np.log2(max(*(self._size / warp.finest), 1)))
         GL.glActiveTexture(GL.GL_TEXTURE1)
         GL.glBindTexture(GL.GL_TEXTURE_2D, self._texture)
-        if level and not self._has_mipmaps:
-            GL.glGenerateMipmap(GL.GL_TEXTURE_2D)
-            self._has_mipmaps = True
+        while self._last_level < min(level, max(self._size).bit_length() - 1):
+            self._add_level()
         shrinking = GL.GL_LINEAR_MIPMAP_LINEAR if level else GL.GL_LINEAR
         GL.glTexParameteri(GL.GL_TEXTURE_2D, GL.GL_TEXTURE_MIN_FILTER, shrinking)
         for axis in (GL.GL_TEXTURE_WRAP_S, GL.GL_TEXTURE_WRAP_T):
@@ -109,6 +110,19 @@ class Picture:
         GL.glUniform1f(GL.glGetUniformLocation(program, "level"), level)
         if warp.tone:
             GL.glUniform1f(GL.glGetUniformLocation(program, "gamma"), warp.tone.gamma)
+
+    def _add_level(self) -> None:
+        """NVIDIA's glGenerateMipmap would shift a picture with an odd side by some tenths of a pixel."""
+        buffers, areas = GL.glGenFramebuffers(2), list[int]()
+        for level, role, buffer in zip(
+            count(self._last_level), (GL.GL_READ_FRAMEBUFFER, GL.GL_DRAW_FRAMEBUFFER), buffers
+        ):
+            GL.glBindFramebuffer(role, buffer)
+            GL.glFramebufferTexture2D(role, GL.GL_COLOR_ATTACHMENT0, GL.GL_TEXTURE_2D, self._texture, level)
+            areas += 0, 0, *(max(side >> level, 1) for side in self._size)
+        GL.glBlitFramebuffer(*areas, GL.GL_COLOR_BUFFER_BIT, GL.GL_LINEAR)
+        GL.glDeleteFramebuffers(2, buffers)  # which binds the window's again
+        self._last_level += 1
 
 
 def _compile(shader: str) -> int:
