@@ -1,6 +1,5 @@
 """Warps and blends a picture on the graphics card. Each call needs a current context; all contexts share objects."""
 
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -113,14 +112,12 @@ class Picture:
 
     def _add_level(self) -> None:
         """NVIDIA's glGenerateMipmap would shift a picture with an odd side by some tenths of a pixel."""
-        buffers, areas = GL.glGenFramebuffers(2), list[int]()
-        for level, role, buffer in zip(
-            count(self._last_level), (GL.GL_READ_FRAMEBUFFER, GL.GL_DRAW_FRAMEBUFFER), buffers
-        ):
+        buffers, levels = GL.glGenFramebuffers(2), (self._last_level, self._last_level + 1)
+        for role, buffer, level in zip((GL.GL_READ_FRAMEBUFFER, GL.GL_DRAW_FRAMEBUFFER), buffers, levels, strict=True):
             GL.glBindFramebuffer(role, buffer)
             GL.glFramebufferTexture2D(role, GL.GL_COLOR_ATTACHMENT0, GL.GL_TEXTURE_2D, self._texture, level)
-            areas += 0, 0, *(max(side >> level, 1) for side in self._size)
-        GL.glBlitFramebuffer(*areas, GL.GL_COLOR_BUFFER_BIT, GL.GL_LINEAR)
+        width, height, to_width, to_height = (max(side >> level, 1) for level in levels for side in self._size)
+        GL.glBlitFramebuffer(0, 0, width, height, 0, 0, to_width, to_height, GL.GL_COLOR_BUFFER_BIT, GL.GL_LINEAR)
         GL.glDeleteFramebuffers(2, buffers)  # which binds the window's again
         self._last_level += 1
 
