@@ -12,7 +12,7 @@ from embcal_core.formats.calibration_yaml import dump_calibration
 from embcal_core.pipeline import solve
 from embcal_core.solving.kinds import board_spots
 from embcal_core.solving.model.site_terms import _vibration_slots
-from embcal_sim.scene import Bump, pose_name
+from embcal_sim.scene import Bump, Site, pose_name
 from embcal_sim.site import on_site
 from embcal_sim.truth import volume_errors
 
@@ -96,6 +96,23 @@ def test_a_bump_at_the_new_pose_is_found_at_once_and_then_carried_on(cold_starts
     solution = solve(scene.rig, observations, BOARD, start=solution)
     assert not cold_starts and solution.calibration.verdicts["p01"].find(Bumped).before_pose == "pose_14"
     assert_as_a_whole_solve(solution, observations, scene)
+
+
+def test_a_refuted_bump_is_not_fitted_again_unless_it_has_grown(cold_starts):
+    scene = bumped(on_site(scene_of("array4", poses=18), Site(drift_px=4)), Bump("p01", 7, (0.015, 0, 0), (0, 0, 0)))
+    observations = of_poses(seen(scene), range(16))
+    start = solve(scene.rig, of_poses(observations, range(15)), BOARD)
+    (warm,) = start.warm_starts
+    (refuted,) = warm.refuted  # so small a jump may be uneven drift
+    cold_starts.clear()
+    solution = solve(scene.rig, observations, BOARD, start=start)
+    assert not cold_starts
+    assert_as_a_whole_solve(solution, observations, scene)
+
+    cold_starts.clear()
+    once_smaller = replace(warm, refuted=(replace(refuted, px=refuted.px / 2),))
+    solve(scene.rig, observations, BOARD, start=replace(start, warm_starts=(once_smaller,)))
+    assert cold_starts
 
 
 def test_a_failed_projector_stays_failed_and_does_not_slow_the_rest(cold_starts):

@@ -22,11 +22,12 @@ from embcal_core.solving.diagnosis.grading import USELESS, grade_projectors, wit
 from embcal_core.solving.diagnosis.projector_checks import Verdicts, faults_of_fit, left_out
 from embcal_core.solving.diagnosis.uncertainty import reduce_and_assess
 from embcal_core.solving.joint_fit import JointFit, Shelved, fit_model, fit_unless_board_changed, linked_groups
+from embcal_core.solving.model.connectivity import linking
 from embcal_core.solving.model.lone_camera import NOMINAL_DISTANCE_M, usual_distance_m
 from embcal_core.solving.model.placements import FoundBump, unplaced_since_bump
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.result import Outcome, poses_of, residuals_of
-from embcal_core.solving.warm_start import WarmStart, fit_from, renumbered, warm_start
+from embcal_core.solving.warm_start import WarmStart, fit_from, is_refuted, renumbered, warm_start
 
 _FEW = 4  # projectors; among more, the rest outweigh one that was bumped
 _MOST_BUMPS = 2  # of one projector. With more it is loose, and may well move again.
@@ -77,13 +78,16 @@ def solve_jointly(
             continue
 
         # Refit without any projector that fails.
-        found = loose | failing(UnplacedSinceBump, unplaced_since_bump(suspected, joint.fit.rows))
+        # A jump fits a few stray rows exactly, so only whole views place a projector after one.
+        unplaced = unplaced_since_bump(suspected, joint.fit.rows) + unplaced_since_bump(bumps, linking(joint.fit.rows))
+        found = loose | failing(UnplacedSinceBump, unplaced)
         if found := found | _faults(rig, joint):
             failed |= found
         else:
             break
 
-    joint = replace(joint, rig_fault=joint.rig_fault or rig_fault, bumps=bumps)
+    refuted = tuple(_not_among(suspected, bumps))
+    joint = replace(joint, rig_fault=joint.rig_fault or rig_fault, bumps=bumps, refuted=refuted)
     return _outcome(rig, board, rows, pose_names, joint, fitted, failed, others, None)
 
 
@@ -91,20 +95,24 @@ def update_jointly(start: WarmStart, board: Board | None, rows: Rows, pose_names
     """One fit, from that of fewer poses. None if that cannot serve or shows anything new, which takes a whole solve."""
     if not (found := renumbered(start, board, rows, pose_names)):
         return None
-    rig, prior, (was, bumps) = start.rig, _as_prior(board, rows), found
+    rig, prior, (was, bumps, refuted) = start.rig, _as_prior(board, rows), found
     group, *others = linked_groups(rig, rows[~np.isin(rows.projector, list(start.failed))], bumps, len(pose_names))
     if not (fit := fit_from(start, prior, group, was, bumps)):
         return None
     fitted = confirmed(fit, bumps)
-    joint = JointFit(fit, prior, None, [each.found for each in fitted])
+    joint = JointFit(fit, prior, None, [each.found for each in fitted], refuted)
     if len(joint.bumps) < len(bumps) or camera_fault(rig, fit) or (prior and contradiction(rig, prior, fit)):
         return None
     if _is_degenerate(joint) or faults_of_fit(rig, fit):
         return None
-    known = {(bump.projector, bump.pose) for bump in bumps}
-    if any((bump.projector, bump.pose) not in known for bump in find_bumps(rig, prior, fit)):
+    if not all(is_refuted(bump, refuted) for bump in _not_among(find_bumps(rig, prior, fit), bumps)):
         return None
     return _outcome(rig, board, rows, pose_names, joint, fitted, start.failed, others, start)
+
+
+def _not_among(suspected: list[FoundBump], bumps: list[FoundBump]) -> list[FoundBump]:
+    known = {(bump.projector, bump.pose) for bump in bumps}
+    return [bump for bump in suspected if (bump.projector, bump.pose) not in known]
 
 
 def _as_prior(board: Board | None, rows: Rows) -> Board | None:
@@ -133,7 +141,7 @@ def _outcome(
     elif rows.kind.uses_board_file and trusted:
         outcome.board = refined_board(rig, joint.board, joint.fit, rows)
     if trusted and not joint.rig_fault:
-        next_start = warm_start(rig, board, rows, pose_names, joint.fit, joint.bumps, failed, start)
+        next_start = warm_start(rig, board, rows, pose_names, joint, failed, start)
         outcome.warm_starts = (next_start,) if next_start else ()
     return outcome
 

@@ -34,6 +34,7 @@ class JointFit:
     board: Board | None  # as used
     rig_fault: Detail | None  # which keeps every projector from being good
     bumps: list[FoundBump]
+    refuted: tuple[FoundBump, ...] = ()  # its residuals suggest them, but a fit that allowed for them ruled them out
 
     @property
     def needs_tilt(self) -> bool:

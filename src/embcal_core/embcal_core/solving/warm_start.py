@@ -14,6 +14,7 @@ from embcal_core.solving.adjustment.known_board import fingerprints
 from embcal_core.solving.adjustment.least_squares import Noise
 from embcal_core.solving.adjustment.pose_consensus import disputed_poses
 from embcal_core.solving.initialisation.carrying_on import carry_on
+from embcal_core.solving.joint_fit import JointFit
 from embcal_core.solving.model.connectivity import placeable
 from embcal_core.solving.model.placements import FoundBump
 from embcal_core.solving.model.reprojection import errors
@@ -24,6 +25,7 @@ _LEAST_POSES = 6  # with fewer, a whole solve is quick, and the fit may yet be f
 # Early choices, such as of outliers and of faults, must not stand for ever. So there is a whole solve each time the
 # poses have grown by this factor, and each time that a failed projector's measurements have.
 _GROWTH = 1.5
+_SAME_SIZE = 1.2  # times that of a refuted bump
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class WarmStart:
     projectors: Array  # that were fitted
     dropped: Array  # the `_keys` of the outliers
     bumps: list[FoundBump]
+    refuted: tuple[FoundBump, ...]
     failed: dict[int, Verdict]
     all_poses: set[tuple[str, str]]  # those too that were not fitted
     row_counts: Array  # of each projector, at the last whole solve
@@ -50,12 +53,12 @@ def warm_start(
     board: Board | None,
     rows: Rows,
     pose_names: list[str],
-    fit: BundleFit,
-    bumps: list[FoundBump],
+    joint: JointFit,
     failed: dict[int, Verdict],
     before: WarmStart | None,
 ) -> WarmStart | None:
     """None if the next pose may well change the whole picture. `before` is the one that this fit started from."""
+    fit, bumps = joint.fit, joint.bumps
     unsettled = any(
         bump.is_large and (bump.rivals or np.sum(fit.rows.poses >= bump.pose) < MIN_POSES) for bump in bumps
     )
@@ -73,6 +76,7 @@ def warm_start(
         fit.rows.projectors,
         _keys(rig, dropped, dropped.pose),
         bumps,
+        joint.refuted,
         failed,
         set(poses.values()),
         before.row_counts if before else np.bincount(rows.projector, minlength=len(rig.projectors)),
@@ -82,8 +86,11 @@ def warm_start(
 
 def renumbered(
     start: WarmStart, board: Board | None, rows: Rows, pose_names: list[str]
-) -> tuple[Array, list[FoundBump]] | None:
-    """Each pose's number in the start, or -1, and the start's bumps. None if it is time for a whole solve."""
+) -> tuple[Array, list[FoundBump], tuple[FoundBump, ...]] | None:
+    """Each pose's number in the start, or -1, the start's bumps, and those of its refutations that still hold.
+
+    None if it is time for a whole solve.
+    """
     if not rows.kind.cameras(start.rig) or _board_key(board) != start.board_key:
         return None
     poses, was = _pose_keys(rows, pose_names), np.full(len(pose_names), -1)
@@ -99,7 +106,18 @@ def renumbered(
         counts[m] > start.row_counts[m] * (1 if why.cause == "moved" else _GROWTH) for m, why in start.failed.items()
     ):
         return None
-    return was, [replace(bump, pose=old[np.searchsorted(was[old], bump.pose)]) for bump in start.bumps]
+    bumps = [replace(bump, pose=old[np.searchsorted(was[old], bump.pose)]) for bump in start.bumps]
+    # The poses since a bump are the evidence for it, so a refutation lapses once those have grown.
+    only_added = start.all_poses <= set(poses.values()) and (was[old] == old).all()
+    then, now = len(start.poses_at_last_whole), len(poses)
+    refuted = (bump for bump in start.refuted if only_added and now - bump.pose <= _GROWTH * (then - bump.pose))
+    return was, bumps, tuple(refuted)
+
+
+def is_refuted(suspected: FoundBump, refuted: tuple[FoundBump, ...]) -> bool:
+    """Not if the suspected move has grown."""
+    same = (bump for bump in refuted if (bump.projector, bump.pose) == (suspected.projector, suspected.pose))
+    return any(suspected.px <= _SAME_SIZE * bump.px for bump in same)
 
 
 def fit_from(
