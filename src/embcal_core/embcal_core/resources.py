@@ -15,6 +15,7 @@ import numpy as np
 from embcal_core.geometry import Array
 
 _CACHE_BYTES = 1 << 18  # a few arrays of this size fit into a core's own cache
+_REUSED_BYTES = 30 << 20  # glibc goes by no block over 32 MiB
 _blas_lock, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
 
 
@@ -69,6 +70,14 @@ def physical_bytes() -> float:
         return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError, OSError):
         return math.inf
+
+
+def reuse_freed_memory() -> None:
+    """glibc hands large arrays back at once, and each new one then costs a page fault for every 4 kB.
+
+    It stops doing so for sizes up to the largest that it has seen freed. This block is never touched, so it takes none.
+    """
+    np.empty(_REUSED_BYTES, np.uint8)
 
 
 def return_freed_memory() -> None:

@@ -134,6 +134,10 @@ def test_block_elimination_agrees_with_dense_algebra(monkeypatch, points, site, 
     root, covariance = np.linalg.inv(R), covariance_of(factors)
     step, sigmas = np.concatenate([each.ravel() for each in factors.step]), np.linalg.norm(root, axis=1)
     assert np.abs((step[free] + root @ (residuals @ Q)) / sigmas).max() < 1e-2
+    # A further step with the same factors, for other errors.
+    others, no_priors = np.random.default_rng(0).normal(size=whitened.rows.shape), [0 * each for each in factors.step]
+    step = np.concatenate([each.ravel() for each in factors.step_from(others * problem.sigmas, no_priors)])
+    assert np.abs((step[free] + root @ (others.ravel() @ Q[: others.size])) / sigmas).max() < 1e-2
     variances = (
         covariance.projector_variances,
         np.einsum("pii->pi", covariance.poses),

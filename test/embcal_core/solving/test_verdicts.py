@@ -123,8 +123,9 @@ def test_pixels_along_a_line_give_no_lens_whichever_way_they_are_rounded():
         rng = np.random.default_rng(seed)
         slopes = rng.uniform(-0.3, 0.3, (12, 2))
         directions, pixels = unit(np.insert(slopes, 2, 1, axis=1)), 1500 * slopes + 640
-        assert _resect(directions, pixels)[1] < 1e-3
-        assert _resect(directions, pixels[:, [0, 0]])[1] == np.inf
+        both = np.repeat([0, 1], 12), np.tile(directions, (2, 1)), np.vstack([pixels, pixels[:, [0, 0]]])
+        spread, along_a_line = _resect(*both)[1]
+        assert spread < 1e-3 and along_a_line == np.inf
 
 
 def test_the_predicted_error_covers_a_place_whose_view_of_that_projector_was_lost():

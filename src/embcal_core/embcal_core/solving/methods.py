@@ -12,6 +12,7 @@ from embcal_core.board import Board
 from embcal_core.causes.projector import UndeclaredFisheye
 from embcal_core.causes.verdict import Verdict
 from embcal_core.errors import EmbcalError, suggest
+from embcal_core.resources import reuse_freed_memory
 from embcal_core.rig import Rig
 from embcal_core.solving.diagnosis.board_checks import with_camera_hint
 from embcal_core.solving.diagnosis.fisheyes import is_surely_fisheye, proven_fisheyes, suspected_fisheyes, with_fisheyes
@@ -73,6 +74,7 @@ def _solve(
 ) -> Outcome:
     rows = make_rows(rig, measurements, pose_names)
     refuse_if_too_large(rig, rows, method)
+    reuse_freed_memory()
     failed, rig_fault = screen_measurements(rig, board, rows)
     rows = rows[~np.isin(rows.projector, list(failed))]
     by_method = solve_jointly if method == "joint" else solve_each_alone

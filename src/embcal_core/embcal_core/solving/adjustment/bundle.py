@@ -152,9 +152,9 @@ def _review(fit: BundleFit, attempt: int, rough: bool, settled: float) -> tuple[
     change = np.abs(np.log(sigmas / fit.problem.sigmas)).max()
     change = max(change, effects_change(fit.problem.noise, learnt, fit.state, rows))
     outliers = far_off(errors_px, sigmas) if rough else _outliers(rows, errors_px, sigmas, fit.covariance.redundancy)
-    outliers &= change < 0.5 or attempt > 3
-    # Among very many rows, each round would find a few more that are just over the line.
+    # Among very many rows, each round would find a few more that are just over the line. So few may go at any time.
     stragglers = outliers.sum() < _STRAGGLERS * len(rows)
+    outliers &= change < 0.5 or attempt > 3 or stragglers
     gross = far_off(errors_px[outliers], 1.5 * sigmas[outliers]) if stragglers else outliers
     lost = attempt > 0 and np.median(learnt.projector[rows.projectors]) > _LOST_PX
     return outliers, bool((change < settled and not gross.any()) or lost or attempt == _MOST_ROUNDS - 1)

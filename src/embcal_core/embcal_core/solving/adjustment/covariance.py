@@ -69,11 +69,11 @@ def _of_eliminated(each: Eliminated, home: Array, wide: Array) -> Array:
 
 
 def _ties(layout: Layout, each: Eliminated, side: int, home: Array, wide: Array) -> Array:
-    """(members, shared columns, own columns): the covariance between the unknowns that one side touches."""
+    """(members, own columns, shared columns): the covariance between the unknowns that one side touches."""
     if side == layout.home:
-        return home.swapaxes(1, 2) @ -each.whiten
+        return -each.whiten.swapaxes(1, 2) @ home
     reached = wide.take(each.batch.in_reach[side], axis=2)
-    return reached.swapaxes(1, 2) @ -each.whiten[:, each.narrow.shape[1] :, layout.wide]
+    return -each.whiten[:, each.narrow.shape[1] :, layout.wide].swapaxes(1, 2) @ reached
 
 
 def _leverages(
@@ -82,7 +82,7 @@ def _leverages(
     """(rows, 2): the variance of each prediction, against that of the noise."""
     kept, cameras = each.batch.places[side][layout.kept], each.batch.places[side][CAMERAS]
     with_cameras, with_kept = by_family(layout, each.batch, side, ties)
-    between = with_kept.swapaxes(2, 3), shared[kept[:, None, :, None], cameras[:, None]], with_cameras.swapaxes(0, 1)
+    between = with_kept, shared[kept[:, None, :, None], cameras[:, None]], with_cameras.transpose(1, 0, 3, 2)
     leverages = np.zeros_like(rows.residuals)
     for ((family, other), group), crossed in zip(each.batch.groups.items(), between, strict=True):
         own = gathered(rows.parts[family], group)

@@ -87,7 +87,7 @@ class Layout:
 
     def _batch(self, start: int, stop: int) -> Batch:
         eliminated, kept = self.eliminated, self.kept
-        rows = _sliced(np.flatnonzero((start <= self.numbers[eliminated]) & (self.numbers[eliminated] < stop)))
+        rows = sliced(np.flatnonzero((start <= self.numbers[eliminated]) & (self.numbers[eliminated] < stop)))
         met, among_met = np.unique(self.numbers[kept][rows], return_inverse=True)
         numbers = {eliminated: self.numbers[eliminated][rows] - start, kept: among_met}
         numbers[CAMERAS] = self.numbers[CAMERAS][rows]
@@ -95,13 +95,13 @@ class Layout:
         pairs = (eliminated, kept), (kept, CAMERAS), (CAMERAS, eliminated)
         groups = {(a, b): grouped(numbers[a], numbers[b], (counts[a], counts[b])) for a, b in pairs}
 
-        members: dict[int, Array | slice] = {eliminated: slice(start, stop), kept: _sliced(met), CAMERAS: slice(None)}
+        members: dict[int, Array | slice] = {eliminated: slice(start, stop), kept: sliced(met), CAMERAS: slice(None)}
         whole = {family: self.places[family][members[family]] for family in (CAMERAS, kept)}
         places = [{family: whole[family][:, columns[family]] for family in whole} for columns in self.columns]
         reach, touched = np.sort(np.append(*whole.values())), [np.append(*each.values()) for each in places]
         in_reach = [np.searchsorted(reach, each) for each in touched]
-        near, in_near = (_sliced(touched[self.home] - first) for first in (0, self.first_near))
-        return Batch(rows, members, groups, places, _sliced(reach), near, in_near, in_reach)
+        near, in_near = (sliced(touched[self.home] - first) for first in (0, self.first_near))
+        return Batch(rows, members, groups, places, sliced(reach), near, in_near, in_reach)
 
 
 def batch_spans(eliminated: Array, kept: Array, rows_a_view: int) -> Iterator[tuple[int, int, int]]:
@@ -124,9 +124,11 @@ def square(indices: Array | slice) -> tuple[Array | slice, Array | slice]:
     return (indices, indices) if isinstance(indices, slice) else (indices[:, None], indices)
 
 
-def _sliced(indices: Array) -> Array | slice:
+def sliced(indices: Array) -> Array | slice:
     """Rising indices as a slice, if they can be: that needs no copy."""
-    return slice(indices[0], indices[-1] + 1) if indices[-1] - indices[0] == len(indices) - 1 else indices
+    return (
+        slice(indices[0], indices[-1] + 1) if len(indices) and indices[-1] - indices[0] == len(indices) - 1 else indices
+    )
 
 
 def grouped(first: Array, second: Array, shape: tuple[int, int]) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from embcal_core.board import Board
 from embcal_core.geometry import Array
 from embcal_core.rig import Rig
-from embcal_core.solving.adjustment.layout import POSES, PROJECTORS, Layout
+from embcal_core.solving.adjustment.layout import CAMERAS, POSES, PROJECTORS, Layout
 from embcal_core.solving.adjustment.normal_equations import LEAST_DAMPING, Factors, Normal, WeightedRows, factorise
 from embcal_core.solving.model.priors import Equations, Levels, board_prior, board_site_prior, projector_prior
 from embcal_core.solving.model.reprojection import Prediction
@@ -61,22 +61,28 @@ class WhitenedResiduals:
         """(n, 2 × sides): square roots of the weights that the loss gives."""
         return np.sqrt(_weights(self.squares, _ROW_LOSS_SCALE)).repeat(2, axis=1)
 
-    @cached_property
-    def prior_squares(self) -> Array:
-        return np.concatenate([self.projectors.ravel(), self.cameras, self.per_run, self.per_pose.ravel()]) ** 2
+    @property
+    def priors(self) -> tuple[Array, Array, Array, Array]:
+        return self.projectors, self.cameras, self.per_run, self.per_pose
 
     @cached_property
-    def cost(self) -> float:
-        return _loss(self.squares, _ROW_LOSS_SCALE) + _loss(self.prior_squares, _PRIOR_LOSS_SCALE) + self.known
+    def prior_weights(self) -> list[Array]:
+        return [_weights(each**2, _PRIOR_LOSS_SCALE) for each in self.priors]
+
+    @cached_property
+    def all_squares(self) -> Array:
+        return np.concatenate([self.squares.ravel(), *(each.ravel() ** 2 for each in self.priors)])
 
     @cached_property
     def weights(self) -> Array:
         """That the loss gives to each of `all_squares`."""
-        return np.append(_weights(self.squares, _ROW_LOSS_SCALE), _weights(self.prior_squares, _PRIOR_LOSS_SCALE))
+        scales = np.full(len(self.all_squares), _PRIOR_LOSS_SCALE)
+        scales[: self.squares.size] = _ROW_LOSS_SCALE
+        return _weights(self.all_squares, scales)
 
     @cached_property
-    def all_squares(self) -> Array:
-        return np.append(self.squares, self.prior_squares)
+    def cost(self) -> float:
+        return float((self.weights * self.all_squares) @ (1 - np.log(self.weights))) + self.known
 
     def cost_weighed_by(self, other: "WhitenedResiduals") -> float:
         """A plain sum of squares, with the weights that the loss gives to the other's residuals."""
@@ -189,31 +195,32 @@ class BundleProblem:
 
     def _priors(self, residuals: WhitenedResiduals, weigh_by: WhitenedResiduals) -> Normal:
         state, shapes = residuals.prediction.state, self.layout.shapes
-        blocks, gradient = [np.zeros((*shape, shape[1])) for shape in shapes], [np.zeros(shape) for shape in shapes]
-        diagonals = [np.einsum("mii->mi", each) for each in blocks]
-        for family, first, sigma, whitened, weighed in (
-            (PROJECTORS, 0, self.prior_sigma, residuals.projectors, weigh_by.projectors),
-            (POSES, 6, self.per_pose_sigma, residuals.per_pose, weigh_by.per_pose),
-        ):
-            weights = _weights(weighed**2, _PRIOR_LOSS_SCALE) / sigma
-            diagonals[family][:, first:], gradient[family][:, first:] = weights / sigma, weights * whitened
-        diagonals[POSES] += 1e-6
-        diagonals[POSES][0, :6] += _PINNED * self.layout.pinned
-
+        blocks, weights = [np.zeros((*shape, shape[1])) for shape in shapes], weigh_by.prior_weights
+        of_projectors, of_poses = (np.einsum("mii->mi", blocks[family]) for family in (PROJECTORS, POSES))
+        of_projectors[:], of_poses[:, 6:] = weights[0] / self.prior_sigma**2, weights[3] / self.per_pose_sigma**2
+        of_poses += 1e-6
+        of_poses[0, :6] += _PINNED * self.layout.pinned
         for m, offset, information in self._from_known(state):
             blocks[PROJECTORS][m, : len(offset), : len(offset)] += information
-            gradient[PROJECTORS][m, : len(offset)] += information @ offset
 
-        cameras, count, split = np.zeros(2 * shapes[-1]), len(state.cameras), state.cameras.shape[1]
-        for prior, columns, whitened, weighed in (
-            (self.camera_prior, slice(split), residuals.cameras, weigh_by.cameras),
-            (self.per_run_prior, slice(split, None), residuals.per_run, weigh_by.per_run),
+        cameras, count, split = np.zeros(2 * shapes[CAMERAS]), len(state.cameras), state.cameras.shape[1]
+        for prior, columns, own in (
+            (self.camera_prior, slice(split), weights[1]),
+            (self.per_run_prior, slice(split, None), weights[2]),
         ):
-            if len(whitened):
-                weights, size = _weights(weighed**2, _PRIOR_LOSS_SCALE), prior.A.shape[1] // count
-                cameras[:, columns, :, columns] = prior.information(weights).reshape(count, size, count, size)
-                gradient[-1][:, columns] = ((weights * whitened) @ prior.A).reshape(count, size)
-        return Normal(blocks, gradient, cameras.reshape(gradient[-1].size, gradient[-1].size))
+            if len(own):
+                cameras[:, columns, :, columns] = prior.information(own).reshape(2 * (count, prior.A.shape[1] // count))
+        gradient = self._prior_gradient(residuals, weigh_by)
+        return Normal(blocks, gradient, cameras.reshape(gradient[CAMERAS].size, gradient[CAMERAS].size))
+
+    def _prior_gradient(self, residuals: WhitenedResiduals, weigh_by: WhitenedResiduals) -> list[Array]:
+        projectors, cameras, per_run, per_pose = map(np.multiply, residuals.priors, weigh_by.prior_weights)
+        of_projectors, of_poses = projectors / self.prior_sigma, np.zeros(self.layout.shapes[POSES])
+        of_poses[:, 6:], count = per_pose / self.per_pose_sigma, self.layout.shapes[CAMERAS][0]
+        for m, offset, information in self._from_known(residuals.prediction.state):
+            of_projectors[m, : len(offset)] += information @ offset
+        of_cameras = cameras @ self.camera_prior.A, per_run @ self.per_run_prior.A
+        return [of_projectors, of_poses, np.hstack([each.reshape(count, -1) for each in of_cameras])]
 
     def _from_known(self, state: SolverState) -> list[tuple[int, Array, Array]]:
         """For each projector of an earlier calibration: its place in the layout, its offset, and the information."""
@@ -234,7 +241,7 @@ class BundleProblem:
         for _ in range(2):
             if (cost := residuals.cost_weighed_by(weighed)) < wanted_cost:
                 break
-            step = factors.step_from(residuals.prediction.errors, self._priors(residuals, weighed).gradient)
+            step = factors.step_from(residuals.prediction.errors, self._prior_gradient(residuals, weighed))
             if not (after := self._stepped(residuals, step)).cost_weighed_by(weighed) < cost:
                 break
             residuals = after
@@ -260,9 +267,5 @@ class BundleProblem:
         return self.whitened_residuals(Prediction(self.layout.stepped(residuals.prediction.state, step), self.rows))
 
 
-def _loss(squares: Array, scale: float) -> float:
-    return float(np.sum(np.minimum(squares, scale**2) + scale**2 * np.log(np.maximum(squares / scale**2, 1))))
-
-
-def _weights(squares: Array, scale: float) -> Array:
+def _weights(squares: Array, scale: float | Array) -> Array:
     return scale**2 / np.maximum(squares, scale**2)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import blas, lapack, qr
+from scipy.linalg import blas, lapack
 
 from embcal_core.geometry import Array
-from embcal_core.solving.adjustment.layout import CAMERAS, POSES, PROJECTORS, Batch, Layout, square
+from embcal_core.solving.adjustment.layout import CAMERAS, POSES, PROJECTORS, Batch, Layout, sliced, square
 from embcal_core.solving.model.reprojection import Prediction
 
 LEAST_DAMPING = 1e-14  # outweighs rounding along directions that nothing determines
@@ -118,6 +118,8 @@ class Factors:
         """For each projector or pose, W such that W.T @ W would be its covariance, were all else known."""
         if family == self.layout.kept:
             return _whitening(self.normal.blocks[family][chosen], LEAST_DAMPING, np.zeros(0, int))
+        if len(self.eliminated) == 1:
+            return self.eliminated[0].whiten[chosen]
         return np.array([block for each in self.eliminated for block in each.whiten][chosen])
 
     def root_of(self, places: Array) -> Array:
@@ -228,11 +230,11 @@ def _add_rows(layout: Layout, batch: Batch, side: int, rows: Weighted, normal: N
         _add_gradient(layout, batch, side, family, own, rows.residuals.take(group, axis=0), normal.gradient)
     (own, its_kept), (kept, their_cameras), (cameras, their_own) = pairs
     between[batch.members[layout.kept]] += kept.swapaxes(2, 3) @ their_cameras
-    ties = np.empty((len(own), len(batch.in_reach[side]), own.shape[3]))
+    ties = np.empty((len(own), own.shape[3], len(batch.in_reach[side])))
     with_cameras, with_kept = by_family(layout, batch, side, ties)
-    np.matmul(cameras.swapaxes(2, 3), their_own, out=with_cameras.swapaxes(0, 1))
-    np.matmul(its_kept.swapaxes(2, 3), own, out=with_kept)
-    return ties.swapaxes(1, 2)
+    np.matmul(their_own.swapaxes(2, 3), cameras, out=with_cameras.swapaxes(0, 1))
+    np.matmul(own.swapaxes(2, 3), its_kept, out=with_kept)
+    return ties
 
 
 def _add_gradient(
@@ -246,11 +248,11 @@ def _add_gradient(
 
 
 def by_family(layout: Layout, batch: Batch, side: int, ties: Array) -> tuple[Array, Array]:
-    """Views of (members, shared columns, k), by camera and by kept block: (members, blocks, their columns, k)."""
+    """Views of (members, k, shared columns), by camera and by kept block: (members, blocks, k, their columns)."""
     cameras, kept = batch.places[side][CAMERAS], batch.places[side][layout.kept]
     return (
-        ties[:, : cameras.size].reshape(len(ties), *cameras.shape, ties.shape[2]),
-        ties[:, cameras.size :].reshape(len(ties), *kept.shape, ties.shape[2]),
+        ties[:, :, : cameras.size].reshape(*ties.shape[:2], *cameras.shape).swapaxes(1, 2),
+        ties[:, :, cameras.size :].reshape(*ties.shape[:2], *kept.shape).swapaxes(1, 2),
     )
 
 
@@ -306,9 +308,9 @@ def _whitening(blocks: Array, damping: float, last: Array) -> Array:
 
 def block_entries(layout: Layout, batch: Batch, side: int, family: int) -> tuple[Array | slice, ...]:
     """Picks from all (count, size, size) blocks of a family the entries that one side of a batch touches."""
-    (count, size), columns = layout.shapes[family], layout.columns[side][family]
-    if len(columns) == size:
-        return (batch.members[family],)
+    count, columns = layout.shapes[family][0], layout.columns[side][family]
+    if isinstance(span := sliced(columns), slice):
+        return batch.members[family], span, span
     return np.arange(count)[batch.members[family], None, None], columns[:, None], columns
 
 
@@ -348,5 +350,5 @@ def flat(blocks: Array) -> Array:
 
 def triangular_root(root: Array) -> Array:
     """The Cholesky factor of root @ root.T, without the loss of digits that forming the product would cost."""
-    upper = qr(root.T, mode="r")[0][: len(root)]
+    upper = np.triu(lapack.dgeqrt(min(32, *root.shape), root.T)[0][: len(root)])  # the quickest of its QR routines
     return upper.T * np.sign(upper.diagonal())

@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from embcal_core.calibration import ERROR_GRID
-from embcal_core.geometry import Array, unit
+from embcal_core.geometry import Array, cross_matrices
 from embcal_core.lenses import Lens
 from embcal_core.lenses.model import IdealLens
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import BundleFit
-from embcal_core.solving.adjustment.visited_volume import sample
+from embcal_core.solving.adjustment.visited_volume import Samples, sample
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.lens_mix import lens_numbers, mixed_lens
 from embcal_core.solving.model.rows import resolutions
 
 _REFITTED = np.r_[0 : op.SKEW, op.ROTATION]
+_PARALLAX = np.r_[op.POSITION, op.PUPIL]  # along a ray, their effect goes with 1 / depth, and that of the rest stays
 _IMAGE_WEIGHT = 0.05  # against the visited volume, when the residual distortion is folded into the lens
 _AT_ONCE = 8  # projectors, whose derivatives still fit the processor's cache
 
@@ -24,73 +24,73 @@ _AT_ONCE = 8  # projectors, whose derivatives still fit the processor's cache
 class Reduced:
     """Some projectors in OpenCV's model, compared with the fit at points in the visited volume and over the image."""
 
+    at: Samples
     published: Array  # (projectors, CORE)
     bias: Array  # (projectors, points, 2): the published lens against the fitted one
+    pupil_moves: Array  # (projectors, _PARALLAX): likewise
     derivatives: Array  # (projectors, points, 2, size)
-    shares: Array  # (projectors, the first points): how much of the visited volume each stands for
-    board_shares: Array  # the same for the board's places alone
-    depths_m: Array  # of their error fields
     information: Array  # (projectors, size, size): a change of the optics to its mean square in the volume
+
+    def squares(self, covariance: Array) -> tuple[Array, Array]:
+        """Of the errors: (projectors, points) in the volume, and (projectors, nearness, cells) in the image."""
+        count, first = len(covariance), 2 * self.at.shares.shape[1]
+        derivatives, bias = self.derivatives.reshape(count, -1, len(covariance[0])), self.bias.reshape(count, -1)
+        squares = bias**2
+        for own, each, of_optics in zip(squares, derivatives, covariance, strict=True):  # which stay in the cache
+            own += np.einsum("ni,ni->n", (each := each.astype(float)) @ of_optics, each)
+
+        slopes, steps = derivatives[:, first:, _PARALLAX].astype(float), self.at.nearness[..., None] - 1
+        with_slopes = derivatives[:, first:] @ covariance[..., _PARALLAX]
+        bias_slopes = (slopes @ self.pupil_moves[..., None])[..., 0]
+        linear = np.einsum("mni,mni->mn", with_slopes, slopes) + bias[:, first:] * bias_slopes
+        square = np.einsum("mni,mni->mn", slopes @ covariance[:, _PARALLAX][..., _PARALLAX], slopes) + bias_slopes**2
+        grids = squares[:, None, first:] + steps * (2 * linear[:, None] + steps * square[:, None])
+        return np.abs(squares[:, :first:2] + squares[:, 1:first:2]), np.abs(grids[..., ::2] + grids[..., 1::2])
+
+    def over_image(self, cells: Array, depths: Array) -> Array:
+        """The derivatives at those cells of the grid, each at one of the depths of `nearness`."""
+        derivatives = self.derivatives[:, self.at.shares.shape[1] + cells]
+        derivatives[..., _PARALLAX] *= self.at.nearness[:, depths, None, None]
+        return derivatives
 
 
 def reduce_projectors(rig: Rig, fit: BundleFit) -> list[Reduced]:
     """The fit's projectors in their order, a few at a time."""
     numbers = fit.rows.projectors
     optics, sizes, lenses = fit.state.projectors[numbers], resolutions(rig)[numbers, None], lens_numbers(rig)[numbers]
-    at = sample(rig, fit)
-    every = (
-        optics,
-        fit.covariance.projector_variances,
-        sizes,
-        lenses,
-        at.points,
-        at.shares,
-        at.board_shares,
-        at.depths_m,
-    )
-    return [
-        _reduce(bool(fit.state.site), *(each[start : start + _AT_ONCE] for each in every))
-        for start in range(0, len(numbers), _AT_ONCE)
-    ]
+    at, every = sample(rig, fit), (optics, fit.covariance.projector_variances, sizes, lenses)
+    parts = (slice(start, start + _AT_ONCE) for start in range(0, len(numbers), _AT_ONCE))
+    return [_reduce(bool(fit.state.site), at[part], *(each[part] for each in every)) for part in parts]
 
 
-def _reduce(
-    on_site: bool,
-    optics: Array,
-    variances: Array,
-    sizes: Array,
-    lenses: Array,
-    points: Array,
-    shares: Array,
-    board_shares: Array,
-    depths_m: Array,
-) -> Reduced:
-    count, lens, axes = len(optics), mixed_lens(lenses[:, None]), op.rotations(optics[:, op.ROTATION])[:, :, 2]
-    obliqueness = _obliqueness(optics, points) * on_site  # only the site model has a travelling pupil
-    fitted, derivatives = _with_derivatives(optics, points, obliqueness, sizes, lens)
+def _reduce(on_site: bool, at: Samples, optics: Array, variances: Array, sizes: Array, lenses: Array) -> Reduced:
+    (count, first), lens, axes = at.shares.shape, mixed_lens(lenses[:, None]), op.rotations(optics[:, op.ROTATION])
+    obliqueness = _obliqueness(optics, at.points) * on_site  # only the site model has a travelling pupil
+    fitted, derivatives = _with_derivatives(optics, at.points, obliqueness, sizes, lens)
+    kept = derivatives.astype(np.float32)  # those of all projectors wait until the gauge is fixed
 
     # Put the one pupil at its mean position, and take the lens and rotation that come closest to the fit,
     # above all where the board was.
-    cells = 2 * ERROR_GRID[0] * ERROR_GRID[1]
-    weights = np.hstack([shares, np.full((count, cells), _IMAGE_WEIGHT / cells)])
-    used = slice(weights.shape[1])
-    A = derivatives[:, used].take(_REFITTED, axis=3).reshape(count, -1, len(_REFITTED))
-    weighted, restraint = (A * weights.repeat(2, axis=1)[..., None]).swapaxes(1, 2), 0.003**2 / variances[:, _REFITTED]
-    normal, published = weighted @ A + restraint[..., None] * np.eye(len(_REFITTED)), optics[:, : op.CORE].copy()
-    travels = optics[:, op.PUPIL] * np.average(obliqueness[:, used], axis=1, weights=weights)
-    published[:, op.POSITION] += axes * travels[:, None]
+    cells = at.points.shape[1] - first
+    weights = np.hstack([at.shares, np.full((count, cells), _IMAGE_WEIGHT / cells)])
+    roots, weighted = np.sqrt(weights).repeat(2, axis=1)[..., None], derivatives.reshape(count, -1, optics.shape[1])
+    weighted *= roots
+    volume, A = weighted[:, : 2 * first], weighted[..., : op.CORE].swapaxes(1, 2)
+    restraint, published = 0.003**2 / variances[:, _REFITTED], optics[:, : op.CORE].copy()
+    normal = (A @ A.swapaxes(1, 2))[:, _REFITTED][..., _REFITTED] + restraint[..., None] * np.eye(len(_REFITTED))
+    travels = optics[:, op.PUPIL] * np.average(obliqueness, axis=1, weights=weights)
+    published[:, op.POSITION] += axes[:, :, 2] * travels[:, None]
     published[:, [op.SKEW, op.PUPIL]] = 0
 
-    def bias(chosen: slice) -> Array:
-        return op.project(published[:, None], _local(published, points[:, chosen]), lens) - fitted[:, chosen]
+    def bias() -> Array:
+        return op.project(published[:, None], _local(published, at.points), lens) - fitted
 
     for _ in range(2):
-        gradient = weighted @ bias(used).reshape(count, -1, 1)
+        gradient = (A @ (roots * bias().reshape(count, -1, 1)))[:, _REFITTED]
         gradient[..., 0] += restraint * (published - optics[:, : op.CORE])[:, _REFITTED]
         published[:, _REFITTED] -= np.linalg.solve(normal, gradient)[..., 0]
-    volume = (derivatives[:, : shares.shape[1]] * np.sqrt(shares)[..., None, None]).reshape(count, -1, optics.shape[1])
-    kept = derivatives.astype(np.float32)  # those of all projectors wait until the gauge is fixed
-    return Reduced(published, bias(slice(None)), kept, shares, board_shares, depths_m, volume.swapaxes(1, 2) @ volume)
+    moves = published[:, _PARALLAX] - optics[:, _PARALLAX]
+    return Reduced(at, published, bias(), moves, kept, volume.swapaxes(1, 2) @ volume)
 
 
 def pixels_and_derivatives(optics: Array, lens: Lens, points: Array) -> tuple[Array, Array]:
@@ -103,7 +103,8 @@ def pixels_and_derivatives(optics: Array, lens: Lens, points: Array) -> tuple[Ar
 
 
 def _obliqueness(optics: Array, points: Array) -> Array:
-    return 1 - unit(_local(optics, points))[..., 2]
+    local = _local(optics, points)
+    return 1 - local[..., 2] / np.sqrt(np.einsum("mni,mni->mn", local, local) + 1e-24)
 
 
 def _local(optics: Array, points: Array) -> Array:
@@ -122,7 +123,7 @@ def _with_derivatives(
     by_local, by_optics, turns = projection.by_point(), projection.by_optics(terms), optics[:, op.ROTATION]
     for columns, by_own_axes, rates in (
         (op.POSITION, by_local, -op.rotations(turns).swapaxes(1, 2)),
-        (op.ROTATION, np.cross(by_local, local[:, :, None]), op.rotation_jacobians(turns)),
+        (op.ROTATION, by_local @ cross_matrices(local), op.rotation_jacobians(turns)),
     ):
         by_optics[..., columns] = (by_own_axes.reshape(len(optics), -1, 3) @ rates).reshape(by_local.shape)
     by_optics[..., op.PUPIL] = -by_local[..., 2] * obliqueness[..., None]

@@ -1,6 +1,6 @@
 """Points at which each fitted projector is judged: in the space that the board visited, and over its image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -25,12 +25,16 @@ _POSE_WEIGHT = 6  # in the volume, each board counts for so many points of the b
 @dataclass(frozen=True, eq=False)
 class Samples:
     """For each of the fit's projectors. The first points are in the visited volume. They are followed by a grid over
-    the image at the nearest and the farthest depth, and at the FIELD_DEPTHS."""
+    the image, at the depth of that volume's middle."""
 
     points: Array  # (projectors, n, 3) in the world
     shares: Array  # (projectors, the first points): how much of the visited volume each stands for
     board_shares: Array  # the same for the board's places alone, of which an outlying one fills little of the volume
     depths_m: Array  # of the volume's middle
+    nearness: Array  # (projectors, 5): that depth over the nearest, over the farthest, and over the FIELD_DEPTHS
+
+    def __getitem__(self, chosen: slice) -> "Samples":
+        return Samples(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
 def sample(rig: Rig, fit: BundleFit) -> Samples:
@@ -72,9 +76,8 @@ def sample(rig: Rig, fit: BundleFit) -> Samples:
     middles = counts / np.bincount(own, 1 / depths)
     nearest, farthest = (extreme.reduceat(depths, starts) for extreme in (np.minimum, np.maximum))
     grid_depths = np.column_stack([nearest, farthest, np.outer(middles, FIELD_DEPTHS)])
-    grids = (rays[:, None, :-2] * grid_depths[..., None, None]).reshape(len(optics), -1, 3)
-    points = np.hstack([volume, grids @ axes.swapaxes(1, 2) + optics[:, None, op.POSITION]])
-    return Samples(points, shares, board_shares, middles)
+    grid = rays[:, :-2] * middles[:, None, None] @ axes.swapaxes(1, 2) + optics[:, None, op.POSITION]
+    return Samples(np.hstack([volume, grid]), shares, board_shares, middles, middles[:, None] / grid_depths)
 
 
 def _on_boards(rig: Rig, fit: BundleFit, poses: Array) -> Array:

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from embcal_core.geometry import Array
-from embcal_core.solving.adjustment.layout import CAMERAS, POSES, PROJECTORS, grouped
+from embcal_core.solving.adjustment.layout import CAMERAS, POSES, PROJECTORS, grouped, sliced
 from embcal_core.solving.adjustment.normal_equations import Factors, gathered
 from embcal_core.solving.model.jumps import LOOSE_JUMP
 from embcal_core.solving.model.reprojection import BATCH_ROWS
 from embcal_core.solving.model.rows import median_by
 from embcal_core.solving.model.site import CHANNELS, OFFSET_PARAMETERS
+
+_WITH_A_WANTED = 8  # projectors at most are scored along with one that is wanted
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ def score_moves(factors: Factors, most_tried: int, wanted: Array | None = None) 
     layout, scores = factors.layout, []
     count = len(layout.projectors)
     at_once = max(1, 4 * BATCH_ROWS // max(2 * np.bincount(layout.numbers[PROJECTORS]).max(), layout.shared_size))
+    at_once = at_once if wanted is None else min(at_once, _WITH_A_WANTED)
     for start in range(0, count, at_once):
         stop = min(start + at_once, count)
         if wanted is None or wanted[start:stop].any():
@@ -78,19 +81,22 @@ class _SomeProjectors:
     def _rough_gains(self) -> Array:
         """(projectors, poses): if only the projector's own unknowns could take up any of a move."""
         layout, group = self._factors.layout, self._groups[POSES]
-        common = np.zeros((*group.shape[:2], layout.shapes[PROJECTORS][1], CHANNELS))
+        common = np.zeros((*group.shape[:2], CHANNELS, layout.shapes[PROJECTORS][1]))
         gradient = np.zeros((*group.shape[:2], 1, CHANNELS))
         for side, by_move, residuals, columns in zip(
             self._sides, self._by_move, self._residuals, layout.columns, strict=True
         ):
-            moves = gathered(by_move, group)
-            common[:, :, columns[PROJECTORS]] += gathered(side.parts[PROJECTORS], group).swapaxes(2, 3) @ moves
+            moves, touched = gathered(by_move, group), sliced(columns[PROJECTORS])
+            common[..., touched] += moves.swapaxes(2, 3) @ gathered(side.parts[PROJECTORS], group)
             gradient += residuals[group].reshape(*group.shape[:2], 1, -1) @ moves
-        common, gradient = (each[:, ::-1].cumsum(axis=1)[:, ::-1] for each in (common, gradient))
-        whiten = self._factors.whiten_alone(PROJECTORS, self._range)
-        return _gains_and_moves(common[:, :, OFFSET_PARAMETERS], [(whiten[:, None] @ common).swapaxes(2, 3)], gradient)[
-            0
-        ]
+        for pose in range(group.shape[1] - 1, 0, -1):  # several times quicker than `cumsum`
+            common[:, pose - 1] += common[:, pose]
+        gradient, whiten = (
+            gradient[:, ::-1].cumsum(axis=1)[:, ::-1],
+            self._factors.whiten_alone(PROJECTORS, self._range),
+        )
+        absorbed = (common.reshape(len(common), -1, common.shape[3]) @ whiten.swapaxes(1, 2)).reshape(common.shape)
+        return _gains_and_moves(common[..., OFFSET_PARAMETERS], [absorbed], gradient)[0]
 
     def best_of(self, tried: Array) -> list[Score]:
         """For each projector, the likeliest move just before one of (projectors, k) poses."""
@@ -129,9 +135,9 @@ class _SomeProjectors:
             by_moves = np.tile(by_move, tried) * marks
             for kind, group in self._groups.items():
                 moves = gathered(by_moves, group)
-                common[kind][:, :, columns[kind]] += gathered(side.parts[kind], group).swapaxes(2, 3) @ moves
+                common[kind][:, :, sliced(columns[kind])] += gathered(side.parts[kind], group).swapaxes(2, 3) @ moves
             moves, group = moves.reshape(count, -1, CHANNELS * tried), group.reshape(count, 1, -1)
-            common[PROJECTORS][:, columns[PROJECTORS]] += (
+            common[PROJECTORS][:, sliced(columns[PROJECTORS])] += (
                 gathered(side.parts[PROJECTORS], group)[:, 0].swapaxes(1, 2) @ moves
             )
             gradient += residuals[group].reshape(count, 1, -1) @ moves

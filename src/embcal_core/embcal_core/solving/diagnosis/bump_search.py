@@ -39,12 +39,12 @@ def find_bumps(rig: Rig, board: Board | None, fit: BundleFit) -> list[FoundBump]
 
 def _large_moves(fit: BundleFit) -> list[FoundBump]:
     """After a large move, the fit keeps the poses on one side of it and drops the other side's views whole."""
-    if fit.kept.all():
-        return []
     rows, starts = fit.given, fit.given.view_starts
     sizes = np.bincount(rows.view)
     lost = np.bincount(rows.view, ~fit.kept) >= 0.75 * sizes
     links = sizes >= min(rows.kind.least_view_rows, 2)
+    if not (lost & links).any():
+        return []
     lengths = np.linalg.norm(errors(fit.state, rows)[:, :2], axis=1)
     projectors, poses, moves = rows.projector[starts], rows.pose[starts], []
     for projector in np.unique(projectors[lost & links]):

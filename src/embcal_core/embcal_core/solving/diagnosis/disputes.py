@@ -16,7 +16,7 @@ _LEAST_PX = 0.5  # of a view's miss. The pose may have settled halfway, so the m
 
 def disputed_projectors(fit: BundleFit) -> dict[int, int]:
     """Those whose place against the rest hangs on such a view, each with the view's pose."""
-    if fit.kept.all():
+    if np.bincount(fit.given.view, fit.kept).all():
         return {}
     given, rows = fit.given, fit.rows
     sizes, lengths = np.bincount(given.view), np.linalg.norm(errors(fit.state, given)[:, :2], axis=1)

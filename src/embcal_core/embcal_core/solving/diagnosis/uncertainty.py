@@ -39,17 +39,17 @@ class ErrorModel:
         Their variances add up to the rig's squared error, but for a factor. Each projector is weighted by its own
         squared error, since it is the worst that keep a run going.
         """
-        rng, probes, cells = np.random.default_rng(0), [], 2 * ERROR_GRID[0] * ERROR_GRID[1]
-        steps, in_image = (np.arange(_PROBED_POINTS) + 0.5) / _PROBED_POINTS, rng.permutation(cells)[:_PROBED_POINTS]
-        first_cell, by_share = (
-            self.shares.shape[1],
-            np.sum(self.shares.cumsum(axis=1)[:, None] < steps[:, None], axis=2),
-        )
+        rng, probes, cell_count = np.random.default_rng(0), [], ERROR_GRID[0] * ERROR_GRID[1]
+        depths, cells = np.divmod(rng.permutation(2 * cell_count)[:_PROBED_POINTS], cell_count)
+        steps = (np.arange(_PROBED_POINTS) + 0.5) / _PROBED_POINTS
+        by_share = np.sum(self.shares.cumsum(axis=1)[:, None] < steps[:, None], axis=2)
         for reduced in self.reductions:
-            members = len(reduced.shares)
-            in_volume, by_share = by_share[:members], by_share[members:]
-            chosen = np.stack(np.broadcast_arrays(in_volume, first_cell + in_image), axis=1)
-            derivatives = reduced.derivatives[np.arange(members)[:, None, None], chosen]
+            members = len(reduced.published)
+            in_volume, by_share = (
+                reduced.derivatives[np.arange(members)[:, None], by_share[:members]],
+                by_share[members:],
+            )
+            derivatives = np.stack([in_volume, reduced.over_image(cells, depths)], axis=1)
             signs = rng.integers(2, size=(members, 1, 2 * _PROBED_POINTS, count), dtype=np.int8) * 2 - 1
             probes.append(derivatives.reshape(members, 2, 2 * _PROBED_POINTS, -1).swapaxes(2, 3) @ signs)
         weighted = np.nan_to_num(np.concatenate(probes) * (self.px / self.px.max(axis=0))[..., None, None])
@@ -84,22 +84,24 @@ def reduce_and_assess(
     rms_px = np.sqrt(2 * mean_by(rows.projector, residuals**2).mean(axis=1))
     sigmas = _sigmas(plain_lenses[rows.projectors], fit.state.projectors[rows.projectors], absolute)
 
-    published, px = {}, np.empty((len(rows.projectors), 2))
-    judged = np.empty((len(px), reductions[0].shares.shape[1]))
-    each_one = ((reduced, k) for reduced in reductions for k in range(len(reduced.published)))
-    for m, (projector, (reduced, k)) in enumerate(zip(rows.projectors, each_one, strict=True)):
-        derivatives, shares = reduced.derivatives[k].reshape(-1, size).astype(float), reduced.shares[k]
-        squares = np.einsum("ni,ni->n", derivatives @ relative[m], derivatives) + reduced.bias[k].ravel() ** 2
-        squares = np.abs(squares[::2] + squares[1::2]) + last_shifts[projector] ** 2
-        shares = judged[m] = max(shares, reduced.board_shares[k], key=squares[: len(shares)].dot)
-        volume_px = float(np.sqrt(squares[: len(shares)] @ shares))
-        grids = squares[len(shares) :].reshape(-1, *ERROR_GRID)
-        field_px = np.sqrt(np.fmin(grids[2:], 1e12).clip(1e-8))
-        field = ErrorField(float(reduced.depths_m[k]), field_px, volume_px)
+    starts = np.cumsum([len(reduced.published) for reduced in reductions])[:-1]
+    squares = zip(*map(Reduced.squares, reductions, np.split(relative, starts)), strict=True)
+    in_volume, grids = (np.concatenate(each) for each in squares)
+    shifts = last_shifts[rows.projectors] ** 2
+    shares = np.concatenate([np.stack([each.at.shares, each.at.board_shares], axis=1) for each in reductions])
+    means = (shares @ in_volume[..., None])[..., 0] + shifts[:, None]
+    judged = shares[np.arange(len(shares)), means.argmax(axis=1)]
+    grids = (grids + shifts[:, None, None]).reshape(len(grids), -1, *ERROR_GRID)
+    images, fields_px = (grids[:, 0] + grids[:, 1]) / 2, np.sqrt(np.fmin(grids[:, 2:], 1e12).clip(1e-8))
+    px = np.sqrt(np.column_stack([means.max(axis=1), images.mean(axis=(1, 2))]))
+
+    published, depths_m = {}, np.concatenate([each.at.depths_m for each in reductions]).tolist()
+    for m, (projector, volume_px) in enumerate(zip(rows.projectors, px[:, 0].tolist(), strict=True)):
         sigma = dict(zip(PARAMETERS, sigmas[m].tolist(), strict=True))
-        uncertainty = Uncertainty(sigma, volume_px, np.sqrt((grids[0] + grids[1]) / 2), field)
-        px[m] = volume_px, np.sqrt(grids[:2].mean())
-        spec, optics = rig.projectors[projector], reduced.published[k]
+        uncertainty = Uncertainty(
+            sigma, volume_px, np.sqrt(images[m]), ErrorField(depths_m[m], fields_px[m], volume_px)
+        )
+        spec, optics = rig.projectors[projector], plain_lenses[projector]
         lens = op.as_lens(optics, spec.resolution, LENS_MODELS[spec.lens])
         pose = Transform(state.projector_axes[projector].copy(), state.projectors[projector, op.POSITION].copy())
         published[projector] = ProjectorCalibration(lens, pose, float(rms_px[projector]), uncertainty)

@@ -7,7 +7,7 @@ from embcal_core.geometry import Array, unit
 from embcal_core.rig import Rig
 from embcal_core.solving.initialisation.chaining import chain
 from embcal_core.solving.model import optics as op
-from embcal_core.solving.model.cameras import drawn_cameras, face_axes, face_rays
+from embcal_core.solving.model.cameras import drawn_cameras, face_axes
 from embcal_core.solving.model.connectivity import linking
 from embcal_core.solving.model.priors import usual_focals
 from embcal_core.solving.model.rows import Rows, mean_by, median_by, pixel_aspects, resolutions, sum_by
@@ -18,10 +18,10 @@ _USUAL_DISTANCE_M = 3.0  # to a projector; it only gives the parallax its rough 
 
 def board_rays(rig: Rig, cameras: Array, rows: Rows) -> Array:
     """(n, 3) unit rays in the board frame, from each row's camera towards its projector."""
-    rays = np.zeros((len(rows), 3))
-    for n, spec in enumerate(rig.cameras):
-        rays[rows.camera == n] = face_rays(spec, cameras[n], rows.pixels[rows.camera == n, 1]) @ face_axes(spec).T
-    return rays
+    optics, pixels = cameras[rows.camera], rows.pixels[:, 1]
+    pixels = pixels - op.residual_distortion(optics, rows.terms[:, 1])
+    axes = np.array([face_axes(spec) for spec in rig.cameras]) @ op.rotations(cameras[:, op.ROTATION])
+    return np.einsum("nij,nj->ni", axes[rows.camera], unit(op.unproject(optics, pixels)))
 
 
 def guess_cameras(rig: Rig, board: Board | None, rows: Rows) -> list[Array]:

@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 
 from embcal_core.board import Board
-from embcal_core.geometry import Array, across_matrices, apply_homography, unit
+from embcal_core.geometry import Array, across_matrices, unit
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import coarse_adjustment
 from embcal_core.solving.adjustment.noise import COARSE_FLOOR_PX
@@ -23,6 +23,7 @@ from embcal_core.solving.model.state import SolverState
 
 _SEEDS_PER_POSE = 4  # projectors: enough to outvote a faulty one, and few enough to try many guesses
 _CLEAN_PX = 0.3  # a median error under this shows that a coarse fit found the right minimum
+_NO_OUTLIER = 5.0  # times the median miss of some rays
 _SINGULAR = 1e9  # a condition number. That of K R is about the focal length, unless the pixels lie along a line.
 _DECISIVE = 15.0  # a lead in score, which is twice a log likelihood
 _PLAIN, _PLAIN_POSES = 1.5, 6  # perspective is unmistakable at this multiple of the errors, over this many poses
@@ -31,21 +32,25 @@ _PLAIN, _PLAIN_POSES = 1.5, 6  # perspective is unmistakable at this multiple of
 def find_start(rig: Rig, board: Board | None, rows: Rows, pose_count: int) -> tuple[SolverState, bool]:
     """First values for all unknowns, and whether cameras rolled quite differently would fit about as well."""
     seeds = rows[np.isin(rows.projector, _choose_seeds(rig, rows))]
-    tried: list[tuple[SolverState, float]] = []
-    score = np.inf
     guesses = guess_cameras(rig, board, seeds)
+    # Usually the first guess is plainly right, and then it needs no exact score.
+    state = first_state(rig, guesses[0], seeds, pose_count)
+    state = coarse_adjustment(rig, board, seeds, state, 1e-4, roughly=True)[0]
+    fits = _fits_every_pose(state, seeds)
+    if fits and (len(guesses) == 1 or _shows_its_tilt(rig, state, seeds)):
+        return _with_all_projectors(rig, state, rows, seeds), False
+
+    tried = [coarse_adjustment(rig, board, seeds, state, 1e-10)]
+    state, score = tried[0]
     # Cameras glued askew can make parallax give distances several times too long. A ring then does not close.
-    starts = [(cameras, True) for cameras in guesses[:2]] + [(cameras, False) for cameras in guesses]
-    for cameras, by_parallax in starts:
-        first = first_state(rig, cameras, seeds, pose_count, by_parallax)
-        if not tried:  # usually this one is plainly right, and then it needs no exact score
-            first = coarse_adjustment(rig, board, seeds, first, 1e-4, roughly=True)[0]
-            if _fits_every_pose(first, seeds) and (len(guesses) == 1 or _shows_its_tilt(rig, first, seeds)):
-                return _with_all_projectors(rig, first, rows, seeds), False
-        tried.append(coarse_adjustment(rig, board, seeds, first, 1e-4 if tried else 1e-10, score))
-        state, score = min(tried, key=lambda attempt: attempt[1])
-        if _fits_every_pose(state, seeds) and (len(tried) >= len(guesses[:2]) or _shows_its_tilt(rig, state, seeds)):
+    for cameras, by_parallax in [(each, True) for each in guesses[1:2]] + [(each, False) for each in guesses]:
+        if _fits_every_pose(state, seeds) and (
+            len(tried) >= len(guesses[:2]) or (not fits and _shows_its_tilt(rig, state, seeds))
+        ):
             break
+        first = first_state(rig, cameras, seeds, pose_count, by_parallax)
+        tried.append(coarse_adjustment(rig, board, seeds, first, 1e-4, score))
+        state, score = min(tried, key=lambda attempt: attempt[1])
     ambiguous = any(other < score + _DECISIVE and _differ(state, rival) for rival, other in tried)
     return _with_all_projectors(rig, state, rows, seeds), ambiguous
 
@@ -111,11 +116,9 @@ def _with_all_projectors(rig: Rig, state: SolverState, rows: Rows, seeds: Rows) 
         if not (chosen := part & rectilinear(rig)[rows.projector] & (residuals[rows.projector] > tolerance)).any():
             continue
         centres = triangulate(rows.projector[chosen], points[chosen], rays[chosen])
-        numbers, found = np.unique(rows.projector[chosen]), []
-        for m in numbers:
-            own = rows.of(m)[chosen[rows.of(m)]]
-            found.append(_resect(unit(points[own] - centres[m]), rows.pixels[own, 0]))
-        homographies, found_residuals = map(np.array, zip(*found, strict=True))
+        numbers, keys = np.unique(rows.projector[chosen], return_inverse=True)
+        directions = unit(points[chosen] - centres[rows.projector[chosen]])
+        homographies, found_residuals = _resect(keys, directions, rows.pixels[chosen, 0])
         if (better := found_residuals < residuals[numbers]).any():
             numbers = numbers[better]
             projectors[numbers] = _pinholes(homographies[better], centres[numbers])
@@ -126,30 +129,43 @@ def _with_all_projectors(rig: Rig, state: SolverState, rows: Rows, seeds: Rows) 
 def triangulate(keys: Array, origins: Array, rays: Array) -> Array:
     """For each key, the point nearest to most of its rays."""
     across, weights = across_matrices(rays), np.ones((len(keys), 1, 1))
+    equations = np.dstack([across, across @ origins[:, :, None]])
     for _ in range(8):
-        matrices = sum_by(keys, weights * across) + 1e-9 * np.eye(3)
-        points = np.linalg.solve(matrices, sum_by(keys, weights * across @ origins[:, :, None]))[:, :, 0]
+        sums = sum_by(keys, weights * equations)
+        points = np.linalg.solve(sums[..., :3] + 1e-9 * np.eye(3), sums[..., 3:])[:, :, 0]
         residuals = np.linalg.norm(unit(points[keys] - origins) - rays, axis=1) + 1e-9
-        weights = 1 / (1 + (residuals / median_by(keys, residuals, len(points))[keys] / 2)[:, None, None] ** 2) ** 2
+        ratios = residuals / median_by(keys, residuals, len(points))[keys]
+        if ratios.max() < _NO_OUTLIER:
+            break
+        weights = 1 / (1 + (ratios / 2)[:, None, None] ** 2) ** 2
     return points
 
 
-def _resect(directions: Array, pixels: Array) -> tuple[Array, float]:
-    """From a known centre, directions map to pixels by the homography K R. Also returns its median error."""
-    axes = op.nearest_rotations(np.outer(directions.mean(axis=0), [0, 0, 1]))
-    local = directions @ axes
-    slopes = local[:, :2] / np.maximum(local[:, 2:], 0.05)
+def _resect(keys: Array, directions: Array, pixels: Array) -> tuple[Array, Array]:
+    """From a known centre, directions map to pixels by the homography K R. For each key, that and its median error."""
+    counts, middles = np.bincount(keys), mean_by(keys, pixels)
+    axes = op.nearest_rotations(mean_by(keys, directions)[:, :, None] * [0, 0, 1])
+    local = np.einsum("ni,nij->nj", directions, axes[keys])
+    rays = np.column_stack([local[:, :2] / np.maximum(local[:, 2:], 0.05), np.ones(len(keys))])
 
-    def fitted(method: int) -> tuple[Array, Array]:
-        H = cv2.findHomography(slopes, pixels, method)[0] if len(pixels) >= 4 else None
-        if H is None or not np.linalg.det(H) > 0 or np.linalg.cond(H) > _SINGULAR:
-            return np.eye(3), np.full(len(pixels), np.inf)
-        return H @ axes.T, np.abs(apply_homography(H, slopes) - pixels).max(axis=1)
+    def misses(homographies: Array) -> Array:
+        mapped = np.einsum("nij,nj->ni", homographies[keys], rays)
+        sound = (counts >= 4) & (np.linalg.det(homographies) > 0) & (np.linalg.cond(homographies) < _SINGULAR)
+        return np.where(sound[keys], np.abs(mapped[:, :2] / mapped[:, 2:].clip(1e-9) - pixels).max(axis=1), np.inf)
 
-    H, residuals = fitted(0)
-    if len(pixels) > 8 and not residuals.max() < 10 * _CLEAN_PX:
-        H, residuals = fitted(cv2.LMEDS)
-    return H, float(np.median(residuals))
+    # The direct linear transform. The rays are centred, so H's last entry cannot be 0, and is taken as 1.
+    centred, A = pixels - middles[keys], np.zeros((len(keys), 2, 9))
+    A[:, 0, :3], A[:, 1, 3:6], A[:, :, 6:] = rays, rays, -centred[..., None] * rays[:, None]
+    moments = np.nan_to_num(np.add.reduceat(A.swapaxes(1, 2).copy() @ A, counts.cumsum() - counts))
+    normal = moments[:, :8, :8] * (1 + 1e-12 * np.eye(8)) + 1e-12 * np.eye(8)
+    homographies = np.insert(np.linalg.solve(normal, -moments[:, :8, 8:]), 8, 1, axis=1).reshape(-1, 3, 3)
+    homographies[:, :2] += middles[:, :, None] * homographies[:, 2:]
+
+    spoilt = np.bincount(keys, ~(misses(homographies) < 10 * _CLEAN_PX)) * (counts > 8)
+    for key in np.flatnonzero(spoilt):
+        found = cv2.findHomography(rays[keys == key, :2], pixels[keys == key], cv2.LMEDS)[0]
+        homographies[key] = 0 if found is None else found
+    return homographies @ axes.swapaxes(1, 2), median_by(keys, misses(homographies), len(counts))
 
 
 def _pinholes(homographies: Array, centres: Array) -> Array:

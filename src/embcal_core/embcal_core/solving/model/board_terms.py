@@ -15,6 +15,7 @@ _FRICTION_G = 0.01  # how far a lens sticks from where gravity would put it
 _GRIP_RAD = 1.5e-4  # how far the stand or the hands bend the board
 _SETTLING_G = 0.1  # between the mean attitudes of two runs with one board
 _STABILISER_RAD, _BREATHING = 3e-3, 2e-4  # of a lone camera: its principal point, and a share of its focal length
+_LEAST_LIFT = 0.02  # times the slope and the reach: about 2 µm for a usual bend
 _MOST_PER_POSE_UNKNOWNS = 600  # over many poses they average out like noise, and would only slow the solve
 
 
@@ -68,7 +69,10 @@ def _bends(state: SolverState) -> Array:
     turns_in_board = slopes @ np.array([[0, -1, 0], [1, 0, 0]])
     from_board = np.linalg.solve(op.rotation_jacobians(state.cameras[:, op.ROTATION]), state.camera_axes.swapaxes(1, 2))
     offsets = np.zeros((3, len(places), CHANNELS))
-    offsets[..., SHIFT][..., 2] = np.sum(slopes * places, axis=2) / 2
+    # A lift that all cameras share is a move of the board. At the corners of a rectangle, curving gives no other.
+    lifts = np.sum(slopes * places, axis=2) / 2
+    lifts -= lifts.mean(axis=1, keepdims=True)
+    offsets[..., SHIFT][..., 2] = lifts * (np.abs(lifts).max(axis=1, keepdims=True) > _LEAST_LIFT * reach)
     offsets[..., ROTATION] = np.einsum("nij,bnj->bni", from_board, turns_in_board)
     return offsets
 

@@ -4,7 +4,7 @@ Optics are (..., size), and broadcast against the points or pixels that go with 
 """
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
+from numpy.polynomial.legendre import leg2poly
 from scipy.spatial.transform import Rotation
 
 from embcal_core.geometry import Array, Transform, cross_matrices, intrinsic_matrix
@@ -30,6 +30,8 @@ _DEGREES = np.array([(i, total - i) for total in range(1, _MAX_DEGREE + 1) for i
 # Lenses are smooth, so terms above cubic are expected to be smaller.
 _SHARES = 0.5 ** np.maximum(_DEGREES.sum(axis=1) - 3, 0)
 _SCALES = np.sqrt((2 * _DEGREES + 1).prod(axis=1)) * _SHARES / np.linalg.norm(_SHARES)
+_LEGENDRE = np.array([np.pad(leg2poly(np.eye(n + 1)[n]), (0, _MAX_DEGREE - n)) for n in range(_MAX_DEGREE + 1)])
+_OF_U, _OF_V = _LEGENDRE[_DEGREES[:, 0]].T * _SCALES, _LEGENDRE[_DEGREES[:, 1]].T  # from powers to each term's factors
 FULL = CORE + 2 * len(_DEGREES)
 
 _IDENTITY = np.eye(3)
@@ -39,8 +41,11 @@ _MATRIX_PARTS = np.vstack([_IDENTITY.ravel(), cross_matrices(_IDENTITY).reshape(
 def residual_distortion_terms(pixels: Array, resolutions: Array) -> Array:
     """(..., 2) pixels to (..., terms). With coefficients of deviation 1, the shift's RMS over the image is 1."""
     places = np.clip(2 * (pixels + 0.5) / resolutions - 1, -1, 1)
-    along_u, along_v = (np.moveaxis(legvander(places[..., axis], _MAX_DEGREE), -1, 0) for axis in (0, 1))
-    return np.multiply(np.moveaxis(along_u[_DEGREES[:, 0]] * along_v[_DEGREES[:, 1]], 0, -1), _SCALES, order="C")
+    powers = np.ones((_MAX_DEGREE + 1, 2, places.size // 2))
+    powers[1] = places.reshape(-1, 2).T
+    for degree in range(2, _MAX_DEGREE + 1):
+        np.multiply(powers[degree - 1], powers[1], out=powers[degree])
+    return ((powers[:, 0].T @ _OF_U) * (powers[:, 1].T @ _OF_V)).reshape(*places.shape[:-1], len(_DEGREES))
 
 
 def residual_distortion(optics: Array, terms: Array) -> Array:

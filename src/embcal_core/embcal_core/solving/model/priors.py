@@ -1,7 +1,7 @@
 """The priors: what is known before any measurement, of projectors in general and of this board."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 from embcal_core.board import Board, SolvedCameras
 from embcal_core.geometry import Array, unit
 from embcal_core.resources import exp_of_slice
-from embcal_core.rig import Rig
+from embcal_core.rig import CameraSpec, Rig
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.cameras import drawn_cameras, face_axes
 from embcal_core.solving.model.compensation import crossing_equations
@@ -47,7 +47,7 @@ class Equations:
 
     @cached_property
     def _information(self) -> Array:
-        return np.sum([part._information for part in self.parts], axis=0) if self.parts else self.A.T @ self.A
+        return reduce(np.add, (part._information for part in self.parts)) if self.parts else self.A.T @ self.A
 
 
 NO_EQUATIONS = Equations(np.zeros((0, 0)), np.zeros(0))
@@ -154,18 +154,23 @@ def _drawing(rig: Rig, cameras: Array, residual_px: Array, sets_scale: bool) -> 
     sigma[:, op.POSITION] = 1.0  # replaced below
     sigma[:, op.RESIDUAL_DISTORTION] = residual_px[:, None]
     A = np.diag(1 / sigma.ravel())
+    places = np.arange(cameras.size).reshape(cameras.shape)[:, op.POSITION].ravel()
+    A[places[:, None], places] = _near_their_holes(rig.cameras, sets_scale)
+    return Equations(A, A @ mean.ravel())
 
-    axes = [face_axes(spec) for spec in rig.cameras]
-    facings, holes = np.concatenate([face[:, 2] for face in axes]), mean[:, op.POSITION]
+
+@lru_cache(1)
+def _near_their_holes(specs: tuple[CameraSpec, ...], sets_scale: bool) -> Array:
+    """Whitens the cameras' flattened offsets from the drawing."""
+    axes = [face_axes(spec) for spec in specs]
+    facings, holes = np.concatenate([face[:, 2] for face in axes]), drawn_cameras(specs)[:, op.POSITION]
     covariance = np.outer(facings, facings) * _COMMON_DEPTH_M**2
     for n, face in enumerate(axes):
         covariance[3 * n : 3 * n + 3, 3 * n : 3 * n + 3] += face * np.square([_DRILLING_M] * 2 + [_DEPTH_M]) @ face.T
     if not sets_scale:
         outwards = 0.1 * (holes - holes.mean(axis=0)).ravel()
         covariance += np.outer(outwards, outwards)
-    places = np.arange(cameras.size).reshape(cameras.shape)[:, op.POSITION].ravel()
-    A[np.ix_(places, places)] = np.linalg.inv(np.linalg.cholesky(covariance))
-    return Equations(A, A @ mean.ravel())
+    return np.linalg.inv(np.linalg.cholesky(covariance))
 
 
 def _distance(cameras: Array, ends: list[int], metres: float) -> Equations:

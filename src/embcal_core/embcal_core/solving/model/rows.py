@@ -53,11 +53,11 @@ class Rows:
 
     @cached_property
     def projectors(self) -> Array:
-        return np.unique(self.projector)
+        return np.flatnonzero(np.bincount(self.projector))
 
     @cached_property
     def poses(self) -> Array:
-        return np.unique(self.pose)
+        return np.flatnonzero(np.bincount(self.pose))
 
     @property
     def solid(self) -> Array:
@@ -81,7 +81,7 @@ class Rows:
 
     def of(self, projector: int) -> Array:
         """The indices of that projector's rows."""
-        return np.arange(*np.searchsorted(self.projector, [projector, projector + 1]))
+        return np.arange(self.projector.searchsorted(projector), self.projector.searchsorted(projector + 1))
 
     def with_terms_at(self, pixels: Array) -> Rows:
         return replace(self, terms=residual_distortion_terms(np.nan_to_num(pixels), self.sizes))
