@@ -46,6 +46,15 @@ def between(rng, least, most):
     return float(np.exp(rng.uniform(np.log(least), np.log(most))))
 
 
+@dataclass(frozen=True)
+class Mishaps:
+    chance: float = 0.4  # of one in a calibration
+    reach: float = 1.0  # the share of each range of sizes that is drawn from, from its small end
+
+    def size(self, rng, least, most):
+        return between(rng, least, least * (most / least) ** self.reach)
+
+
 def random_rig(seed, rng):
     poses = int(rng.integers(4, 11))
     match rng.choice(["few", "many", "lone", "hall", "row", "ring"], p=[0.56, 0.06, 0.03, 0.12, 0.18, 0.05]):
@@ -62,22 +71,22 @@ def random_rig(seed, rng):
     return make_scene("ring", seed, 31)
 
 
-def random_mishap(scene, rng, pose=0):
+def random_mishap(scene, rng, odds, pose=0):
     """Its name, and the bumps that it is made of: from a fraction of a pixel to hundreds."""
     names = list(scene.projectors)
     name, kind = str(rng.choice(names)), str(rng.choice(["bump", "bump", "shift", "zoom", "sinking", "several"]))
     if kind == "sinking":
-        first, down = rng.integers(len(names)), np.array([0, -between(rng, 0.5, 30), 0])
+        first, down = rng.integers(len(names)), np.array([0, -odds.size(rng, 0.5, 30), 0])
         group = np.roll(names, -first)[: rng.integers(1, max(len(names) // 2, 1) + 1)].tolist()
         axes = {each: scene.projectors[each].world_from_projector.rotation for each in group}
         return kind, [Bump(each, pose, shift_mm=tuple(down @ axes[each])) for each in group]
-    degrees, bump = between(rng, 0.005, 1), Bump(name, pose)
+    degrees, bump = odds.size(rng, 0.005, 1), Bump(name, pose)
     if kind in ("bump", "several"):
         bump = replace(bump, turn_deg=tuple(rng.normal(0, degrees, 3)), shift_mm=tuple(rng.normal(0, 10 * degrees, 3)))
     if kind in ("shift", "several"):
-        bump = replace(bump, lens_shift_px=tuple(rng.normal(0, between(rng, 0.5, 80), 2)))
+        bump = replace(bump, lens_shift_px=tuple(rng.normal(0, odds.size(rng, 0.5, 80), 2)))
     if kind in ("zoom", "several"):
-        bump = replace(bump, zoom=1 + rng.choice([-1, 1]) * between(rng, 3e-4, 0.03))
+        bump = replace(bump, zoom=1 + rng.choice([-1, 1]) * odds.size(rng, 3e-4, 0.03))
     return kind, [bump]
 
 
@@ -96,11 +105,11 @@ def after(scene, bump):
     return scene.with_move(bump.projector, bump.turn_deg, bump.shift_mm, bump.zoom, bump.lens_shift_px)
 
 
-def capture(scene, rng, effects, mishap_chance, noise_px=0.02):
+def capture(scene, rng, effects, odds, noise_px=0.02):
     """The observations, the scene as it stands at their end, and what to put in their Stage."""
     before, bumps, mishaps, unwitnessed = scene, [], {}, 0
-    if len(scene.poses) > 1 and rng.random() < mishap_chance:
-        kind, bumps = random_mishap(scene, rng, int(rng.integers(1, len(scene.poses))))
+    if len(scene.poses) > 1 and rng.random() < odds.chance:
+        kind, bumps = random_mishap(scene, rng, odds, int(rng.integers(1, len(scene.poses))))
         moved = reduce(after, bumps, scene)
         if not (unwitnessed := int(not is_witnessed(moved, bumps))):
             scene = replace(moved, site=replace(scene.site, bumps=tuple(bumps)))
@@ -115,17 +124,17 @@ def capture(scene, rng, effects, mishap_chance, noise_px=0.02):
             names.append(f"{effect.__name__} {size:.2g}")
     since = {each.projector for each in seen if bumps and each.pose >= pose_name(bumps[0].pose)}
     if mishaps and not since & set(mishaps):  # the effects cost it every pose that could have shown the mishap
-        return *capture(before, rng, effects, 0, noise_px)[:4], 1
+        return *capture(before, rng, effects, Mishaps(0), noise_px)[:4], 1
     return seen, scene, mishaps, names, unwitnessed
 
 
-def history(seed, effects=UNMODELLED, mishap_chance=0.4):
+def history(seed, effects, odds):
     """Yields its stages. A site has one of the `effects` on average, and shows it on most days."""
     rng = np.random.default_rng([seed, 21])
     first = on_site(random_rig(seed, rng), random_site(rng))
     effects = {effect: sizes for effect, sizes in effects.items() if rng.random() < 1 / len(effects)}
     board = fit_board(first.rig, measure_pairs(first, rng)) if seed % 2 else None
-    seen, first, *said = capture(first, rng, effects, mishap_chance)
+    seen, first, *said = capture(first, rng, effects, odds)
     solution = api.solve(first.rig, seen, board)
     calibration, scene, room = solution.calibration, first, None
     yield Stage("solve", calibration, volume_errors(first, calibration, free_scale=not board), *said)
@@ -134,7 +143,7 @@ def history(seed, effects=UNMODELLED, mishap_chance=0.4):
 
     if rng.random() < 0.4:
         room = api.Transform(Rotation.random(random_state=rng).as_matrix(), rng.normal(0, 5, 3))
-        scene, mishaps, marks, typos = random_marks(scene, room, rng, mishap_chance)
+        scene, mishaps, marks, typos = random_marks(scene, room, rng, odds)
         try:
             calibration = api.place(calibration, marks)
         except api.EmbcalError:
@@ -144,11 +153,11 @@ def history(seed, effects=UNMODELLED, mishap_chance=0.4):
 
     for day in range(1, rng.integers(1, 3) + 1):
         mishaps = {}
-        for _ in range(rng.poisson(2.5 * mishap_chance)):
-            kind, bumps = random_mishap(scene, rng)
+        for _ in range(rng.poisson(2.5 * odds.chance)):
+            kind, bumps = random_mishap(scene, rng, odds)
             scene, mishaps = reduce(after, bumps, scene), mishaps | {bump.projector: kind for bump in bumps}
         today = random_check(replace(scene, site=first.site), day, rng)
-        seen, scene, in_run, *said = capture(today, rng, effects, mishap_chance / 4)
+        seen, scene, in_run, *said = capture(today, rng, effects, replace(odds, chance=odds.chance / 4))
         calibration = api.solve(first.rig, seen, solution.board, earlier=calibration).calibration
         scene, mishaps = replace(scene, poses=first.poses), mishaps | in_run
         if room:
@@ -164,17 +173,17 @@ def history(seed, effects=UNMODELLED, mishap_chance=0.4):
             return
 
 
-def random_marks(scene, room, rng, mishap_chance):
+def random_marks(scene, room, rng, odds):
     """Perhaps a projector is nudged first, and perhaps a mark is mistyped."""
     mishaps, typos = {}, []
-    if rng.random() < mishap_chance / 2:
+    if rng.random() < odds.chance / 2:
         name = str(rng.choice(list(scene.projectors)))
-        scene, mishaps[name] = scene.with_move(name, rng.normal(0, between(rng, 0.005, 0.5), 3)), "nudge"
+        scene, mishaps[name] = scene.with_move(name, rng.normal(0, odds.size(rng, 0.005, 0.5), 3)), "nudge"
     marks = Walls(scene, room).marks(
         rng, max(int(rng.integers(2, 7)) * len(scene.projectors), 12), rng.uniform(0.1, 0.3), (0.6, 1)
     )
-    if rng.random() < mishap_chance:
-        wrong, typo = rng.integers(len(marks)), np.eye(3)[rng.integers(3)] * between(rng, 0.002, 5)
+    if rng.random() < odds.chance:
+        wrong, typo = rng.integers(len(marks)), np.eye(3)[rng.integers(3)] * odds.size(rng, 0.002, 5)
         marks[wrong] = replace(marks[wrong], point_m=tuple(marks[wrong].point_m + typo))
         typos.append(f"typo {typo.max():.2g}")
     return scene, mishaps, marks, typos

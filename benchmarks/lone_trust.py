@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
-from histories import UNMODELLED, after, between, capture, random_mishap
+from histories import UNMODELLED, Mishaps, after, between, capture, random_mishap
 from solve_trust import report, trial
 from tqdm import tqdm
 
@@ -61,7 +61,7 @@ def history(seed, mishap_chance):
     rng = np.random.default_rng([seed, 24])
     first, noise_px = random_room(seed, rng), between(rng, 0.02, 0.2)
     effects = {effect: sizes for effect, sizes in UNMODELLED.items() if rng.random() < 1 / len(UNMODELLED)}
-    seen, first, mishaps, names, unwitnessed = capture(first, rng, effects, mishap_chance / 2, noise_px)
+    seen, first, mishaps, names, unwitnessed = capture(first, rng, effects, Mishaps(mishap_chance / 2), noise_px)
     if rng.random() < mishap_chance / 2:
         seen, name = with_camera_mishap(first, seen, rng)
         mishaps = dict.fromkeys(first.projectors, name) | mishaps
@@ -73,9 +73,9 @@ def history(seed, mishap_chance):
 
     scene, mishaps = first, {}
     for _ in range(rng.poisson(2.5 * mishap_chance)):
-        kind, bumps = random_mishap(scene, rng)
+        kind, bumps = random_mishap(scene, rng, Mishaps())
         scene, mishaps = reduce(after, bumps, scene), mishaps | {bump.projector: kind for bump in bumps}
-    seen, scene, _, *said = capture(another_walk(scene, int(rng.integers(10, 21))), rng, effects, 0, noise_px)
+    seen, scene, _, *said = capture(another_walk(scene, int(rng.integers(10, 21))), rng, effects, Mishaps(0), noise_px)
     checked, scene = api.solve(first.rig, seen, earlier=solved).calibration, replace(scene, poses=first.poses)
     if 2 * len(mishaps) >= len(scene.projectors):  # nothing says which half moved, so the world may have
         errors = volume_errors(scene, checked, free_scale=True)

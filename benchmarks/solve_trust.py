@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from histories import UNMODELLED, history
+from histories import UNMODELLED, Mishaps, history
 from invented import INVENTED
 from tqdm import tqdm
 
@@ -55,7 +55,9 @@ def trial(seed, stage, name, touched):
 def run(args, seed):
     """A projector is sound until something happens to it, or to half of the rig at once, which is the same thing."""
     trials, touched = [], set()
-    for stage in history(seed, INVENTED if args.invented else UNMODELLED, args.mishaps):
+    for stage in history(
+        seed, INVENTED if args.invented else UNMODELLED, Mishaps(args.mishaps, 0.4 if args.small else 1)
+    ):
         names = stage.calibration.verdicts
         touched |= set(names if 2 * len(stage.mishaps) >= len(names) else stage.mishaps)
         trials += [trial(seed, stage, name, touched) for name in names]
@@ -78,6 +80,7 @@ def main() -> None:
     parser.add_argument("--histories", type=int, default=1000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--mishaps", type=float, default=0.4, help="the chance of one in a calibration")
+    parser.add_argument("--small", action="store_true", help="only mishaps of a few pixels at most, the hardest to see")
     parser.add_argument("--invented", action="store_true", help="with the effects of invented.py")
     parser.add_argument("--jobs", type=int, help="default: one for each core")
     args = parser.parse_args()
