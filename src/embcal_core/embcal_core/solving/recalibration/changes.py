@@ -15,7 +15,7 @@ from embcal_core.solving.recalibration.estimates import SIGNIFICANT, JumpEstimat
 from embcal_core.solving.recalibration.group_moves import weigh_groups
 
 _USUAL = 11.0  # a chi-square with nine degrees of freedom is under this three times in four
-_LOG_ODDS = np.log(0.05)  # that a projector has moved, which is what a check is made to find out
+_LOG_ODDS = np.log(0.2)  # that a projector has moved: a check is made because one well may have
 _ONE_POSE = 2**0.5  # on what a check may have missed: one pose cannot show how the site varies from pose to pose
 _MOST_DOUBTED = 8  # changed projectors, for which others are tried as the ones that moved
 # Changes from day to day that count as none. The larger are for a rig that is cold, or that shakes.
