@@ -27,6 +27,7 @@ from embcal_core.placing.carrying import carried
 from embcal_core.placing.crosshair import aims_at, crosshair, likely_placings
 from embcal_core.placing.fingerprint import fingerprint
 from embcal_core.placing.similarity import Similarity
+from embcal_sim.truth import room_errors
 from embcal_sim.walls import Walls
 
 TRIO = scene_of("trio")
@@ -220,6 +221,13 @@ def test_a_move_is_not_taken_for_typos_when_one_of_its_marks_is_mistyped_too():
     walls, placed = placed_after(TRIO.with_move("middle", (1, 0.5, 0)), 12, 21, spoil)
     assert placed.verdicts["middle"].find(MovedSinceSolve)
     assert_errors_are_foreseen(walls, placed)
+
+
+def test_a_move_that_the_marks_only_hint_at_counts_in_the_predicted_error():
+    walls, placed = placed_after(later := TRIO.with_move("middle", (0, 0.03, 0)), 6, 9)
+    error = room_errors(later, placed, walls.room_from_world)["middle"]
+    assert not placed.verdicts["middle"].find(MovedSinceSolve)
+    assert 1 < error < 2 * placed.projectors["middle"].uncertainty.volume_px
 
 
 def test_one_mark_cannot_tell_a_move_from_a_typo():

@@ -24,11 +24,20 @@ from embcal_core.geometry import Array, cross_matrices
 from embcal_core.lenses import Lens
 
 GOOD_PX = 1 / 3  # of predicted error, so that the true error is all but surely under a pixel
+# Errors are averaged over explanations at this power. The mean is then low only if a large error is most unlikely:
+# at a third of a pixel, the chance of a whole pixel is under 1 / 3⁶, which is about that of three standard deviations.
+WARY_POWER = 6
 FIELD_DEPTHS = np.array([1e3, 1, 0.5])  # in `depth_m`: as good as infinite, and so evenly spaced in 1 / depth
 REGIONS = (("upper left", "top", "upper right"), ("left", "middle", "right"), ("lower left", "bottom", "lower right"))
 _UNJUDGED_PX = 0.5  # for a projector whose file gives no uncertainty
 _UNKNOWN_DEPTH_M, _LONGEST_THROW_M = 3.0, 200.0
 _VISITED_DEPTHS = (0.85, 1.15)  # in `depth_m`: a usual run's reach
+
+
+def wary_weights(chances: Array, squares: Array) -> Array:
+    """Times the explanations' squared errors, they add up to the square of the mean at WARY_POWER."""
+    mean = (chances @ squares ** (WARY_POWER / 2)) ** (2 / WARY_POWER)
+    return chances * (squares / mean) ** (WARY_POWER / 2 - 1)
 
 
 def without_distortion(lens: Lens) -> Lens:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from embcal_core.calibration import Calibration, WorldError
-from embcal_core.expected_error import motion_slopes, visited_points
+from embcal_core.expected_error import motion_slopes, visited_points, wary_weights
 from embcal_core.geometry import Array
 from embcal_core.placing.fitting import PlacingFit
 
@@ -25,7 +25,7 @@ class Costs:
 
 
 def costs_of(fit: PlacingFit, placed: Calibration) -> Costs:
-    """Each is the root of a mean square over the explanations. `placed` has the poses of the fit's placing."""
+    """Each is a wary mean over the explanations. `placed` has the poses of the fit's placing."""
     model, count = fit.model, len(placed.projectors)
     metrics = np.array([_metric(placed, name, model.centre) for name in placed.projectors])
     moments = np.array([_moment(each.step - fit.chosen.step, each.covariance) for each in fit.explanations])
@@ -35,8 +35,8 @@ def costs_of(fit: PlacingFit, placed: Calibration) -> Costs:
         step, covariance = model.step_of(m, fit.explanations[k])
         squares[k, m] = np.sum(metrics[m] * _moment(step - fit.chosen.step, covariance))
 
-    weights = _trimmed(fit.probabilities, by_world.mean(axis=1))
-    world, whole = weights @ by_world, np.array([_trimmed(fit.probabilities, own) @ own for own in squares.T])
+    weights = _weights(fit.probabilities, by_world.mean(axis=1))
+    world, whole = weights @ by_world, np.array([_weights(fit.probabilities, own) @ own for own in squares.T])
     chosen = fit.chosen.covariance
     at_known_scale = chosen - np.outer(chosen[6], chosen[6]) / chosen[6, 6]
     chances = fit.probabilities @ moved
@@ -62,7 +62,7 @@ def _moment(offset: Array, covariance: Array) -> Array:
     return np.outer(offset, offset) + covariance
 
 
-def _trimmed(probabilities: Array, costs: Array) -> Array:
+def _weights(probabilities: Array, costs: Array) -> Array:
     order, weights = np.argsort(-costs), np.empty_like(probabilities)
     weights[order] = np.diff(np.maximum(np.cumsum(probabilities[order]) - _IGNORED, 0), prepend=0)
-    return weights / weights.sum()
+    return wary_weights(weights / weights.sum(), costs)

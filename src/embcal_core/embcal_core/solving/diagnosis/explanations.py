@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from embcal_core.expected_error import WARY_POWER, wary_weights
 from embcal_core.geometry import Array
 from embcal_core.solving.model.jumps import KINDS, MOVE, jump_sigmas
 from embcal_core.solving.model.site import CHANNELS, IMAGE_SHIFT, ZOOM
@@ -20,9 +21,6 @@ _ODDS = np.array([1, 0.2, 0.2])  # of each kind, against those of a move
 _ODDS_TOGETHER = 0.1  # times those, of each further kind at the same moment
 # Many moves are plain: a swing on a yoke, which looks like a lens shift, a slide, or a push, which looks like a zoom.
 _PLAIN_MOVES = np.array([[0, 0, 0, 0, 0, 0, 1, 1, 0], [0, 0, 0, 1, 1, 1, 0, 0, 0], [0, 0, 0, 0, 0, 1, 0, 0, 0]])
-# The mean of this power of the errors is low only if a large error is most unlikely: at a third of a pixel, the
-# chance of a whole pixel is under 1 / 3⁶, which is about that of three standard deviations.
-_POWER = 6
 SURE = 4.0  # as log odds: 98 %
 # A lens that is zoomed or shifted also distorts differently, by about these shares of the image's motion.
 _CHANGE_OF_DISTORTION = np.array([0, 0.002, 0.03])
@@ -92,8 +90,8 @@ def explain(
         """Beyond the `stated` covariance."""
         errors = covariances + (jumps - assumed)[:, :, None] * (jumps - assumed)[:, None]
         squares = np.abs(np.sum(errors * metric, axis=(1, 2))) + 1e-12
-        shares = chances * squares ** (_POWER / 2)
-        worst, excess = shares.argmax(), max(shares.sum() ** (2 / _POWER) - np.sum(stated * metric), 0)
+        shares = wary_weights(chances, squares) * squares
+        worst, excess = shares.argmax(), max(shares.sum() - np.sum(stated * metric), 0)
         return Doubt(errors[worst] * excess / squares[worst], float(np.sqrt(excess)), present[worst])
 
     sizes_px = np.sqrt(np.bincount(KINDS, (jumps[best] / unit) ** 2) / np.bincount(KINDS)) * present[best]
@@ -121,7 +119,7 @@ def _explanations() -> tuple[Array, Array, Array]:
 
 def discounted(px: float, chi_square: float) -> float:
     """The error to expect from an explanation that would cost `px`, and that fits worse than the best by so much."""
-    return px * float(np.exp(-chi_square / 2 / _POWER))
+    return px * float(np.exp(-chi_square / 2 / WARY_POWER))
 
 
 def _semidefinite(information: Array, unit: Array) -> Array:
