@@ -41,19 +41,23 @@ class Turning:
 
 @dataclass(frozen=True, eq=False)
 class SwayJacobian:
-    shifts_px: Array  # (spots, stripe steps, unknowns): along that step's axis, for an unknown of 1
+    """An unknown of 1 moves a spot, along each step's axis, by one of its gains times one of its curves."""
+
+    gains_px: Array  # (spots, axes, gains)
+    curves: Array  # (spots, stripe steps, curves)
+    terms: Array  # (2, unknowns): which gain, and which curve
     known: Array  # (spots,): enough cameras saw its projector to tell which way its image lies on the board
     prior: Array  # (unknowns,) variances
     bands: Array  # (unknowns,): those of a band grow and shrink together as the sway becomes known; -1 for none
-    # The same for further unknowns, of which each spot has its own
-    own_px: Array
+    # Of further unknowns, of which each spot has its own
+    own_px: Array  # (spots, stripe steps, own unknowns): the moves
     own_prior: Array
     own_bands: Array
 
 
 def sway_jacobian(sightings: Sightings, axes: Array, turning: Turning, span_s: tuple[float, float]) -> SwayJacobian:
     """No unknown moves anything on average over the span, so each spot's pixel is its mean over that time."""
-    scales = _image_scales(sightings)[:, axes]
+    scales = _image_scales(sightings)
     bearing = turning.bearings[sightings.numbers]
     usual = np.nanmean(bearing) if np.isfinite(bearing).any() else 0
     bearing = np.where(np.isfinite(bearing), bearing, usual)[:, None]
@@ -62,14 +66,16 @@ def sway_jacobian(sightings: Sightings, axes: Array, turning: Turning, span_s: t
     slides = _in_pixels(scales, np.broadcast_arrays(1 + 0j, bearing - usual))
     right, down, roll = (np.interp(sightings.times_s, turning.times_s, turn) for turn in turning.turns.T)
     arm, tilt = sightings.camera_mm[:, None] - sightings.camera_mm.mean(), right + 1j * down
-    turns = _in_pixels(scales, [arm * roll, bearing * arm * tilt.conj() / 2, bearing * arm.conj() * tilt / 2])
-    shifts = (slides[..., None] * cosines[:, :, None]).reshape(*cosines.shape[:2], -1)
+    turns = _in_pixels(scales[:, axes], [arm * roll, bearing * arm * tilt.conj() / 2, bearing * arm.conj() * tilt / 2])
+    of_slides = np.indices((slides.shape[-1], len(bands))).reshape(2, -1)
     return SwayJacobian(
-        shifts_px=np.concatenate([shifts, turns], axis=-1),
+        gains_px=np.concatenate([slides, np.ones_like(slides[..., :1])], axis=-1),
+        curves=np.concatenate([cosines, turns], axis=-1),
+        terms=np.hstack([of_slides, [np.full(6, slides.shape[-1]), len(bands) + np.arange(6)]]),
         known=scales.any(axis=1),
         prior=np.append(np.tile(_SWAY_MM**2 * spectrum, slides.shape[-1]), np.ones(6)),
         bands=np.append(np.tile(bands, slides.shape[-1]), np.full(6, -1)),
-        own_px=shifts[..., :0],
+        own_px=turns[..., :0],
         own_prior=np.zeros(0),
         own_bands=np.zeros(0, int),
     )

@@ -1,12 +1,16 @@
-"""The Gaussian part of estimating a sway: from a site for each edge to a belief in all the unknowns."""
+"""The Gaussian part of estimating a sway: from a site for each edge to a belief in all the unknowns.
 
+Along one axis of one spot, the shared unknowns act only through the amplitudes of a few curves. Sums over the edges
+are taken for those, which are far fewer.
+"""
+
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from embcal_core.decoding.loop.jacobian import SwayJacobian
 from embcal_core.geometry import Array
-from embcal_core.resources import in_blocks
 
 ROUGH_PX = 4.0  # of the pixel that a trace gives before the sway is known
 
@@ -16,91 +20,99 @@ class Belief:
     unknowns: Array  # that all spots share
     covariance: Array
     own: Array  # (spots, own unknowns): the shift from the rough pixel along u and v, and then the Jacobian's
-    own_variance: Array
-    own_given_shared: Array  # (spots, own, own): their covariance if the shared unknowns were known
-    coupling: Array  # (spots, own, shared): how far they fall as those rise
-    place: Array  # (edges,): that shift and the sway together
-    place_variance: Array
+    own_covariance: Array
+    own_with_shared: Array  # (spots, own, shared): their covariance
+
+    @property
+    def own_variance(self) -> Array:
+        return np.einsum("sii->si", self.own_covariance)
 
 
 class LinearSway:
-    """Of the `spots` that have edges. Each edge is given by its spot, in rising order, and its stripe step."""
+    """Of the `spots` that have edges. Each edge is given by its spot and its stripe step."""
 
     def __init__(self, jacobian: SwayJacobian, axes: Array, spot: Array, step: Array) -> None:
         self.spots, rows = np.unique(spot, return_inverse=True)
         self.own_prior = np.append([ROUGH_PX**2] * 2, jacobian.own_prior)
         self.own_bands = np.append([-1, -1], jacobian.own_bands)
-        # A row for each spot, which is filled up with edges of no weight
-        columns = np.arange(len(spot)) - np.searchsorted(spot, spot)
-        steps = np.zeros((len(self.spots), columns.max(initial=-1) + 1), int)
-        self._jacobian, self._edges, used = jacobian, rows * steps.shape[1] + columns, (self.spots[:, None], steps)
-        steps.flat[self._edges] = step
-        self._by_own = np.concatenate([np.eye(2)[axes[steps]], jacobian.own_px[used]], axis=-1)
-        self._by_shared = jacobian.shifts_px[used].astype(np.float32)  # the products with it are most of the work
-        self._relative = np.empty_like(self._by_shared)
-        self._blocks = in_blocks(len(self.spots), self._by_shared[:1].nbytes)
+        # Arrays are (spots, axes, steps on that axis), and are filled up with steps of no weight.
+        columns = np.where(axes, np.cumsum(axes), np.cumsum(1 - axes)) - 1
+        steps = np.zeros((2, columns.max() + 1), int)
+        steps[axes, columns] = np.arange(len(axes))
+        self._steps = axes * steps.shape[1] + columns
+        self._edges = rows * steps.size + self._steps[step]
+        self._jacobian, self._all_curves = jacobian, jacobian.curves.take(steps, axis=1)
+        gains, self._curves = jacobian.gains_px[self.spots], self._all_curves[self.spots]
+        by_shift = np.broadcast_to(np.eye(2, dtype=np.float32)[:, None], (len(self.spots), *steps.shape, 2))
+        self._by_own = np.concatenate([by_shift, jacobian.own_px[self.spots].take(steps, axis=1)], axis=-1)
+        (gain, curve), sizes = jacobian.terms, (gains.shape[-1],) * 2 + (self._curves.shape[-1],) * 2
+        # Where each pair of unknowns lies among the (gains, gains, curves, curves)
+        self._pairs = np.ravel_multi_index((gain[:, None], gain, curve[:, None], curve), sizes)
+        self._gains, self._gain_pairs = gains.take(gain, axis=-1), _outer(gains)
+        self._to_curves = np.eye(sizes[-1], dtype=np.float32)[curve]
 
     def combine(self, precision: Array, pull: Array, prior: Array, own_prior: Array) -> Belief:
         """All sites and the priors as one Gaussian. Each spot's own unknowns are eliminated first."""
-        by_own = self._by_own
-        precisions, pulls = sites = np.zeros((2, *by_own.shape[:2]))
+        curves, by_own = self._curves, self._by_own
+        precisions, pulls = sites = np.zeros((2, *by_own.shape[:3], 1), np.float32)
         sites.reshape(2, -1)[:, self._edges] = precision, pull
-        weighted = by_own.swapaxes(1, 2) * precisions[:, None]
-        given = np.linalg.inv(weighted @ by_own + np.eye(len(self.own_prior)) / own_prior[:, None])
-        coupling, normal, shared_pull = self._eliminate(given @ weighted, precisions, pulls)
-        strain = (coupling / np.sqrt(own_prior, dtype=np.float32)[..., None]).reshape(own_prior.size, len(prior))
-        covariance = np.linalg.inv(normal + strain.T @ strain + np.diag(1 / prior))
-        unknowns, single = covariance @ shared_pull, covariance.astype(np.float32)
-        alone = (pulls[:, None] @ by_own @ given)[:, 0]
-        place, place_variance = (by_own @ alone[..., None])[..., 0], _variances(by_own, given)
-        for block in self._blocks:
-            relative, shape = _rows(self._relative[block]), place[block].shape
-            place[block] += (relative @ unknowns.astype(np.float32)).reshape(shape)
-            place_variance[block] += _variances(relative, single).reshape(shape)
-        return Belief(
-            unknowns,
-            covariance,
-            alone - coupling @ unknowns.astype(np.float32),
-            np.einsum("sii->si", given) + own_prior * _variances(strain, single).reshape(alone.shape),
-            given,
-            coupling,
-            place.ravel()[self._edges],
-            place_variance.ravel()[self._edges],
-        )
+        # These sums have a row for each own unknown, and a last one for the pulls.
+        weighted = np.concatenate([by_own * precisions, pulls], axis=-1).swapaxes(2, 3)
+        own_sums = (weighted @ by_own).sum(axis=1, dtype=float)
+        sums = np.einsum("saiu,sau->siu", _times(weighted @ curves, self._to_curves.T), self._gains).astype(float)
+        given = np.linalg.inv(own_sums[:, :-1] + np.eye(len(self.own_prior)) / own_prior[:, None])
+        alone, coupling = (given @ own_sums[:, -1, :, None])[..., 0], given @ sums[:, :-1]
+        products = (curves * precisions).swapaxes(2, 3) @ curves
+        normal = np.tensordot(self._gain_pairs, products, ((0, 1), (0, 1))).ravel()[self._pairs]
+        covariance = np.linalg.inv(normal - _rows(sums[:, :-1]).T @ _rows(coupling) + np.diag(1 / prior))
+        unknowns = covariance @ (sums[:, -1].sum(axis=0) - own_sums[:, -1].ravel() @ _rows(coupling))
+        with_shared = _times(coupling, -covariance)
+        own_covariance = given - with_shared @ coupling.swapaxes(1, 2)
+        return Belief(unknowns, covariance, alone - _times(coupling, unknowns), own_covariance, with_shared)
 
-    def _eliminate(self, to_own: Array, precisions: Array, pulls: Array) -> tuple[Array, Array, Array]:
-        """The coupling, and the edges' normal equations. `to_own` takes a spot's places to its own unknowns."""
-        to_own, by_own, roots, pulls = (
-            own.astype(np.float32) for own in (to_own, self._by_own, precisions**0.5, pulls)
-        )
-        count = self._by_shared.shape[-1]
-        coupling = np.empty((*to_own.shape[:2], count), np.float32)
-        normal, pull = np.zeros((count, count)), np.zeros(count)
-        for block in self._blocks:
-            coupling[block] = to_own[block] @ self._by_shared[block]
-            relative = _rows(
-                np.subtract(self._by_shared[block], by_own[block] @ coupling[block], self._relative[block])
-            )
-            whitened = relative * roots[block].reshape(-1, 1)
-            normal += whitened.T @ whitened
-            pull += pulls[block].ravel() @ relative
-        return coupling, normal, pull
+    def places(self, belief: Belief) -> Array:
+        """(2, edges): the spot's shift and the sway together, and the variance of that."""
+        both = self._shared_part(belief, self._gains, self._gain_pairs, self._curves)
+        return (both + self._own_part(belief, self._by_own)).reshape(2, -1).take(self._edges, axis=1).astype(float)
 
     def offsets(self, belief: Belief) -> tuple[Array, Array]:
         """(all spots, stripe steps): how far the sway had moved each, and the standard deviation of that."""
-        by_shared, by_own = self._jacobian.shifts_px.astype(np.float32), self._jacobian.own_px[self.spots]
-        offsets_px = (by_shared @ belief.unknowns.astype(np.float32)).astype(float)
-        if by_own.size:
-            offsets_px[self.spots] += (by_own @ belief.own[:, 2:, None])[..., 0]
-            by_shared[self.spots] -= by_own @ belief.coupling[:, 2:]
-        variances = _variances(by_shared, belief.covariance.astype(np.float32)).astype(float)
-        variances[self.spots] += _variances(by_own, belief.own_given_shared[:, 2:, 2:])
+        gains = self._jacobian.gains_px
+        both = self._shared_part(belief, gains[..., self._jacobian.terms[0]], _outer(gains), self._all_curves)
+        both[:, self.spots] += self._own_part(belief, self._by_own * (np.arange(len(self.own_prior)) >= 2))
+        offsets_px, variances = both.reshape(2, len(gains), -1).take(self._steps, axis=-1).astype(float)
         return offsets_px, np.sqrt(np.maximum(variances, 0))
+
+    def _shared_part(self, belief: Belief, gains: Array, gain_pairs: Array, curves: Array) -> Array:
+        """Of the places and of their variances."""
+        amplitudes = _times(gains * belief.unknowns.astype(np.float32), self._to_curves)
+        by_pair = np.zeros(gain_pairs.shape[2:] + curves.shape[-1:] * 2, np.float32)
+        by_pair.ravel()[self._pairs] = belief.covariance
+        covariances = np.tensordot(gain_pairs, by_pair)
+        return np.array([(curves @ amplitudes[..., None])[..., 0], _dots(curves @ covariances, curves)])
+
+    def _own_part(self, belief: Belief, by_own: Array) -> Array:
+        """The rest of both, with what the two parts have in common."""
+        own, covariance, with_shared = (
+            each[:, None].astype(np.float32) for each in (belief.own, belief.own_covariance, belief.own_with_shared)
+        )
+        with_curves = _times(with_shared * self._gains[:, :, None], self._to_curves)
+        spread = by_own @ covariance + 2 * (self._curves @ with_curves.swapaxes(2, 3))
+        return np.array([(by_own @ own[..., None])[..., 0], _dots(spread, by_own)])
 
 
 def _rows(by_spot: Array) -> Array:
-    return by_spot.reshape(by_spot.shape[0] * by_spot.shape[1], by_spot.shape[2])
+    return by_spot.reshape(math.prod(by_spot.shape[:-1]), by_spot.shape[-1])
 
 
-def _variances(jacobian: Array, covariance: Array) -> Array:
-    return np.einsum("...i,...i->...", jacobian @ covariance, jacobian)
+def _times(by_spot: Array, matrix: Array) -> Array:
+    """As one product, which is quicker than one for each spot."""
+    return (_rows(by_spot) @ matrix).reshape(by_spot.shape[:-1] + matrix.shape[1:])
+
+
+def _outer(vectors: Array) -> Array:
+    return vectors[..., None] * vectors[..., None, :]
+
+
+def _dots(first: Array, second: Array) -> Array:
+    return np.einsum("...i,...i->...", first, second)

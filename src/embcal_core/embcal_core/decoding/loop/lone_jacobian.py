@@ -27,7 +27,9 @@ def separate_jacobian(sightings: Sightings, axes: Array, widths_px: Array, span_
     """`widths_px` are of each spot's projector. As on a board, each spot's pixel is its mean over the span."""
     cosines, spectrum, bands = cosines_over(sightings, span_s, _OWN_HZ)
     return SwayJacobian(
-        shifts_px=cosines[..., :0],
+        gains_px=np.zeros((len(cosines), 2, 1), np.float32),
+        curves=cosines[..., :1],
+        terms=np.zeros((2, 0), int),
         known=np.ones(len(cosines), bool),
         prior=np.zeros(0),
         bands=np.zeros(0, int),
@@ -48,7 +50,9 @@ def shared_jacobian(sightings: Sightings, axes: Array, slide: Slide) -> SwayJaco
     slow, own_spectrum, own_bands = cosines_over(sightings, span_s, _OWN_HZ)
     by_gain = _GAIN_ERROR * np.interp(sightings.times_s, slide.instants_s, slide.path)[..., None]
     return SwayJacobian(
-        shifts_px=_along_axes(gains[:, None, None] * cosines, axes),
+        gains_px=_along_axes(gains[:, None, None], np.arange(2)),
+        curves=cosines,
+        terms=np.indices((2, len(bands))).reshape(2, -1),
         known=np.ones(len(cosines), bool),
         prior=np.tile(spectrum, 2),
         bands=np.tile(bands, 2),

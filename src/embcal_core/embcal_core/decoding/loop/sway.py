@@ -81,8 +81,9 @@ def estimate_sway(
     damping = 1 - (1 - _DAMPING) ** pace
     for turn in range(0, _ROUNDS, pace):
         # What all the other levels say of this one's place
-        variance = 1 / np.maximum(1 / belief.place_variance - precision, 1e-3)
-        mean = variance * (belief.place / belief.place_variance - pull)
+        place, place_variance = model.places(belief)
+        variance = 1 / np.maximum(1 / place_variance - precision, 1e-3)
+        mean = variance * (place / place_variance - pull)
         open_variance = variance + jitter[edges.number] ** 2
         moved, narrowed, blur_score, outlying = _weigh(edges, mean, open_variance, blur[edges.number], outliers[spot])
         # The slope and the curvature, by that mean, of how likely the level is
