@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 from support.decoded import causes, kinds, score_take
 
 from embcal_core.causes.findings import Swayed, SwayedOrClipped
+from embcal_core.decoding.loop.clips import split_into_clips
 from embcal_core.decoding.loop.decoder import decode_loop, work_ahead
 from embcal_core.decoding.loop.tracking import follow_spots, moves_px
 from embcal_sim.faults import beside, sharp
@@ -81,6 +83,19 @@ def test_spots_smaller_than_a_pixel():
     found = score_take(take, take.decode().observations)
     assert (found.missed, found.wrong) == (0, 0)
     assert found.rms_px < 0.25
+
+
+def test_a_ghost_that_moves_the_other_way_is_not_followed_but_a_projector_as_faint_is():
+    """In a crowd, a place for each clip's sight of each ghost doubled the work."""
+    scene = on_site(make_scene("array4", 5, poses=2, camera_width=576))
+    scene = scene.with_light(level=0.8).with_light("p00", level=0.04).with_sensor(ghost=0.1)
+    take, camera = take_loop(scene, 1, handheld=3), scene.rig.cameras[0]
+    timed = zip(take.times_s[camera.name].tolist(), take.frames(camera.name), strict=True)
+    track = follow_spots(camera, list(split_into_clips(timed, camera.fps, take.stage.sequence)))
+    true_px = [each.camera_px for each in take.stage.truth(take.times_s[camera.name]) if each.camera == camera.name]
+    places_px = track.places_px[track.contrast > 0.01 * track.contrast.max()]  # all but the faint one's own ghost
+    assert len(true_px) == len(places_px) == 4
+    assert cdist(true_px, places_px).min(axis=1).max() < 0.5
 
 
 def test_the_cameras_clocks_need_not_agree():

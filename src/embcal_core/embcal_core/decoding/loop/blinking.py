@@ -1,5 +1,6 @@
 """One camera's clips to each spot's brightness in every frame."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from embcal_core.rig import CameraSpec
 _CROSSTALK_ROUNDS = 2  # each removes one neighbour's light
 _LEAST_CROSSTALK = 0.01
 _STILL_PX = 0.15  # a spot that wanders less changes its measured brightness by under 1 %
+_REACH_RADII, _LEAST_REACH_PX = 4.0, 5.0  # as the windows of a camera on a stand
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +44,13 @@ def track_closely(camera: CameraSpec, clips: list[Clip], track: Track, gamma: fl
     left_px = (shifts_px / np.maximum(levels, 0.5)[..., None])[:, 2:]
     noise_px = centroid_noise_px(noise, shapes.radius_px)
     turns = refined_turns(camera, guides, left_px, levels[:, 2:], noise_px)
-    # On a stand there is nothing to gain, and shifting the steep rim of a saturated spot would spoil it.
-    return replace(track, turns=turns * (camera.focal_px * turns[:, :2].std() > _STILL_PX))
+    if camera.focal_px * turns[:, :2].std() <= _STILL_PX:
+        # On a stand there is nothing to gain, and shifting the steep rim of a saturated spot would spoil it.
+        return replace(track, turns=0 * turns)
+    # The windows were sized for the spots' streaks. Once steadied, spots that keep within the range need less.
+    radius_px = np.median(shapes.radius_px[guides.contrast >= 0.1 * guides.contrast.max()])
+    reach_px = math.inf if stack.saturated.any() else max(_REACH_RADII * radius_px, _LEAST_REACH_PX)
+    return replace(track, turns=turns, reach_px=reach_px)
 
 
 def measure_blinks(camera: CameraSpec, clips: list[Clip], track: Track, gamma: float | None) -> Blinks:
@@ -72,16 +79,16 @@ def _crosstalk(levels: Array, noise: Array) -> tuple[Array, Array]:
     """For each spot, the other whose blinking shows most while it is dark, and by how much; zero where none does."""
     dark = levels < 0.35
     dark[:, 1:-1] &= dark[:, :-2] & dark[:, 2:]  # a frame beside a lit one may hold a little of it
-    sources = np.clip(levels, 0, 1) * (noise < 0.05)[:, None]
+    sources = (np.clip(levels, 0, 1) * (noise < 0.05)[:, None]).astype(np.float32)
     count = np.maximum(dark.sum(axis=1, keepdims=True), 1)
-    own = dark * (levels - (dark * levels).sum(axis=1, keepdims=True) / count)
-    counted = dark.astype(float)
-    spread = counted @ sources.T**2 - (counted @ sources.T) ** 2 / count
+    own = (dark * (levels - (dark * levels).sum(axis=1, keepdims=True) / count)).astype(np.float32)
+    counted = dark.astype(np.float32)
+    spread = counted @ sources.T**2 - (counted @ sources.T) ** 2 / count.astype(np.float32)
     source = np.where(spread > 2, (own @ sources.T) ** 2 / np.maximum(spread, 2), 0).argmax(axis=1)
     with_it, without = dark & (levels[source] > 0.8), dark & (levels[source] < 0.2)
-    share = row_quantile(levels, with_it, 0.35) - row_quantile(levels, without, 0.35)
+    lit, unlit = (row_quantile(levels, own, np.array([[0.1], [0.35], [0.6]])) for own in (with_it, without))
     # Stripes' edges also give a little light, but a different amount each time.
-    scatter = sum(row_quantile(levels, own, 0.6) - row_quantile(levels, own, 0.1) for own in (with_it, without))
+    share, scatter = lit[1] - unlit[1], lit[2] - lit[0] + unlit[2] - unlit[0]
     fewer = np.minimum(with_it.sum(axis=1), without.sum(axis=1))
     clear = np.abs(share) > _LEAST_CROSSTALK + 5 * scatter / np.sqrt(np.maximum(fewer, 1))
     return source, share * (clear & (fewer >= 5))

@@ -45,12 +45,15 @@ def judge_spots(book: Codebook, stabilised: StabilisedSpots, readings: Readings,
 
 
 def _twins(book: Codebook, readings: Readings) -> Array:
-    """Two projectors that play one movie. The sway is fitted to just one, so the other need not pass any check."""
-    sound = readings.named & (readings.noise < MAX_NOISE) & (book.wrong_steps(readings.traces) < _MOST_WRONG_STEPS)
-    rivals = sound[:, None] & sound & (readings.numbers[:, None] == readings.numbers)
-    rivals &= np.abs(readings.guess.pixel[:, None] - readings.guess.pixel).max(axis=-1) > REACH_PX  # so no ghost
-    rivals &= readings.peak[:, None] > readings.peak / CLONE_DIMMER
-    return (rivals & rivals.T).any(axis=1)
+    """The spots of two projectors that play one movie. The sway is fitted to one, so the other may fail any check."""
+    sound, pixel = readings.named & (readings.noise < MAX_NOISE), readings.guess.pixel
+    one, other = np.nonzero(sound[:, None] & sound & (readings.numbers[:, None] == readings.numbers))
+    rivals = np.abs(pixel[one] - pixel[other]).max(axis=-1) > REACH_PX  # so no ghost
+    peaks = readings.peak[[one, other]]
+    rivals &= peaks.min(axis=0) > peaks.max(axis=0) / CLONE_DIMMER
+    suspects = np.unique(one[rivals])
+    sound[suspects] = book.wrong_steps(readings.traces[suspects]) < _MOST_WRONG_STEPS
+    return one[rivals & sound[one] & sound[other]]
 
 
 def board_moved(cameras: Iterable[StabilisedSpots]) -> bool:

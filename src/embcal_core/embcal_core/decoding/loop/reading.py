@@ -29,10 +29,25 @@ class TimedSpots:
     camera: CameraSpec
     blinks: Blinks
     timing: SpotTiming
+    kept_pictures: Array | None = None  # once the stack has given up its frames
 
     @property
     def traces(self) -> Array:
         return np.take_along_axis(self.blinks.levels, self.timing.frames, axis=1)
+
+    @property
+    def pictures(self) -> Array:
+        """(spots, steps, pixels). For a spot that was not timed, the means of its dark and bright frames stand in."""
+        if self.kept_pictures is not None:
+            return self.kept_pictures
+        frames = self.timing.frames
+        layers = np.where(self.timing.complete[:, None], frames + 2, np.arange(frames.shape[1]) % 2)
+        return self.blinks.stack.values[np.arange(len(frames))[:, None], layers]
+
+    def without_frames(self) -> "TimedSpots":
+        """In a quarter of the memory."""
+        means = replace(self.blinks.stack, values=self.blinks.stack.values[:, :2].copy())
+        return replace(self, blinks=replace(self.blinks, stack=means), kept_pictures=self.pictures)
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,12 +145,9 @@ def _turning(book: Codebook, timed: TimedSpots, clock: Array, mean: Array, numbe
 
 def _read(book: Codebook, timed: TimedSpots, numbers: Array, sway: SwayEstimate) -> Readings:
     blinks, frames, traces = timed.blinks, timed.timing.frames, timed.traces
-    guess = book.swaying(np.rint(sway.pixel).astype(int), sway.blur_px, numbers, sway.offsets_px, sway.offset_sigma_px)
+    guess = book.swaying(sway.pixel, sway.blur_px, numbers, sway.offsets_px, sway.offset_sigma_px)
     fit = fit_pixels(book, traces, blinks.noise, guess)
-    # A spot that was not timed has no steps to be measured by. The means of its dark and bright frames stand in.
-    timed_well, shapes = timed.timing.complete, blinks.shapes
-    layers = np.where(timed_well[:, None], frames + 2, np.arange(frames.shape[1]) % 2)
-    stack = replace(blinks.stack, values=blinks.stack.values[np.arange(len(frames))[:, None], layers])
+    timed_well, shapes, stack = timed.timing.complete, blinks.shapes, replace(blinks.stack, values=timed.pictures)
     mixed_in = [nearest_neighbours(stack, numbers, blinks.noise)]
     mixed_in += [np.where(spots == mixed_in[0], -1, spots) for spots in blinks.mixed_in]
     others = [blinks.levels[spots[:, None], frames] * (spots >= 0)[:, None] for spots in mixed_in]

@@ -77,19 +77,20 @@ def _step_phases(steps: Array, levels: Array) -> tuple[Array, Array, Array]:
     beats = changes * np.exp(2j * np.pi * instants)
     beats = beats[:, :-1:2] / 2 + beats[:, 1::2] + beats[:, 2::2] / 2  # for each pair of frames
     phases = np.arange(_PHASES)
-    turns = np.exp(-2j * np.pi * phases / _PHASES)
+    turns = np.column_stack([wave(2 * np.pi * phases / _PHASES) for wave in (np.cos, np.sin)]).astype(np.float32)
     slips = np.abs((phases[:, None] - phases + _PHASES // 2) % _PHASES - _PHASES // 2)
     costs = (_SLIP_COST * slips).astype(np.float32)
-    scores = np.ascontiguousarray((beats.T[:, None] * turns[:, None]).real, np.float32)  # (frames, phases, spots)
+    scores = turns @ np.stack([beats.T.real, beats.T.imag], axis=1).astype(np.float32)  # (frames, phases, spots)
     # Written out for each spot, which is quicker than broadcasting.
     each_cost = np.repeat(costs[..., None], len(levels), axis=2)
     for before, now in itertools.pairwise(scores):
         now += np.maximum.reduce(before[:, None] - each_cost)
     course = [scores[-1].argmax(axis=0)]
-    for before in scores[-2::-1]:
-        course.append((before.T - costs[course[-1]]).argmax(axis=1))
+    for before in scores[-2::-1].swapaxes(1, 2).copy():
+        course.append((before - costs.take(course[-1], axis=0)).argmax(axis=1))
     angles = (2 * np.pi * instants[:, None] * _WRONG_SPEEDS).astype(np.float32)
-    score, rivals = scores[-1].max(axis=0), np.hypot(changes @ np.cos(angles), changes @ np.sin(angles))
+    score, changes = scores[-1].max(axis=0), changes.astype(np.float32)
+    rivals = np.sqrt((changes @ np.cos(angles)) ** 2 + (changes @ np.sin(angles)) ** 2)
     has_beat = score > _LEAST_BEAT * np.abs(beats).sum(axis=1)
     return np.unwrap(np.array(course[::-1]).T / _PHASES, period=1), has_beat, score > _LEAST_LEAD * rivals.max(axis=1)
 

@@ -1,11 +1,13 @@
 """Follows one camera's spots through its clips. They move together, because it is the camera that turns."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import solveh_banded
+from scipy.spatial import cKDTree
 
 from embcal_core.decoding.loop.clips import Clip
 from embcal_core.decoding.loop.peaks import Peaks, find_peaks
@@ -16,9 +18,11 @@ from embcal_core.rig import CameraSpec
 _CLOSEST_PX = 0.04  # that a turn explains a spot's place: the lens is no pinhole, and the board slides too
 _ROUGH_PX = 0.2  # of a peak's place
 _PACE = 3  # in a frame, as a multiple of the camera's swerve
-_CLOSE_GUIDES = 24  # or a quarter of a crowd: more would only cost time
+_CLOSE_GUIDES = 12  # or an eighth of a crowd: more would only cost time
 _LEAD_IN = 60  # frames, in which the spots are learnt
 _FAINT = 0.15  # a spot of less prominence is no guide
+_SAME_PLACE_PX = 1.0
+_MORE_SIGHTINGS = 2  # that a light has as a ghost than as a spot, if it is one
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +30,12 @@ class Track:
     places_px: Array  # (spots, 2): where each lies when the camera is not turned, brightest first
     contrast: Array  # (spots,)
     turns: Array  # (frames, 3) radians, by which the picture has moved right, down and clockwise
+    reach_px: float = math.inf  # from a place to the rim of its patch; no further than the windows reach
 
     def guides(self) -> "Track":
         """Enough of the spots to tell the turns. They are of all brightnesses, since the brightest lie together."""
         count = max((_prominence(self.contrast, self.contrast) > _FAINT).sum(), min(len(self.contrast), _CLOSE_GUIDES))
-        chosen = np.linspace(0, count - 1, min(count, max(_CLOSE_GUIDES, count // 4))).round().astype(int)
+        chosen = np.linspace(0, count - 1, min(count, max(_CLOSE_GUIDES, count // 8))).round().astype(int)
         return Track(self.places_px[chosen], self.contrast[chosen], self.turns)
 
 
@@ -56,14 +61,22 @@ def follow_spots(camera: CameraSpec, clips: list[Clip]) -> Track:
     contrast, followed = np.hstack([peaks.contrast for peaks in found]), _follow_guides(camera, found)
     turns = _smoothed(camera, followed.normals, followed.pulls)
     turns -= turns.mean(axis=0)
-    places, start = [], 0
-    for peaks in found:
-        places.append(peaks.at_px - (flow(camera, peaks.at_px) @ turns[start + peaks.brightest, :, None])[..., 0])
-        start += peaks.levels.shape[1]
-    order = np.argsort(-contrast, kind="stable")
-    places_px, reach = np.vstack(places)[order], min(clip.pixels.shape[-1] for clip in clips) // 2
-    kept = distinct(places_px, np.full(len(order), max(reach / 3, 1.5)))
-    return Track(places_px[kept], contrast[order][kept], turns)
+    starts = np.cumsum([0, *(len(clip.times_s) for clip in clips[:-1])])
+    frames = np.hstack([start + peaks.brightest for start, peaks in zip(starts, found, strict=True)])
+    at_px = np.vstack([peaks.at_px for peaks in found])
+    moves_by_turn = flow(camera, at_px) * turns[frames, None]
+    places_px, mirrored_px = (at_px - moves_by_turn @ senses for senses in ([1, 1, 1], [-1, -1, 1]))
+    # A lens's ghost would have a new place in each clip. By moving the other way, it shows that it is no projector.
+    faint, is_ghost = _prominence(contrast, contrast) <= _FAINT, np.zeros(len(contrast), bool)
+    is_ghost[faint] = _times_seen(mirrored_px[faint]) >= _times_seen(places_px)[faint] + _MORE_SIGHTINGS
+    order, reach = np.argsort(-contrast, kind="stable"), min(clip.pixels.shape[-1] for clip in clips) // 2
+    order = order[~is_ghost[order]]
+    kept = order[distinct(places_px[order], np.full(len(order), max(reach / 3, 1.5)))]
+    return Track(places_px[kept], contrast[kept], turns)
+
+
+def _times_seen(places_px: Array) -> Array:
+    return cKDTree(places_px).query_ball_point(places_px, _SAME_PLACE_PX, return_length=True)
 
 
 def refined_turns(camera: CameraSpec, track: Track, left_px: Array, levels: Array, noise_px: Array) -> Array:
@@ -71,21 +84,20 @@ def refined_turns(camera: CameraSpec, track: Track, left_px: Array, levels: Arra
 
     A spot that is partly lit is lopsided, so it counts for little.
     """
-    slopes, seen_px = flow(camera, track.places_px), moves_px(camera, track) + left_px
+    slopes = [1, 1j] @ flow(camera, track.places_px)  # complex, as the places are here
+    products = (slopes.conj()[:, :, None] * slopes[:, None]).real.reshape(-1, 9)
+    seen_px = slopes @ track.turns.T + left_px @ [1, 1j]
     spread_px = np.hypot(_CLOSEST_PX / _prominence(track.contrast, track.contrast), noise_px)[:, None]
-    trust, turns, own_px = np.clip(levels, 0, 1) ** 8 / spread_px**2, track.turns, np.zeros((len(slopes), 1, 2))
+    trust, turns, own_px = np.clip(levels, 0, 1) ** 8 / spread_px**2, track.turns, np.zeros((len(slopes), 1))
     # In the dark, the rough track stands.
     normals, pulls = np.eye(3) * camera.focal_px**2, turns * camera.focal_px**2
+    misses_px = seen_px - slopes @ turns.T
     for outlying_px in np.geomspace(1, 0.2, 6):
-        astray = ((seen_px - own_px - turns @ slopes.swapaxes(1, 2)) ** 2).sum(axis=-1)
-        weights = (trust / (1 + astray / (outlying_px**2 + 9 * spread_px**2)) ** 2)[..., None]
-        turns = _smoothed(
-            camera,
-            normals + np.tensordot(weights[..., 0].T, slopes.swapaxes(1, 2) @ slopes, 1),
-            pulls + ((weights * (seen_px - own_px)) @ slopes).sum(axis=0),
-        )
-        misses = weights * (seen_px - turns @ slopes.swapaxes(1, 2))
-        own_px = misses.sum(axis=1, keepdims=True) / (weights.sum(axis=1, keepdims=True) + 1e-9)
+        weights = trust / (1 + np.abs(misses_px - own_px) ** 2 / (outlying_px**2 + 9 * spread_px**2)) ** 2
+        pulled = ((weights * (seen_px - own_px)).T @ slopes.conj()).real
+        turns = _smoothed(camera, normals + (weights.T @ products).reshape(-1, 3, 3), pulls + pulled)
+        misses_px = seen_px - slopes @ turns.T
+        own_px = (weights * misses_px).sum(axis=1, keepdims=True) / (weights.sum(axis=1, keepdims=True) + 1e-9)
     return turns - turns.mean(axis=0)
 
 
@@ -176,11 +188,17 @@ def _filtered(camera: CameraSpec, before: _Followed, frames: list[_Guides]) -> _
 
 def _smoothed(camera: CameraSpec, normals: Array, pulls: Array) -> Array:
     """The (frames, 3) turns that suit each frame's normal equations, and change their pace little."""
-    count, swerve = len(pulls), camera.swerve_rad
+    bands = _smoothness(len(pulls), camera.swerve_rad).copy()
+    for apart in range(3):
+        bands[apart, :, : 3 - apart] += np.diagonal(normals, apart, 1, 2)
+    return solveh_banded(bands.reshape(7, -1), pulls.ravel(), lower=True).reshape(-1, 3)
+
+
+@lru_cache(8)
+def _smoothness(count: int, swerve: float) -> Array:
+    """The lower bands of its normal equations."""
     bands = np.zeros((7, count + 2, 3))
     for terms in (np.array([1, -2, 1]) / swerve, np.array([1, -1]) / (_PACE * swerve), np.array([10.0])):
         for first, second in zip(*np.triu_indices(len(terms)), strict=True):
             bands[3 * (second - first), first : first + max(count - len(terms) + 1, 0)] += terms[first] * terms[second]
-    for apart in range(3):
-        bands[apart, :count, : 3 - apart] += np.diagonal(normals, apart, 1, 2)
-    return solveh_banded(bands[:, :count].reshape(7, -1), pulls.ravel(), lower=True).reshape(-1, 3)
+    return bands[:, :count]

@@ -76,16 +76,17 @@ def stack_values(corners: Array, values: Array, at_top: Array, resolution: tuple
     side = math.isqrt(values.shape[-1])
     offsets = np.mgrid[:side, :side][::-1].reshape(2, -1).T - side // 2
     middles = corners + side // 2
-    at = middles[:, None] + offsets
+    u, v = middles.T[..., None] + offsets.T[:, None]
     gained = values[:, 1] - values[:, 0]
     own = _own_pixels(middles, offsets, values[:, 1])
-    usable = ~at_top & ((at >= 0) & (at < resolution)).all(axis=-1) & own
+    usable = ~at_top & (u >= 0) & (u < resolution[0]) & (v >= 0) & (v < resolution[1]) & own
     # The sun and hot pixels reach the top on black too.
     tops = at_top & own & (gained > 0.25 * values[:, 1]) & (np.abs(offsets).max(axis=1) <= 0.8 * (side // 2))
     # A warm pixel may reach it only on white, but alone, and it is far from dark on black.
     saturated = (tops.sum(axis=1) > 1) | (tops & (gained > 0.85 * values[:, 1])).any(axis=1)
     peak = np.ones(len(corners))
-    peak[saturated] = saturated_peaks(values[saturated], at_top[saturated])
+    if saturated.any():
+        peak[saturated] = saturated_peaks(values[saturated], at_top[saturated])
     rims = steep_rims(at_top, peak)
     return Stack(resolution, middles, offsets.astype(np.float32), values, usable, saturated, peak, rims, rounding)
 
@@ -97,7 +98,7 @@ def _own_pixels(middles: Array, offsets: Array, white: Array) -> Array:
     ranks = list(range(2, min(_NEIGHBOURS + 1, len(middles)) + 1))
     for neighbours in cKDTree(middles).query(middles, ranks)[1].T if ranks else ():
         towards = middles[neighbours] - middles
-        beyond_halfway = towards @ offsets.T > (towards**2).sum(axis=1, keepdims=True) / 2
+        beyond_halfway = towards.astype(float) @ offsets.T > (towards**2).sum(axis=1, keepdims=True) / 2
         own &= ~(beyond_halfway & (peaks[neighbours] > 0.2 * peaks)[:, None])
     return own
 
@@ -110,13 +111,13 @@ def fit_shapes(stack: Stack, images: Array, start: Shapes | None = None) -> Shap
         parameters = np.column_stack([peak, np.zeros((len(peak), 2)), np.full(len(peak), np.log(reach / 3.5))])
     else:
         parameters = start.parameters.copy()
+    plane, usable, limit = _plane(stack), stack.usable.astype(np.float32), np.array([reach / 6, reach / 6, 0.3])
     for _ in range(_SHAPE_ITERATIONS if start is None else 3):
         bell, slopes = _bell(stack, parameters)
-        inverse = _least_squares_filter(np.concatenate([bell[:, None], slopes, _plane(stack)], axis=1), stack.usable)
+        inverse = _least_squares_filter(np.concatenate([bell[:, None], slopes, plane], axis=1), usable)
         # The fit is linear in the peak, and in the peak times each small change.
         solved = (inverse[:, :4] @ images[..., None])[..., 0]
         parameters[:, 0] = np.maximum(solved[:, 0], parameters[:, 0] / 3)
-        limit = np.array([reach / 6, reach / 6, 0.3])
         parameters[:, 1:] += np.clip(solved[:, 1:] / parameters[:, :1], -limit, limit)
         parameters[:, 1:] = np.clip(parameters[:, 1:], [-reach, -reach, np.log(0.3)], [reach, reach, np.log(reach)])
     return Shapes(parameters, inverse[:, 1:3] / parameters[:, :1, None])

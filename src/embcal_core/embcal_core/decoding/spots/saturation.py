@@ -35,5 +35,6 @@ def saturated_peaks(values: Array, at_top: Array) -> Array:
 def steep_rims(at_top: Array, peaks: Array) -> Array:
     """(spots, pixels) next to saturated ones, where the light falls too steeply for a pixel to sample it."""
     side = math.isqrt(at_top.shape[1])
-    rims = binary_dilation(at_top.reshape(-1, side, side), np.ones((1, 3, 3), bool)).reshape(at_top.shape)
-    return rims & (peaks > _BRIGHT_HALO)[:, None]
+    rims, bright = np.zeros_like(at_top), peaks > _BRIGHT_HALO
+    rims[bright] = binary_dilation(at_top[bright].reshape(-1, side, side), np.ones((1, 3, 3))).reshape(-1, side**2)
+    return rims

@@ -27,6 +27,7 @@ class Guess:
     # Of a board that sways: how far from the middle of its stripes each step was seen, and its standard deviation.
     offsets_px: Array | None = None
     offset_sigma_px: Array | float = 0.0
+    fraction_px: Array | None = None  # (spots, 2): from the whole pixel to the one that the sway's estimate gave
 
     @cached_property
     def edges(self) -> tuple[Array, Array, Array]:
@@ -109,11 +110,12 @@ class Codebook:
         return (np.hstack([levels - nearest, id_residuals, whites]) ** 2).sum(axis=1)
 
     def swaying(self, pixel: Array, blur_px: Array, numbers: Array, offsets_px: Array, offset_sigma_px: Array) -> Guess:
-        """For cameras that were (spots, stripe steps) offsets away from their whole pixels."""
-        guess, whole = self._blank(pixel, blur_px), np.rint(offsets_px).astype(int)
+        """For cameras that were (spots, stripe steps) offsets away from their pixels."""
+        guess, whole = self._blank(np.rint(pixel).astype(int), blur_px), np.rint(offsets_px).astype(int)
         for group, page in self._by_page(numbers):
-            _copy_stripes(page, pixel[group][:, self.axes] + whole[group], guess, group)
-        return replace(guess, offsets_px=offsets_px - whole, offset_sigma_px=offset_sigma_px)
+            _copy_stripes(page, guess.pixel[group][:, self.axes] + whole[group], guess, group)
+        fraction_px = pixel - guess.pixel
+        return replace(guess, offsets_px=offsets_px - whole, offset_sigma_px=offset_sigma_px, fraction_px=fraction_px)
 
     def _blank(self, pixel: Array, blur_px: Array) -> Guess:
         shape = len(pixel), len(self.stripe_steps)

@@ -16,6 +16,7 @@ _PRIOR_SIGMA = np.array([2, 2, 0.7, 0.05, 0.05, 0.3, 0.4, 0.4])
 _BLUR_RANGE_PX = (0.15, REACH_PX / 3)  # a wider blur would reach past the stripes that are kept
 _LEAST_FLICKER = 0.015
 _ITERATIONS = 8  # Gauss-Newton starts within a pixel, and needs about five
+_CLOSE_ITERATIONS = 3  # from a pixel and a blur that were already fitted
 _FAR = 6.5  # blurs from an edge, where under 1e-10 of its light is left
 _SIGNIFICANT = 16.0  # squared standard deviations
 
@@ -58,6 +59,9 @@ def fit_pixels(
     unknowns = np.tile(_PRIOR_MEAN, (len(traces), 1))
     prior_mean, prior_weight = unknowns.copy(), np.tile(_PRIOR_SIGMA**-2.0, (len(traces), 1))
     unknowns[:, 2], unknowns[:, 5] = np.log(guess.blur_px), book.stripe_level(traces)
+    iterations = _ITERATIONS
+    if guess.fraction_px is not None:
+        unknowns[:, :2], iterations = guess.fraction_px, _CLOSE_ITERATIONS
     if known_blur is not None:
         prior_weight[:, 2] += known_blur[:, 1]
         prior_mean[:, 2] += (known_blur[:, 0] - prior_mean[:, 2]) * known_blur[:, 1] / prior_weight[:, 2]
@@ -65,7 +69,7 @@ def fit_pixels(
     lopsided = 0.1 * np.where(guess.white_share > 0.1, guess.white_share - 0.5, 0)
     unsteady = np.hypot(np.maximum(flicker, _LEAST_FLICKER)[:, None], lopsided)
     variances = np.minimum(noise, 1)[:, None] ** 2 + 0.003**2 + unsteady**2 * np.clip(levels, 0, 1)
-    for iteration in range(_ITERATIONS + 1):
+    for iteration in range(iterations + 1):
         model, jacobian, lit = stripe_model(book.axes, guess, unknowns)
         # An edge that shakes into a step changes it by more than the slope at rest foretells; its level shows that.
         at_rest = np.abs(jacobian[..., 0] + jacobian[..., 1])
@@ -73,7 +77,7 @@ def fit_pixels(
         weights = 1 / np.sqrt(variances + (np.hypot(jitter_px[:, None], guess.offset_sigma_px) * slopes) ** 2)
         jacobian *= weights[..., None]
         normal = jacobian.swapaxes(1, 2) @ jacobian + prior_weight[..., None] * np.eye(len(_PRIOR_MEAN))
-        if iteration == _ITERATIONS:
+        if iteration == iterations:
             break
         pull = ((weights * (levels - model))[:, None] @ jacobian)[:, 0] + prior_weight * (prior_mean - unknowns)
         step = np.linalg.solve(normal, pull[..., None])[..., 0]

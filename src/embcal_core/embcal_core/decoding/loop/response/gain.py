@@ -1,7 +1,8 @@
 """An automatic gain follows all the light in the frame, so each projector's pattern shows in the others' spots."""
 
+from itertools import accumulate
+
 import numpy as np
-import scipy
 
 from embcal_core.decoding.spots.quantiles import row_quantile
 from embcal_core.geometry import Array
@@ -34,12 +35,16 @@ def _terms(times_s: Array, light: Array) -> Array:
     since_s = times_s - times_s[0]
     kept = np.exp(-np.median(np.diff(times_s)) / np.array(_LAGS_S))
     swing = light / max(light.mean(), 1e-9) - 1
-    lagging = [1 + scipy.signal.lfilter([0, 1 - each], [1, -each], swing) for each in kept]
-    metered = np.log(np.array(lagging) + _ROOM_LIGHT)
+    metered = np.log(1 + np.array([_lagging(swing, each) for each in kept.tolist()]) + _ROOM_LIGHT)
     orders = np.arange(1, 1 + 2 * _DRIFT_HZ * since_s[-1])
     drifts = [0.1 * np.cos(np.pi * order * since_s / since_s[-1]) for order in orders]
     terms = np.column_stack([*metered, *drifts, 0.3 * np.exp(-since_s / _LAGS_S[1])])
     return terms - terms.mean(axis=0)
+
+
+def _lagging(swing: Array, kept: float) -> list[float]:
+    """SciPy's `lfilter` does this too, but importing it would double the wait after the first pose."""
+    return list(accumulate(swing[:-1].tolist(), lambda old, new: kept * old + (1 - kept) * new, initial=0.0))
 
 
 def _fit_gains(logs: Array, terms: Array) -> Array:
