@@ -64,8 +64,8 @@ def measure_lights(rig: Rig, sequence: Sequence, stretch: Stretch, on_a_board: b
         tries = [_try(rig, book, clips, on_a_board) for clips in stretch.tries(sequence)]
         seen = sorted(tries, key=lambda each: len(each.read_names))[len(tries) // 2]
         lights = [_pooled(light, tries) for light in seen.lights]
-        if lights and (whole := time_cameras(rig, book, {rig.cameras[0].name: stretch.clips})):
-            lights = [_with_rhythm(light, whole[0].blinks, sequence) for light in lights]
+        if lights and (whole := next(time_cameras(rig, book, {rig.cameras[0].name: stretch.clips}), None)):
+            lights = [_with_rhythm(light, whole.blinks, sequence) for light in lights]
     return replace(seen, lights=lights)
 
 
@@ -88,7 +88,7 @@ def _nearest(blinks: Blinks, spot: Spot) -> int:
 
 def _try(rig: Rig, book: Codebook, clips: list[Clip], on_a_board: bool) -> Seen:
     by_camera = {rig.cameras[0].name: clips}
-    cameras = time_cameras(rig, book, by_camera)
+    cameras = list(time_cameras(rig, book, by_camera))
     pose = judge_pose("", rig, book, by_camera, cameras)
     if not cameras:
         return Seen(pose, [], 0.0)

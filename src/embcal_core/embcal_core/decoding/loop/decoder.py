@@ -1,5 +1,6 @@
 """Decodes one pose from a little more than a loop of every camera's clips."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 
@@ -33,7 +34,10 @@ def decode_loop(name: str, rig: Rig, sequence: Sequence, clips: dict[str, list[C
     clips = {spec.name: _middle_clips(name, spec, sequence, clips.get(spec.name, [])) for spec in rig.cameras}
     with one_blas_thread():
         book = _codebook(sequence)
-        return judge_pose(name, rig, book, clips, time_cameras(rig, book, clips))
+        timed = time_cameras(rig, book, clips)
+        if not sequence.measures_light:
+            timed = map(TimedSpots.without_frames, timed)
+        return judge_pose(name, rig, book, clips, list(timed))
 
 
 @lru_cache(1)
@@ -51,11 +55,11 @@ def work_ahead(rig: Rig, sequence: Sequence, clips: dict[str, list[Clip]]) -> No
                     clip.once(find_flaws, 1)
 
 
-def time_cameras(rig: Rig, book: Codebook, clips: dict[str, list[Clip]]) -> list[TimedSpots]:
-    """Of the cameras in which anything blinks."""
+def time_cameras(rig: Rig, book: Codebook, clips: dict[str, list[Clip]]) -> Iterator[TimedSpots]:
+    """Of the cameras in which anything blinks, one after another."""
     clips = {name: by_whole_refreshes(rig, book.sequence.step_s, own) for name, own in clips.items()}
     tracks = {spec: follow_spots(spec, clips[spec.name]) for spec in rig.cameras}
-    return [linear_spots(book, spec, clips[spec.name], own) for spec, own in tracks.items() if len(own.places_px)]
+    return (linear_spots(book, spec, clips[spec.name], own) for spec, own in tracks.items() if len(own.places_px))
 
 
 def _middle_clips(pose: str, camera: CameraSpec, sequence: Sequence, clips: list[Clip]) -> list[Clip]:
