@@ -18,6 +18,7 @@ from embcal_core.files.text import parse_number, plain_key, read_text
 from embcal_core.files.writing import write_file
 from embcal_core.limits import MAX_YAML_BYTES, MAX_YAML_DEPTH
 
+YES, NO = ("true", "yes", "on"), ("false", "no", "off")
 _TITLE = re.compile(r"\A\w[^:\n]*(?=\n\s*[\w#])")  # a first line of plain words, which YAML would refuse
 _KINDS = (  # each by keys that only it has at the top
     ("a rig", {"board", "projectors"}),
@@ -90,6 +91,9 @@ class Entry:
         if (word := self.text().lower()) not in choices:
             raise self.error(f"'{self.text()}' is unknown. {suggest(word, choices)}")
         return word
+
+    def is_on(self) -> bool:
+        return self.choice((*YES, *NO)) in YES
 
     def number(self, low: float = -np.inf, high: float = np.inf) -> float:
         return self._number(self.text(), low, high)

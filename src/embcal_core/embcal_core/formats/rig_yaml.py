@@ -145,7 +145,7 @@ _READERS: dict[str, Callable[[Entry], Any]] = {
     "frames": lambda entry: entry.choice(FRAME_MODES),
     "timeout_s": lambda entry: entry.number(0.1, 3600),
     "player_fps": read_player_fps,
-    "light": lambda entry: entry.choice(("true", "false", "yes", "no", "on", "off")) in ("true", "yes", "on"),
+    "light": Entry.is_on,
 }
 
 

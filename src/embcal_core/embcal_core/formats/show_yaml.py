@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from embcal_core.errors import EmbcalError
-from embcal_core.files.documents import Entry, dump_document, parse_document
+from embcal_core.files.documents import NO, YES, Entry, dump_document, parse_document
 from embcal_core.files.text import parse_number, read_text, within
 from embcal_core.files.writing import write_file
 from embcal_core.formats.projector_yaml import LENS_KEYS, POSE_KEYS, lens_keys, pose_keys, read_lens, read_pose
@@ -22,7 +22,6 @@ from embcal_core.mapping.show_spec import CORNERS, Correction, Projector, Seam, 
 
 VERSION = 1
 SHOW_FILE = "show.yaml"
-_YES, _NO = ("true", "yes", "on"), ("false", "no", "off")
 _CONTENT, _FILL = "content", "fill"
 _SHAPE_LIMITS = {"radius_m": (-MAX_COORDINATE, MAX_COORDINATE), "field_deg": (10, 340)}
 _MOST_ASPECT = 1000
@@ -55,7 +54,7 @@ def dump_show(show: ShowSpec, folder: Path) -> str:
 def parse_light(text: str) -> Setting:
     """Raises a ValueError that says what to write."""
     word = text.strip().lower()
-    if (setting := SETTINGS.get("off" if word in _NO else "even" if word in _YES else word)) is not None:
+    if (setting := SETTINGS.get("off" if word in NO else "even" if word in YES else word)) is not None:
         return setting
     number = parse_number(word.removesuffix("%").strip())
     if number is None or not 0 <= (share := number / 100 if word.endswith("%") else number) <= 1:
@@ -100,11 +99,11 @@ def _show(path: Path, text: str) -> ShowSpec:
         corners=_corners(picture["corners"], shape) if "corners" in picture else None,
         aspect=_aspect(picture["aspect"]) if "aspect" in picture else None,
         lit_by=picture["lit_by"].integer(1, MAX_PROJECTORS) if "lit_by" in picture else 1,
-        rear="rear" in picture and _is_on(picture["rear"]),
+        rear="rear" in picture and picture["rear"].is_on(),
         masks={name: path.parent / entry.text().replace("\\", "/") for name, entry in named["masks"].items()},
         light=LightChoice(
             _light(found["light"]) if "light" in found else None,
-            _is_on(found["black_lift"]) if "black_lift" in found else None,
+            found["black_lift"].is_on() if "black_lift" in found else None,
         ),
         corrections={name: _correction(entry) for name, entry in named["corrections"].items()},
         seams=tuple(map(_seam, listed["seams"])),
@@ -120,10 +119,6 @@ def _picture_keys(show: ShowSpec) -> dict[str, Any]:
 
 def _projector_keys(projector: Projector) -> dict[str, Any]:
     return lens_keys(projector.lens) | pose_keys(projector.pose)
-
-
-def _is_on(entry: Entry) -> bool:
-    return entry.choice((*_YES, *_NO)) in _YES
 
 
 def _light(entry: Entry) -> Setting:

@@ -52,7 +52,7 @@ def read_detail(entry: Entry) -> Detail:
 
 def _value(entry: Entry, kind: object) -> object:
     if kind is bool:
-        return entry.choice(("true", "false")) == "true"
+        return entry.is_on()
     if kind is str:
         return entry.text()
     if kind is int:
