@@ -13,7 +13,7 @@ from embcal_core.causes.poses import NextPose
 from embcal_core.formats.calibration_yaml import dump_calibration, parse_calibration
 from embcal_sim.parts import hang_projector
 from embcal_sim.scene import Bump, Site
-from embcal_sim.scenes import another_day, build_scene, long_row
+from embcal_sim.scenes import another_day, build_scene, long_row, random_scene
 from embcal_sim.site import on_site
 from embcal_sim.truth import later_errors, observe
 from embcal_sim.walls import Walls
@@ -157,6 +157,15 @@ def test_a_truss_that_has_sunk_a_little_does_not_hide_in_the_poses():
     calibration = check(later, first)
     for name, error in later_errors(scene, first.calibration, later, calibration).items():
         assert error < 1.5 * calibration.projectors[name].uncertainty.volume_px
+
+
+@pytest.mark.parametrize(("seed", "mm"), [(2, 0.7), (2, 1.2), (3, 1.2)])
+def test_a_truss_that_has_sunk_a_little_does_not_pass_for_moves_of_the_others(seed, mm):
+    scene = on_site(random_scene(seed, 6, count=7))
+    first, later = api.solve(scene.rig, seen(scene)), sunk(scene, ["p03", "p04", "p05"], mm)
+    calibration = check(later, first, poses=1)
+    for name, error in later_errors(scene, first.calibration, later, calibration).items():
+        assert error < 2.5 * calibration.projectors[name].uncertainty.volume_px
 
 
 def test_a_check_does_not_clear_suspects_that_one_pose_saw_since_a_bump():

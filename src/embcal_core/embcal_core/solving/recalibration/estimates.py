@@ -97,6 +97,7 @@ def jump_of_motion(pose: Transform, centre: Array, scaling: bool = False) -> Arr
 
 
 def inverse(matrix: Array) -> Array:
-    """Of a symmetric matrix whose entries are in different units. What it leaves open comes out vast."""
-    scale = 1 / np.sqrt(np.abs(matrix.diagonal()) + 1e-300)
-    return np.linalg.inv(matrix * np.outer(scale, scale) + 1e-12 * np.eye(len(matrix))) * np.outer(scale, scale)
+    """Of symmetric matrices whose entries are in different units. What one leaves open comes out vast."""
+    scale = 1 / np.sqrt(np.abs(matrix.diagonal(axis1=-2, axis2=-1)) + 1e-300)
+    scales = scale[..., None] * scale[..., None, :]
+    return np.linalg.inv(matrix * scales + 1e-12 * np.eye(matrix.shape[-1])) * scales
