@@ -2,6 +2,7 @@
 
 python benchmarks/solve_speed.py ours        each size in a process of its own, for its peak memory
 python benchmarks/solve_speed.py opencv      ours in turns with calibrateMultiview, which needs OpenCV 5
+python benchmarks/solve_speed.py parts       where our time goes, and the error if we stopped after the coarse fit
 python benchmarks/solve_speed.py scipy       least_squares against our iteration, on the very same problem
 
 The solve always fits its site model. The room is still, unless --site is given.
@@ -11,6 +12,9 @@ import argparse
 import multiprocessing
 import resource
 import time
+from collections import defaultdict
+from contextlib import ExitStack
+from unittest.mock import patch
 
 import cv2
 import numpy as np
@@ -22,13 +26,16 @@ from embcal_core.geometry import Transform
 from embcal_core.lenses import Lens
 from embcal_core.measuring.board_fit import fit_board
 from embcal_core.pipeline import solve
+from embcal_core.solving import joint, joint_fit
 from embcal_core.solving.adjustment.bundle import with_residual_distortion
 from embcal_core.solving.adjustment.layout import POSES
 from embcal_core.solving.adjustment.least_squares import BundleProblem
 from embcal_core.solving.adjustment.noise import coarse_noise
+from embcal_core.solving.advice.advisor import Advisor
 from embcal_core.solving.initialisation.seeds import find_start
 from embcal_core.solving.kinds import make_rows
 from embcal_core.solving.model.compensation import face_crossings
+from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.reprojection import Prediction, jacobian
 from embcal_core.solving.model.rows import order_poses
 from embcal_sim.scenes import make_scene
@@ -48,6 +55,10 @@ def simulate(count, site):
     return scene, observe(scene, rng), fit_board(scene.rig, measure_pairs(scene, rng))
 
 
+def error_px(scene, calibration):
+    return np.sqrt(np.mean(np.square(list(volume_errors(scene, calibration).values()))))
+
+
 def timed(scene, solvers, turns=1):
     """Prints and returns the median CPU seconds of each. They take turns, so that a busy machine slows all alike."""
     seconds, results = {label: [] for label in solvers}, {}
@@ -58,8 +69,7 @@ def timed(scene, solvers, turns=1):
             seconds[label].append(time.process_time() - start)
     peak_mb, medians = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, {}
     for label, calibration in results.items():
-        error = np.sqrt(np.mean(np.square(list(volume_errors(scene, calibration).values()))))
-        medians[label] = np.median(seconds[label])
+        error, medians[label] = error_px(scene, calibration), np.median(seconds[label])
         print(
             f"{len(scene.projectors):4} projectors, {label}: {medians[label]:.2f} s, {peak_mb:.0f} MB, {error:.3f} px",
             flush=True,
@@ -71,6 +81,46 @@ def ours(count, site):
     scene, observations, board = simulate(count, site)
     timed(scene, {"joint": lambda: solve(scene.rig, observations, board).calibration}, 3)
     timed(scene, {"zhang": lambda: solve(scene.rig, observations, board, "zhang").calibration})
+
+
+def parts(count, site):
+    """The coarse fit is the counterpart of calibrateMultiview: one bundle adjustment, as if nothing moved."""
+    scene, observations, board = simulate(count, site)
+    seconds, last = defaultdict(float), {}
+    steps = {
+        "the start and the coarse fit": (joint_fit, "coarse_state"),
+        "the full fit, with its noise and covariance": (joint_fit, "full_adjustment"),
+        "the search for bumps": (joint, "find_bumps"),
+        "OpenCV's model and the predicted errors": (joint, "reduce_and_assess"),
+        "the advice": (Advisor, "next_pose"),
+    }
+
+    def counted(label, step):
+        def run(*arguments):
+            start = time.process_time()
+            last[step.__name__] = step(*arguments)
+            seconds[label] += time.process_time() - start
+            return last[step.__name__]
+
+        return run
+
+    solve(scene.rig, observations, board)
+    with ExitStack() as patches:
+        for label, (owner, name) in steps.items():
+            patches.enter_context(patch.object(owner, name, counted(label, getattr(owner, name))))
+        for _ in range(TURNS):
+            counted("all", solve)(scene.rig, observations, board)
+    whole = seconds.pop("all")
+    for label, own in (seconds | {"the other checks, and the result": whole - sum(seconds.values())}).items():
+        print(f"{count:4} projectors, {label}: {own / TURNS * 1e3:.0f} ms, {own / whole:.0%}")
+
+    found = {
+        spec.name: ProjectorCalibration(op.as_lens(optics, spec.resolution), op.as_transform(optics[op.POSE]), 0.0)
+        for spec, optics in zip(scene.rig.projectors, last["coarse_state"][0].anchored(0).projectors, strict=True)
+    }
+    coarse = Calibration("joint", found, dict.fromkeys(found, Verdict("good")))
+    full = last["solve"].calibration
+    print(f"{error_px(scene, coarse):.3f} px after the coarse fit, and {error_px(scene, full):.3f} px in the end")
 
 
 def opencv(count, site):
@@ -187,6 +237,7 @@ def scipy(count, site):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     solvers = {"ours": (ours, (25, 100, 256)), "opencv": (opencv, (25,)), "scipy": (scipy, (25,))}
+    solvers["parts"] = parts, (25,)
     parser.add_argument("solver", choices=solvers)
     parser.add_argument("counts", type=int, nargs="*", help="of projectors")
     parser.add_argument(
