@@ -34,8 +34,8 @@ from embcal_core.solving.adjustment.noise import coarse_noise
 from embcal_core.solving.advice.advisor import Advisor
 from embcal_core.solving.initialisation.seeds import find_start
 from embcal_core.solving.kinds import make_rows
-from embcal_core.solving.model.compensation import face_crossings
 from embcal_core.solving.model import optics as op
+from embcal_core.solving.model.compensation import face_crossings
 from embcal_core.solving.model.reprojection import Prediction, jacobian
 from embcal_core.solving.model.rows import order_poses
 from embcal_sim.scenes import make_scene
