@@ -267,6 +267,19 @@ def test_the_placing_and_its_scale_are_kept():
     assert np.median(np.linalg.norm(calibration.projectors["p02"].project(1.01 * points) - pixels, axis=1)) < 0.5
 
 
+def test_only_new_poses_settle_a_move_that_the_marks_showed():
+    scene, first = first_day("array9", site=True)
+    later = scene.with_move("p04", (0.3, 0, 0))
+    placed = api.place(first.calibration, Walls(later, api.Transform()).marks(np.random.default_rng(0), 45))
+    assert outcomes(placed)["p04"] == "weak moved"
+    again = api.solve(scene.rig, seen(scene), first.board, earlier=placed).calibration
+    assert outcomes(again)["p04"].startswith("weak") and again.projectors["p04"].uncertainty.volume_px > 5
+    assert any("same recording" in note for note in again.notes)
+    checked = check(later, first, earlier=again)
+    assert states(checked)["p04"] == "moved" and checked.projectors["p04"].uncertainty.move_px == 0
+    assert not any("same recording" in note for note in checked.notes)
+
+
 def test_points_can_be_checked_too():
     scene = scene_of("array4")
     first, later = api.solve(scene.rig, board_points(scene)).calibration, scene.with_move("p02", (0.1, 0, 0))

@@ -139,7 +139,10 @@ class NoSureReference(Unchecked):
 @dataclass(frozen=True)
 class GroupApart(Unchecked):
     group: Names
-    says = "No pose links its group ({group}) to the other projectors, so that group may have moved, by any amount."
+    says = (
+        "No pose links its group ({group}) to the other projectors, so that group may have moved, by any amount. "
+        "The expected error holds only if it has not."
+    )
     advises = "Take a pose in each overlap between this group and its neighbours."
 
 

@@ -6,7 +6,7 @@ from embcal_core.causes.cause import Names
 from embcal_core.causes.verdict import Detail, Weak
 from embcal_core.errors import name_some
 
-_CHECK = "check the rig with 'embcal run' or 'embcal solve', giving this result to --from"
+_CHECK = "take new poses, and give this result to --from in 'embcal run' or 'embcal solve'"
 
 
 class SinceSolve(Detail):

@@ -31,6 +31,7 @@ class ExpectedError(Detail):
 
 class Imprecise(Weak):
     word = "imprecise"
+    says = "It is not yet known to a third of a pixel."
 
 
 class Undetermined(Failed):

@@ -1,8 +1,10 @@
 """A calibration from an earlier one and a few new poses, in the same world."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from embcal_core.board import Board
 from embcal_core.calibration import Calibration, Change, ProjectorCalibration, Verdict
@@ -50,6 +52,11 @@ _OF_ONE_CHECK = (
 # A group that moves as one looks unchanged from within. It passes for the whole rig only if it is over this share,
 # and the poses saw no other.
 _MOST_OF_THE_RIG = 2 / 3
+_SAME_PLACE = 0.002  # in radians, and as a share of the projectors' distance. No hand repeats a pose so well.
+_SAME_POSES = (
+    "These poses are at the very places of the earlier calibration's. If they are the same recording, they cannot "
+    "show what has happened since. Take new ones."
+)
 _STILL_NO_SCALE = (
     "Its scale is unknown, so all lengths are only nominal, even those given in mm. 'embcal place' gives the true "
     "scale. A 'measured_distance' gives it only without --from."
@@ -100,6 +107,12 @@ def recalibrate(
         outcome.verdicts |= dict.fromkeys(earlier, Verdict.of(WorldLost()))
 
     outcome.poses = {p: _scaled(pose, scale) for p, pose in sorted(outcome.poses.items())}
+    if _are_earlier_poses(outcome.poses.values(), before):
+        outcome.notes.append(_SAME_POSES)
+        for m, change in outcome.changes.items():
+            old = before.verdicts.get(rig.projector_names[m])
+            if change.state == "unchanged" and old and (doubt := old.find(SinceSolve)) and doubt.cause():
+                outcome.changes[m], outcome.verdicts[m] = Change("unchecked"), Verdict.of(Unchecked())
     for m, name in enumerate(rig.projector_names):
         if outcome.verdicts[m].grade != "failed":
             change = outcome.changes.setdefault(m, Change("unchecked"))
@@ -110,6 +123,17 @@ def recalibrate(
     outcome.frame_notes += [_STILL_NO_SCALE] * (not before.has_scale)
     outcome.scale_source, outcome.scale_sigma = before.scale_source, before.scale_sigma
     return replace(outcome, world_error=before.world_error, placing=before.placing, kept_world=before.world)
+
+
+def _are_earlier_poses(poses: Collection[Transform], before: Calibration) -> bool:
+    """Poses from before the marks must not clear a projector whose marks showed a move."""
+    if not poses or not (earlier := before.world_from_board.values()):
+        return False
+    depth_m = np.median([error_field(before, name).depth_m for name in before.projectors])
+    today, then = (
+        np.array([np.append(each.rotation, each.translation / depth_m) for each in those]) for those in (poses, earlier)
+    )
+    return bool((cdist(today, then, "chebyshev").min(axis=1) < _SAME_PLACE).all())
 
 
 def _published(
