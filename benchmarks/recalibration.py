@@ -46,6 +46,9 @@ def main() -> None:
     args = parser.parse_args()
     rows = [row for seed in range(args.seeds) for row in days(args, seed)]
     groups = {"bumped": [row for row in rows if row[1]], "others": [row for row in rows if not row[1]]}
+    groups |= {
+        f"bumped and {grade}": [row for row in groups["bumped"] if row[2].endswith(grade)] for grade in ("good", "weak")
+    }
     if args.days > 1:
         groups |= {f"day {day}": [row for row in rows if row[0] == day] for day in (1, args.days // 2, args.days)}
     good = [error for _, _, said, error, _ in rows if said.endswith("good")]
