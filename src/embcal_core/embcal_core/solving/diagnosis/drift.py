@@ -12,6 +12,7 @@ from embcal_core.solving.model.site_terms import VIBRATION_PX
 
 _SIGNIFICANT = 20.0  # of a chi-square with about four degrees of freedom: one chance in 2,000
 _USUAL_SQUARES = 6.0  # vibration of unit deviation on two axes passes this square once in twenty poses
+_SMALL_BUMP_PX = 1.5  # along each axis; the search for bumps finds larger ones
 
 
 def drift_px(fit: BundleFit) -> Array:
@@ -22,7 +23,7 @@ def drift_px(fit: BundleFit) -> Array:
     farthest = np.zeros(len(fit.state.projectors))
     if not fit.state.site:
         return farthest
-    shifts = mean_by(fit.rows.view, _shifts_by(fit, "drift"))
+    shifts = mean_by(fit.rows.view, _drift_shifts(fit))
     np.maximum.at(farthest, fit.rows.projector[fit.rows.view_starts], np.linalg.norm(shifts, axis=1))
     columns = fit.state.projectors.shape[1] + np.flatnonzero(fit.state.site.projector_terms.effects == "drift")
     drifts = fit.state.unknowns[0][fit.rows.projectors][:, columns, None]
@@ -34,21 +35,34 @@ def drift_px(fit: BundleFit) -> Array:
 def unexplained_last_shift_px(fit: BundleFit) -> Array:
     """For each projector of the rig, how far its last pose is off beyond the site's vibration.
 
-    That may be a bump too small to be told from vibration, so it counts as an error to expect.
+    That may be a bump too small to be told from vibration, so it counts as an error to expect. The fit spreads such a
+    bump over the pose, the drift and the lens. So the last shift is estimated anew, as if it were free to be a bump.
     """
-    rows, excess = fit.rows, np.zeros(len(fit.state.projectors))
-    if fit.state.site:
-        usual = VIBRATION_PX * lower_median(fit.problem.noise.site["vibration"][rows.projectors])
-        last_rows = np.searchsorted(rows.projector, rows.projectors, "right") - 1
-        excess[rows.projectors] = (
-            np.sum(_shifts_by(fit, "vibration")[last_rows] ** 2, axis=1) - _USUAL_SQUARES * usual**2
-        )
-    return np.sqrt(np.maximum(excess, 0))
+    rows, site, px = fit.rows, fit.state.site, np.zeros(len(fit.state.projectors))
+    if not site:
+        return px
+    terms, numbers, own = site.projector_terms, rows.projectors, np.arange(len(rows.projectors))[:, None]
+    slots = terms.vibration_slots[numbers, rows.pose[np.searchsorted(rows.projector, numbers, "right") - 1]]
+    pairs = np.flatnonzero(terms.effects == "vibration").reshape(-1, 2)[slots]
+    columns = fit.state.projectors.shape[1] + pairs
+    precision = np.linalg.inv(fit.covariance.projectors[own[..., None], columns[..., None], columns[:, None]])
+    priors = fit.problem.whitened_residuals(fit.prediction).prior_weights[0] / fit.problem.prior_sigma**2
+    information, axes = np.linalg.eigh(precision - priors[own, columns, None] * np.eye(2))  # of the data alone
+    pulls = (site.projectors[numbers[:, None], pairs][:, None] @ precision @ axes)[:, 0]
+
+    usual = lower_median(fit.problem.noise.site["vibration"][numbers])
+    shaken, bumped = (
+        pulls / (information.clip(0) + sigma**-2) for sigma in (usual, np.hypot(usual, _SMALL_BUMP_PX / VIBRATION_PX))
+    )
+    squares = np.sum(pulls * (bumped - shaken), axis=1)
+    beyond = 1 - _USUAL_SQUARES / np.maximum(squares, _USUAL_SQUARES)
+    px[numbers] = VIBRATION_PX * np.linalg.norm(bumped, axis=1) * np.sqrt(beyond)
+    return px
 
 
-def _shifts_by(fit: BundleFit, effect: str) -> Array:
-    """(n, 2): how far that effect moves each row's projector pixel."""
+def _drift_shifts(fit: BundleFit) -> Array:
+    """(n, 2): how far drift moves each row's projector pixel."""
     site = fit.state.site
     assert site
-    without = replace(site, projectors=site.projectors * (site.projector_terms.effects != effect))
+    without = replace(site, projectors=site.projectors * (site.projector_terms.effects != "drift"))
     return (fit.prediction.errors - errors(replace(fit.state, site=without), fit.rows))[:, :2]
