@@ -137,7 +137,8 @@ def full_adjustment(
             break
 
         prediction, rows, learnt = fit.prediction, fit.rows, fit.next_noise
-        ahead = extrapolated(*last_step, noise, learnt) if last_step else anticipated(noise, learnt)
+        first = anticipated(noise, learnt) if rough else learnt  # only many projectors make the first round so telling
+        ahead = extrapolated(*last_step, noise, learnt) if last_step else first
         noise, last_step = ahead, (noise, learnt)
         if outliers.any() and len(kept := placeable(rows[~outliers])):
             prediction, problem = Prediction(prediction.state.anchored(kept.poses[0]), kept), None
