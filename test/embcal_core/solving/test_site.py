@@ -11,7 +11,10 @@ from support.solving import board_points, measured_board, outcomes, scene_of, se
 from embcal_core.causes.projector import Bumped, Drifted
 from embcal_core.geometry import Transform
 from embcal_core.pipeline import solve
+from embcal_core.solving.model import site_terms
+from embcal_core.solving.model.site import rough_lenses
 from embcal_sim.scene import Site
+from embcal_sim.scenes import random_scene
 from embcal_sim.site import FACE_UP, USUAL_SITE, at_pose, on_site
 from embcal_sim.truth import volume_errors
 
@@ -44,6 +47,14 @@ def test_a_usual_site(name, down, measured):
 def test_each_effect_at_three_times_the_usual(site):
     scene = on_site(scene_of("trio", seed=3), site)
     assert_good_and_honest(scene, solve(scene.rig, seen(scene)).calibration, 0.25)
+
+
+@pytest.mark.parametrize("factor", [0.95, 1.05])
+def test_a_short_throw_does_not_depend_on_the_rough_lens_by_which_its_pupil_travels(factor, monkeypatch):
+    monkeypatch.setattr(site_terms, "rough_lenses", lambda optics: rough_lenses(optics) * (factor, factor, 1, 1))
+    scene = on_site(random_scene(11902, 5, count=6), Site(pupil_travel_mm=40))
+    assert scene.projectors["p02"].lens.K[0, 0] < 0.55 * scene.projectors["p02"].lens.resolution[0]
+    assert max(volume_errors(scene, solve(scene.rig, seen(scene)).calibration, free_scale=True).values()) < 0.3
 
 
 def test_drift_is_taken_out_and_told_with_its_size():

@@ -13,6 +13,8 @@ from embcal_core.solving.adjustment.visited_volume import Samples, sample
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.lens_mix import lens_numbers, mixed_lens
 from embcal_core.solving.model.rows import resolutions
+from embcal_core.solving.model.site import obliqueness, rough_lenses
+from embcal_core.solving.model.state import SolverState
 
 _REFITTED = np.r_[0 : op.SKEW, op.ROTATION]
 _PARALLAX = np.r_[op.POSITION, op.PUPIL]  # along a ray, their effect goes with 1 / depth, and that of the rest stays
@@ -59,14 +61,16 @@ def reduce_projectors(rig: Rig, fit: BundleFit) -> list[Reduced]:
     numbers = fit.rows.projectors
     optics, sizes, lenses = fit.state.projectors[numbers], resolutions(rig)[numbers, None], lens_numbers(rig)[numbers]
     at, every = sample(rig, fit), (optics, fit.covariance.projector_variances, sizes, lenses)
+    oblique = np.zeros(at.points.shape[:2])
+    if site := fit.state.site:  # only the site model has a travelling pupil
+        oblique = _obliqueness(optics, site.projector_terms.lenses[numbers], mixed_lens(lenses[:, None]), at.points)
     parts = (slice(start, start + _AT_ONCE) for start in range(0, len(numbers), _AT_ONCE))
-    return [_reduce(bool(fit.state.site), at[part], *(each[part] for each in every)) for part in parts]
+    return [_reduce(at[part], oblique[part], *(each[part] for each in every)) for part in parts]
 
 
-def _reduce(on_site: bool, at: Samples, optics: Array, variances: Array, sizes: Array, lenses: Array) -> Reduced:
+def _reduce(at: Samples, oblique: Array, optics: Array, variances: Array, sizes: Array, lenses: Array) -> Reduced:
     (count, first), lens, axes = at.shares.shape, mixed_lens(lenses[:, None]), op.rotations(optics[:, op.ROTATION])
-    obliqueness = _obliqueness(optics, at.points) * on_site  # only the site model has a travelling pupil
-    fitted, derivatives = _with_derivatives(optics, at.points, obliqueness, sizes, lens)
+    fitted, derivatives = _with_derivatives(optics, at.points, oblique, sizes, lens)
     kept = derivatives.astype(np.float32)  # those of all projectors wait until the gauge is fixed
 
     # Put the one pupil at its mean position, and take the lens and rotation that come closest to the fit,
@@ -78,7 +82,7 @@ def _reduce(on_site: bool, at: Samples, optics: Array, variances: Array, sizes: 
     volume, A = weighted[:, : 2 * first], weighted[..., : op.CORE].swapaxes(1, 2)
     restraint, published = 0.003**2 / variances[:, _REFITTED], optics[:, : op.CORE].copy()
     normal = (A @ A.swapaxes(1, 2))[:, _REFITTED][..., _REFITTED] + restraint[..., None] * np.eye(len(_REFITTED))
-    travels = optics[:, op.PUPIL] * np.average(obliqueness, axis=1, weights=weights)
+    travels = optics[:, op.PUPIL] * np.average(oblique, axis=1, weights=weights)
     published[:, op.POSITION] += axes[:, :, 2] * travels[:, None]
     published[:, [op.SKEW, op.PUPIL]] = 0
 
@@ -93,18 +97,27 @@ def _reduce(on_site: bool, at: Samples, optics: Array, variances: Array, sizes: 
     return Reduced(at, published, bias(), moves, kept, volume.swapaxes(1, 2) @ volume)
 
 
-def pixels_and_derivatives(optics: Array, lens: Lens, points: Array) -> tuple[Array, Array]:
+def pixels_and_derivatives(optics: Array, lens: Lens, points: Array, rough: Array | None = None) -> tuple[Array, Array]:
     """Of (n, 3) points in the world: their pixels in the full model, and (n, 2, FULL) derivatives by the optics."""
     one = optics[None]
-    pixels, derivatives = _with_derivatives(
-        one, points, _obliqueness(one, points), np.array(lens.resolution), lens.model
-    )
+    oblique = _obliqueness(one, rough_lenses(one) if rough is None else rough[None], lens.model, points)
+    pixels, derivatives = _with_derivatives(one, points, oblique, np.array(lens.resolution), lens.model)
     return pixels[0], derivatives[0]
 
 
-def _obliqueness(optics: Array, points: Array) -> Array:
-    local = _local(optics, points)
-    return 1 - local[..., 2] / np.sqrt(np.einsum("mni,mni->mn", local, local) + 1e-24)
+def fitted_pixels_and_derivatives(state: SolverState, m: int, lens: Lens, points: Array) -> tuple[Array, Array]:
+    """The same for a projector of a fit."""
+    rough = state.site.projector_terms.lenses[m] if state.site else None
+    return pixels_and_derivatives(state.projectors[m], lens, points, rough)
+
+
+def _obliqueness(optics: Array, rough: Array, lens: IdealLens, points: Array) -> Array:
+    """As the fit takes it, from each ray's pixel and a rough lens. The pupil's fitted travel holds only for that."""
+    local, oblique = _local(optics, points), np.zeros((len(optics), 1))
+    for _ in range(3):  # the pupil's move changes the pixel in turn
+        moved = local - (optics[:, op.PUPIL, None] * oblique)[..., None] * (0, 0, 1)
+        oblique = np.nan_to_num(obliqueness(rough[:, None], lens, op.project(optics[:, None], moved, lens)))
+    return oblique
 
 
 def _local(optics: Array, points: Array) -> Array:
@@ -113,11 +126,11 @@ def _local(optics: Array, points: Array) -> Array:
 
 
 def _with_derivatives(
-    optics: Array, points: Array, obliqueness: Array, sizes: Array, lens: IdealLens
+    optics: Array, points: Array, oblique: Array, sizes: Array, lens: IdealLens
 ) -> tuple[Array, Array]:
     """The (projectors, n, 2) pixels with their residual distortion, and their derivatives by the optics."""
     local = _local(optics, points)
-    local[..., 2] -= optics[:, op.PUPIL, None] * obliqueness
+    local[..., 2] -= optics[:, op.PUPIL, None] * oblique
     projection = op.Projection(optics[:, None], local, lens)
     terms = op.residual_distortion_terms(pixels := projection.pixels, sizes)
     by_local, by_optics, turns = projection.by_point(), projection.by_optics(terms), optics[:, op.ROTATION]
@@ -126,5 +139,5 @@ def _with_derivatives(
         (op.ROTATION, by_local @ cross_matrices(local), op.rotation_jacobians(turns)),
     ):
         by_optics[..., columns] = (by_own_axes.reshape(len(optics), -1, 3) @ rates).reshape(by_local.shape)
-    by_optics[..., op.PUPIL] = -by_local[..., 2] * obliqueness[..., None]
+    by_optics[..., op.PUPIL] = -by_local[..., 2] * oblique[..., None]
     return pixels + op.residual_distortion(optics[:, None], terms), by_optics

@@ -12,7 +12,7 @@ import scipy
 from embcal_core.calibration import ProjectorCalibration
 from embcal_core.geometry import Array
 from embcal_core.solving.adjustment.bundle import BundleFit
-from embcal_core.solving.adjustment.opencv_model import pixels_and_derivatives
+from embcal_core.solving.adjustment.opencv_model import fitted_pixels_and_derivatives
 from embcal_core.solving.model import optics as op
 
 _DRAWS, _POINTS = 64, 128
@@ -30,7 +30,7 @@ def seam_errors_px(
         lit.append(np.asarray(projector.lens.contains(projector.project(points))))
         lit[-1][: len(places)] |= np.isin(fit.rows.poses, fit.rows.pose[fit.rows.of(m)])
         at = np.where(lit[-1][:, None], points, points[lit[-1].argmax()])  # though it has no share, it must project
-        fitted, derivatives = pixels_and_derivatives(fit.state.projectors[m], projector.lens, at)
+        fitted, derivatives = fitted_pixels_and_derivatives(fit.state, m, projector.lens, at)
         variances, axes = np.linalg.eigh(doubt)
         changes += axes * np.sqrt(variances.clip(0)) @ rng.standard_normal(changes.shape)
         changes[op.CENTRE] += last_shifts_px[m] / np.sqrt(2) * rng.standard_normal((2, _DRAWS))

@@ -12,6 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from embcal_core.geometry import Array
+from embcal_core.lenses.model import IdealLens
+from embcal_core.resources import exp_of_slice
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.rows import Rows
 
@@ -52,10 +54,7 @@ class ProjectorTerms:
         return np.dstack([drifted, shaken, bumped]) * self.scales[:, None]
 
     def obliqueness(self, rows: Rows) -> Array:
-        """1 - cos of each ray's angle from its projector's axis, which is what moves the pupil."""
-        lenses = self.lenses[rows.projector]
-        rays = rows.lens.rays((rows.pixels[:, 0] - lenses[:, 2:]) / lenses[:, :2])
-        return 1 - rays[:, 2] / np.sqrt(np.einsum("ni,ni->n", rays, rays))
+        return obliqueness(self.lenses[rows.projector], rows.lens, rows.pixels[:, 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +103,18 @@ class SiteModel:
         """(poses, cameras, CHANNELS)."""
         per_run = self.per_run_terms.offsets @ self.cameras[None, :, :, None]
         return (per_run + self.per_pose_terms.offsets @ self.poses[:, None, :, None])[..., 0]
+
+
+def rough_lenses(optics: Array) -> Array:
+    """(projectors, 4): fx, fy, cx and cy."""
+    focals = exp_of_slice(optics[:, op.FOCAL])
+    return np.column_stack([focals, focals * exp_of_slice(optics[:, op.ASPECT]), optics[:, op.CENTRE]])
+
+
+def obliqueness(lenses: Array, lens: IdealLens, pixels: Array) -> Array:
+    """1 - cos of each pixel's angle from its projector's axis, which is what moves the pupil."""
+    rays = lens.rays((pixels - lenses[..., 2:]) / lenses[..., :2])
+    return 1 - rays[..., 2] / np.sqrt(np.einsum("...i,...i->...", rays, rays))
 
 
 def warming_to_come(time: Array) -> Array:

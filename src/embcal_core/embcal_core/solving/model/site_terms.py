@@ -17,6 +17,7 @@ from embcal_core.solving.model.site import (
     ZOOM,
     ProjectorTerms,
     SiteModel,
+    rough_lenses,
     warming_to_come,
 )
 from embcal_core.solving.model.state import SolverState
@@ -83,9 +84,7 @@ def _projector_terms(
         jumps[bumps_to_come[bump.projector, bump.pose - 1] - 1, :, bump.projector] = sigmas
     terms += [("bump", axis, scale) for jump in jumps for axis, scale in enumerate(jump)]
     effects, channels, scales = (np.array(each) for each in zip(*terms, strict=True))
-    lenses = np.column_stack(
-        [focals, focals * exp_of_slice(state.projectors[:, op.ASPECT]), state.projectors[:, op.CENTRE]]
-    )
+    lenses = rough_lenses(state.projectors)
     drift_curves = np.column_stack([curve for _, _, curve in drift])
     return ProjectorTerms(effects, channels, scales.T, drift_curves, slots, bumps_to_come, lenses, units)
 

@@ -78,7 +78,7 @@ def check_group(
             unsure = causes.MoveNotRuledOut(3 * unseen_px, cold=found.process_noise_px >= _COLD_PX)
             verdicts[m] = Verdict.of(unsure if unseen_px > GOOD_PX else causes.Unchanged())
         elif m in changed and m not in faults:
-            after = jumped(earlier[m], fit.state.projectors[m], changed[m].kinds)
+            after = jumped(earlier[m], fit.state, m, changed[m].kinds)
             outcome.projectors[m] = _with_uncertainty(earlier[m], after, projectors[m])
             outcome.changes[m] = _change(earlier[m], after, changed[m])
             verdicts[m] = _verdict_if_changed(fit, advisor, m, outcome.projectors[m], outcome.changes[m], changed[m])

@@ -11,7 +11,7 @@ from embcal_core.expected_error import field_points
 from embcal_core.geometry import Array, Transform, unit
 from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import BundleFit, fit_at, full_adjustment, with_residual_distortion
-from embcal_core.solving.adjustment.opencv_model import pixels_and_derivatives
+from embcal_core.solving.adjustment.opencv_model import fitted_pixels_and_derivatives
 from embcal_core.solving.diagnosis.bump_search import find_bumps
 from embcal_core.solving.joint_fit import coarse_state
 from embcal_core.solving.model import optics as op
@@ -20,7 +20,7 @@ from embcal_core.solving.model.jumps import KINDS, LOOSE_JUMP, MOVE
 from embcal_core.solving.model.reprojection import world_points
 from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.site import CHANNELS, IMAGE_SHIFT, SHIFT, ZOOM
-from embcal_core.solving.model.state import KnownProjectors
+from embcal_core.solving.model.state import KnownProjectors, SolverState
 from embcal_core.solving.recalibration.earlier import Earlier
 
 
@@ -73,11 +73,11 @@ def fit_holding(
     return full_adjustment(rig, board, fit.given, state)
 
 
-def jumped(before: Earlier, optics: Array, kinds: Array) -> ProjectorCalibration:
+def jumped(before: Earlier, state: SolverState, m: int, kinds: Array) -> ProjectorCalibration:
     """After the jump of those kinds that brings it closest to the fitted optics, above all where it is known best."""
-    lens, fitted_pose = before.published.lens, op.as_transform(optics[op.POSE])
+    lens, fitted_pose = before.published.lens, op.as_transform(state.projectors[m, op.POSE])
     points, free = field_points(ProjectorCalibration(lens, fitted_pose, 0.0), before.field), kinds[KINDS]
-    pixels, _ = pixels_and_derivatives(optics, lens, points)
+    pixels, _ = fitted_pixels_and_derivatives(state, m, lens, points)
     pose = fitted_pose if kinds[MOVE] else before.published.world_from_projector
 
     def after(jump_px: Array) -> ProjectorCalibration:
