@@ -11,7 +11,7 @@ from embcal_core.rig import Rig
 from embcal_core.solving.adjustment.bundle import BundleFit, full_adjustment
 from embcal_core.solving.adjustment.layout import PROJECTORS
 from embcal_core.solving.diagnosis.drift import drift_px
-from embcal_core.solving.diagnosis.explanations import Explained, explain
+from embcal_core.solving.diagnosis.explanations import MID_RUN_LOG_ODDS, Explained, explain
 from embcal_core.solving.diagnosis.witnesses import with_witnesses
 from embcal_core.solving.model import optics as op
 from embcal_core.solving.model.connectivity import seen_matrix, unlinked
@@ -22,7 +22,6 @@ from embcal_core.solving.model.rows import Rows
 from embcal_core.solving.model.site import CHANNELS
 
 LEAST_PX = 0.3  # a smaller bump is left to the site model
-_LOG_ODDS = np.log(1e-3)  # of a move of one projector before one pose
 _UNEVEN_DRIFT = 0.3  # a long pause between two poses puts a jump of up to this share into a projector's drift
 _LEFT_OPEN_PX = 0.5  # of a large bump, by the one pose after it
 _HELD = 1e-3  # of a unit jump: as good as none
@@ -113,7 +112,7 @@ def _fitted(fit: BundleFit, bump: FoundBump) -> FittedBump:
         precision @ coefficients / scales,
         site_terms.unit_jumps[bump.projector],
         np.einsum("nai,naj->ij", in_result, in_result) / len(rows),
-        _LOG_ODDS,
+        MID_RUN_LOG_ODDS,
     )
     squares = np.sum((derivatives[:, :, :size] @ by_jump(optics) @ explained.jump) ** 2, axis=1)
     before, since = to_come[rows.pose] == to_come[bump.pose - 1], rows.pose >= bump.pose

@@ -3,15 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
+from embcal_core.expected_error import WARY_POWER
 from embcal_core.geometry import Array
 from embcal_core.solving.adjustment.bundle import BundleFit
+from embcal_core.solving.diagnosis.explanations import MID_RUN_LOG_ODDS
 from embcal_core.solving.model.reprojection import errors
 from embcal_core.solving.model.rows import lower_median, mean_by
 from embcal_core.solving.model.site_terms import VIBRATION_PX
 
 _SIGNIFICANT = 20.0  # of a chi-square with about four degrees of freedom: one chance in 2,000
-_USUAL_SQUARES = 6.0  # vibration of unit deviation on two axes passes this square once in twenty poses
 _SMALL_BUMP_PX = 1.5  # along each axis; the search for bumps finds larger ones
 
 
@@ -33,10 +35,10 @@ def drift_px(fit: BundleFit) -> Array:
 
 
 def unexplained_last_shift_px(fit: BundleFit) -> Array:
-    """For each projector of the rig, how far its last pose is off beyond the site's vibration.
+    """For each projector of the rig, the error to expect because it may have been bumped just before its last pose.
 
-    That may be a bump too small to be told from vibration, so it counts as an error to expect. The fit spreads such a
-    bump over the pose, the drift and the lens. So the last shift is estimated anew, as if it were free to be a bump.
+    The fit spreads a small bump over the pose, the vibration, the drift and the lens. So the shift at that pose is
+    estimated anew, as a bump, and is weighed against vibration like any other explanation.
     """
     rows, site, px = fit.rows, fit.state.site, np.zeros(len(fit.state.projectors))
     if not site:
@@ -51,12 +53,12 @@ def unexplained_last_shift_px(fit: BundleFit) -> Array:
     pulls = (site.projectors[numbers[:, None], pairs][:, None] @ precision @ axes)[:, 0]
 
     usual = lower_median(fit.problem.noise.site["vibration"][numbers])
-    shaken, bumped = (
-        pulls / (information.clip(0) + sigma**-2) for sigma in (usual, np.hypot(usual, _SMALL_BUMP_PX / VIBRATION_PX))
-    )
-    squares = np.sum(pulls * (bumped - shaken), axis=1)
-    beyond = 1 - _USUAL_SQUARES / np.maximum(squares, _USUAL_SQUARES)
-    px[numbers] = VIBRATION_PX * np.linalg.norm(bumped, axis=1) * np.sqrt(beyond)
+    variances = usual**2 + np.array([0, _SMALL_BUMP_PX / VIBRATION_PX])[:, None, None] ** 2  # without a bump, and with
+    sharpness = 1 + variances * information.clip(0)
+    shifts = pulls * variances / sharpness
+    shaken, bumped = np.sum(pulls * shifts - np.log(sharpness), axis=2) / 2
+    chances = expit(MID_RUN_LOG_ODDS + bumped - shaken)
+    px[numbers] = VIBRATION_PX * np.linalg.norm(shifts[1], axis=1) * chances ** (1 / WARY_POWER)
     return px
 
 

@@ -21,6 +21,7 @@ _ODDS = np.array([1, 0.2, 0.2])  # of each kind, against those of a move
 _ODDS_TOGETHER = 0.1  # times those, of each further kind at the same moment
 # Many moves are plain: a swing on a yoke, which looks like a lens shift, a slide, or a push, which looks like a zoom.
 _PLAIN_MOVES = np.array([[0, 0, 0, 0, 0, 0, 1, 1, 0], [0, 0, 0, 1, 1, 1, 0, 0, 0], [0, 0, 0, 0, 0, 1, 0, 0, 0]])
+MID_RUN_LOG_ODDS = np.log(1e-3)  # of a move of one projector before one pose
 SURE = 4.0  # as log odds: 98 %
 # A lens that is zoomed or shifted also distorts differently, by about these shares of the image's motion.
 _CHANGE_OF_DISTORTION = np.array([0, 0.002, 0.03])

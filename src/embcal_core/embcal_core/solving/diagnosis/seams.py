@@ -19,7 +19,7 @@ _DRAWS, _POINTS = 64, 128
 
 
 def seam_errors_px(
-    fit: BundleFit, published: dict[int, ProjectorCalibration], doubts: Sequence[Array], last_shifts_px: Array
+    fit: BundleFit, published: dict[int, ProjectorCalibration], doubts: Sequence[Array]
 ) -> dict[int, float]:
     """RMS over the visited volume, and over draws from the fit's covariance. `doubts` add to each one's covariance."""
     places, rng = fit.state.poses[fit.rows.poses, :3], np.random.default_rng(0)
@@ -33,7 +33,6 @@ def seam_errors_px(
         fitted, derivatives = fitted_pixels_and_derivatives(fit.state, m, projector.lens, at)
         variances, axes = np.linalg.eigh(doubt)
         changes += axes * np.sqrt(variances.clip(0)) @ rng.standard_normal(changes.shape)
-        changes[op.CENTRE] += last_shifts_px[m] / np.sqrt(2) * rng.standard_normal((2, _DRAWS))
         errors.append(derivatives @ changes + (projector.extrapolate(at) - fitted)[..., None])
         slopes.append(derivatives[..., op.POSITION])
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from embcal_core.calibration import ERROR_GRID, PARAMETERS, ErrorField, ProjectorCalibration, Uncertainty, WorldError
+from embcal_core.expected_error import WARY_POWER
 from embcal_core.geometry import Array, Transform, cross_matrices
 from embcal_core.lenses import LENS_MODELS
 from embcal_core.rig import Rig
@@ -80,20 +81,21 @@ def reduce_and_assess(
     plain_lenses[rows.projectors] = np.concatenate([reduced.published for reduced in reductions])
     state = replace(fit.state, projectors=plain_lenses)
     state = rows.kind.with_published_poses(state, rows, fit.problem.sigmas)
-    residuals, last_shifts = errors(state, rows)[:, :2], unexplained_last_shift_px(fit)
+    residuals = errors(state, rows)[:, :2]
     rms_px = np.sqrt(2 * mean_by(rows.projector, residuals**2).mean(axis=1))
     sigmas = _sigmas(plain_lenses[rows.projectors], fit.state.projectors[rows.projectors], absolute)
 
     starts = np.cumsum([len(reduced.published) for reduced in reductions])[:-1]
     squares = zip(*map(Reduced.squares, reductions, np.split(relative, starts)), strict=True)
     in_volume, grids = (np.concatenate(each) for each in squares)
-    shifts = last_shifts[rows.projectors] ** 2
     shares = np.concatenate([np.stack([each.at.shares, each.at.board_shares], axis=1) for each in reductions])
-    means = (shares @ in_volume[..., None])[..., 0] + shifts[:, None]
+    means = (shares @ in_volume[..., None])[..., 0]
+    own, last = means.max(axis=1), unexplained_last_shift_px(fit)[rows.projectors]
+    shifts = np.fmax((own ** (WARY_POWER / 2) + last**WARY_POWER) ** (2 / WARY_POWER) - own, 0)  # what that adds
     judged = shares[np.arange(len(shares)), means.argmax(axis=1)]
     grids = (grids + shifts[:, None, None]).reshape(len(grids), -1, *ERROR_GRID)
     images, fields_px = (grids[:, 0] + grids[:, 1]) / 2, np.sqrt(np.fmin(grids[:, 2:], 1e12).clip(1e-8))
-    px = np.sqrt(np.column_stack([means.max(axis=1), images.mean(axis=(1, 2))]))
+    px = np.sqrt(np.column_stack([own + shifts, images.mean(axis=(1, 2))]))
 
     published, depths_m = {}, np.concatenate([each.at.depths_m for each in reductions]).tolist()
     for m, (projector, volume_px) in enumerate(zip(rows.projectors, px[:, 0].tolist(), strict=True)):
@@ -106,7 +108,7 @@ def reduce_and_assess(
         pose = Transform(state.projector_axes[projector].copy(), state.projectors[projector, op.POSITION].copy())
         published[projector] = ProjectorCalibration(lens, pose, float(rms_px[projector]), uncertainty)
     if not rows.kind.gives_lengths:
-        for projector, seam_px in seam_errors_px(fit, published, list(added), last_shifts).items():
+        for projector, seam_px in seam_errors_px(fit, published, list(added)).items():
             each = published[projector]
             published[projector] = replace(
                 each, uncertainty=each.uncertainty and replace(each.uncertainty, between_px=seam_px)
