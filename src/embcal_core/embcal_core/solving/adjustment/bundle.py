@@ -137,8 +137,10 @@ def full_adjustment(
             break
 
         prediction, rows, learnt = fit.prediction, fit.rows, fit.next_noise
-        first = anticipated(noise, learnt) if rough else learnt  # only many projectors make the first round so telling
-        ahead = extrapolated(*last_step, noise, learnt) if last_step else first
+        if last_step:
+            ahead = extrapolated(*last_step, noise, learnt)
+        else:  # only many projectors make the first round so telling
+            ahead = anticipated(noise, learnt) if rough else learnt
         noise, last_step = ahead, (noise, learnt)
         if outliers.any() and len(kept := placeable(rows[~outliers])):
             prediction, problem = Prediction(prediction.state.anchored(kept.poses[0]), kept), None

@@ -114,7 +114,7 @@ def fitted_pixels_and_derivatives(state: SolverState, m: int, lens: Lens, points
 def _obliqueness(optics: Array, rough: Array, lens: IdealLens, points: Array) -> Array:
     """As the fit takes it, from each ray's pixel and a rough lens. The pupil's fitted travel holds only for that."""
     local, oblique = _local(optics, points), np.zeros((len(optics), 1))
-    for _ in range(3):  # the pupil's move changes the pixel in turn
+    for _ in range(3 if optics[:, op.PUPIL].any() else 1):  # the pupil's move changes the pixel in turn
         moved = local - (optics[:, op.PUPIL, None] * oblique)[..., None] * (0, 0, 1)
         oblique = np.nan_to_num(obliqueness(rough[:, None], lens, op.project(optics[:, None], moved, lens)))
     return oblique
