@@ -44,12 +44,9 @@ class ErrorModel:
         depths, cells = np.divmod(rng.permutation(2 * cell_count)[:_PROBED_POINTS], cell_count)
         steps = (np.arange(_PROBED_POINTS) + 0.5) / _PROBED_POINTS
         by_share = np.sum(self.shares.cumsum(axis=1)[:, None] < steps[:, None], axis=2)
-        for reduced in self.reductions:
-            members = len(reduced.published)
-            in_volume, by_share = (
-                reduced.derivatives[np.arange(members)[:, None], by_share[:members]],
-                by_share[members:],
-            )
+        for reduced, chosen in zip(self.reductions, _by_reduction(by_share, self.reductions), strict=True):
+            members = len(chosen)
+            in_volume = reduced.derivatives[np.arange(members)[:, None], chosen]
             derivatives = np.stack([in_volume, reduced.over_image(cells, depths)], axis=1)
             signs = rng.integers(2, size=(members, 1, 2 * _PROBED_POINTS, count), dtype=np.int8) * 2 - 1
             probes.append(derivatives.reshape(members, 2, 2 * _PROBED_POINTS, -1).swapaxes(2, 3) @ signs)
@@ -85,8 +82,7 @@ def reduce_and_assess(
     rms_px = np.sqrt(2 * mean_by(rows.projector, residuals**2).mean(axis=1))
     sigmas = _sigmas(plain_lenses[rows.projectors], fit.state.projectors[rows.projectors], absolute)
 
-    starts = np.cumsum([len(reduced.published) for reduced in reductions])[:-1]
-    squares = zip(*map(Reduced.squares, reductions, np.split(relative, starts)), strict=True)
+    squares = zip(*map(Reduced.squares, reductions, _by_reduction(relative, reductions)), strict=True)
     in_volume, grids = (np.concatenate(each) for each in squares)
     shares = np.concatenate([np.stack([each.at.shares, each.at.board_shares], axis=1) for each in reductions])
     means = (shares @ in_volume[..., None])[..., 0]
@@ -115,6 +111,10 @@ def reduce_and_assess(
             )
     world = WorldError(np.zeros(3), np.pad(common, (0, 7 - gauge_size)))
     return state, published, ErrorModel(world, px, judged, reductions, motion, pulls)
+
+
+def _by_reduction(of_projectors: Array, reductions: list[Reduced]) -> list[Array]:
+    return np.split(of_projectors, np.cumsum([len(reduced.published) for reduced in reductions])[:-1])
 
 
 def _gauge(fit: BundleFit, information: Array, gauge_size: int) -> tuple[Array, Array]:
